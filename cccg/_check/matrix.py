@@ -1,0 +1,223 @@
+"""The one matrix type of the solver, and the checks that admit a matrix to it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from cccg._check.options import choice
+from cccg._check.sparse import checked_csr, checked_sparse, compressed_arrays, to_scipy
+from cccg._jit import kernel, step
+from cccg._types import NONE, Array, MatrixLike, Sparse
+from cccg.errors import InputError, NotPositiveDefiniteError, NotSymmetricError
+
+SYMMETRY_TOLERANCE = 1e-10
+"""|aᵢⱼ − aⱼᵢ| may be this fraction of √(aᵢᵢaⱼⱼ); single precision gets 64 of its own ulps."""
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    """Hermitian to round-off, finite, with a positive diagonal: sorted CSR without zeros."""
+
+    ptr: Array
+    idx: Array
+    values: Array
+    diagonal_at: Array
+    """The offset of each row's diagonal entry."""
+    diagonal: Array
+    symmetric_pattern: bool
+    """False if some entry is round-off whose mirror image is zero."""
+
+    @property
+    def n(self) -> int:
+        return self.diagonal.size
+
+    @property
+    def nnz(self) -> int:
+        return self.idx.size
+
+    @property
+    def is_complex(self) -> bool:
+        return self.values.dtype.kind == "c"
+
+    @cached_property
+    def scale(self) -> Array:
+        """S such that S·A·S has a unit diagonal."""
+        scale = np.sqrt(self.diagonal)
+        return np.reciprocal(scale, out=scale)
+
+    def to_scipy(self) -> Sparse:
+        return to_scipy(self.ptr, self.idx, self.values, (self.n, self.n))
+
+    def detached(self) -> "Matrix":
+        """A copy that later changes to the caller's arrays cannot reach."""
+        return replace(self, ptr=self.ptr.copy(), idx=self.idx.copy(), values=self.values.copy())
+
+    def same_pattern(self, other: "Matrix") -> bool:
+        return np.array_equal(self.ptr, other.ptr) and np.array_equal(self.idx, other.idx)
+
+
+@kernel
+def _count_unusable(values: Array) -> tuple[int, int]:
+    zeros = non_finite = 0
+    for p in range(values.size):
+        zeros += values[p] == 0
+        non_finite += values[p] - values[p] != 0
+    return zeros, non_finite
+
+
+@step
+def _diagonal_magnitude(ptr: Array, idx: Array, values: Array, j: int) -> float:
+    low, high = ptr[j], ptr[j + 1] - 1
+    while low < high:
+        middle = (low + high) >> 1
+        if idx[middle] < j:
+            low = middle + 1
+        else:
+            high = middle
+    return abs(values[low])
+
+
+@kernel
+def _match_mirrors(
+    ptr: Array, idx: Array, values: Array, diagonal_at: Array, diagonal: Array, tolerance: float
+) -> int:
+    """The number of pairs that differ by round-off, or NONE if the matrix needs a closer look.
+
+    Rows are taken last to first, so the entry (j, i) is always the last unmatched one of row j.
+    `diagonal_at` holds those cursors, which end on the diagonal.
+    """
+    n = diagonal.size
+    inexact = 0
+    for i in range(n):
+        diagonal_at[i] = ptr[i + 1] - 1
+    for i in range(n - 1, -1, -1):
+        here = diagonal_at[i]
+        if here < ptr[i] or idx[here] != i or not values[here].real > 0:
+            return NONE
+        diagonal[i] = values[here].real
+        if abs(values[here].imag) > tolerance * diagonal[i]:
+            return NONE
+        for p in range(ptr[i], here):
+            j = idx[p]
+            mirror = diagonal_at[j]
+            if mirror <= ptr[j] or idx[mirror] != i:
+                return NONE
+            diagonal_at[j] = mirror - 1
+            if values[p] != values[mirror].conjugate():
+                inexact += 1
+                gap = abs(values[p] - values[mirror].conjugate()) / tolerance
+                if gap > abs(values[p]) and gap > np.sqrt(diagonal[i]) * np.sqrt(
+                    _diagonal_magnitude(ptr, idx, values, j)
+                ):
+                    return NONE
+    return inexact
+
+
+def _refuse_non_finite(A: Sparse) -> None:
+    entries = A.tocoo()
+    k = np.flatnonzero(~np.isfinite(entries.data))[0]
+    raise InputError(
+        f"A holds NaN or infinity: A[{entries.row[k]}, {entries.col[k]}] = {entries.data[k]}"
+    )
+
+
+def _check_diagonal(A: Sparse) -> Array:
+    diagonal = A.diagonal().real
+    if (diagonal > 0).all():
+        return np.ascontiguousarray(diagonal)
+    i = int(np.flatnonzero(diagonal <= 0)[0])
+    hint = ""
+    if (diagonal < 0).all():
+        hint = "; the whole diagonal is negative, so flip the sign and solve (-A) x = -b"
+    elif A.indptr[i] == A.indptr[i + 1]:
+        hint = "; that row is empty, so remove the unknown or put 1 on its diagonal"
+    raise NotPositiveDefiniteError(
+        f"A is not positive definite: the diagonal entry A[{i}, {i}] = {diagonal[i]:g} "
+        f"is not positive{hint}"
+    )
+
+
+def _check_symmetry(A: Sparse, tolerance: float) -> None:
+    gap = (A - A.conj().T).tocoo()
+    root = np.sqrt(abs(A.diagonal()))
+    offending = np.flatnonzero(abs(gap.data) > tolerance * root[gap.row] * root[gap.col])
+    if not offending.size:
+        return
+    k = offending[np.argmax(abs(gap.data[offending]))]
+    i, j = int(gap.row[k]), int(gap.col[k])
+    hint = ""
+    for side, other in (("lower", sp.triu(A, 1)), ("upper", sp.tril(A, -1))):
+        if other.nnz == 0 and i != j:
+            hint = f'; only the {side} triangle is stored, so pass triangle="{side}" if that is meant'
+    kind = "Hermitian (conjugate symmetric)" if A.dtype.kind == "c" else "symmetric"
+    raise NotSymmetricError(
+        f"A is not {kind}: A[{i}, {j}] = {A[i, j]} but A[{j}, {i}] = {A[j, i]}{hint}"
+    )
+
+
+def _diagnose(A: Sparse, tolerance: float) -> Matrix:
+    """The slow path: name what is wrong, or admit a matrix whose pattern alone is unsymmetric."""
+    _check_symmetry(A, tolerance)
+    diagonal = _check_diagonal(A)
+    ptr, idx, values = compressed_arrays(A)
+    rows = np.repeat(np.arange(A.shape[0], dtype=np.int32), np.diff(ptr))
+    return Matrix(ptr, idx, values, np.flatnonzero(rows == idx), diagonal, symmetric_pattern=False)
+
+
+def _mirror(A: Sparse, triangle: str) -> Sparse:
+    A = checked_csr(A)
+    lower, upper = sp.tril(A, -1, format="csr"), sp.triu(A, 1, format="csr")
+    kept, other = (lower, upper) if triangle == "lower" else (upper, lower)
+    if other.count_nonzero() and not kept.count_nonzero():
+        stored = "upper" if triangle == "lower" else "lower"
+        raise InputError(f'triangle="{triangle}" was given, but only the {stored} one is stored')
+    return (A - other + kept.conj().T).tocsr()
+
+
+def require_square(A: Sparse, name: str = "A") -> None:
+    if A.shape[0] != A.shape[1]:
+        raise InputError(f"{name} is not square: its shape is {A.shape[0]} × {A.shape[1]}")
+
+
+def check_square(A: MatrixLike) -> Sparse:
+    """Any square matrix as sorted CSR without stored zeros. It may share memory with `A`."""
+    if isinstance(A, Matrix):
+        return A.to_scipy()
+    csr = checked_csr(A)
+    require_square(csr)
+    if not csr.data.all():
+        csr = csr.copy()
+        csr.eliminate_zeros()
+    return csr
+
+
+def check_matrix(A: MatrixLike, triangle: str | None = None) -> Matrix:
+    """Admit `A`, sharing its arrays where they are already in the right form."""
+    if isinstance(A, Matrix):
+        return A
+    sparse = checked_sparse(A)
+    require_square(sparse)
+    rounding = np.finfo(sparse.dtype).eps if sparse.dtype.kind in "fc" else 0.0
+    tolerance = max(SYMMETRY_TOLERANCE, 64 * float(rounding))
+    if triangle is not None:
+        sparse = _mirror(sparse, choice("triangle", triangle, ("lower", "upper")))
+    return _admit(sparse, tolerance)
+
+
+def _admit(A: Sparse, tolerance: float) -> Matrix:
+    ptr, idx, values = compressed_arrays(A)
+    zeros, non_finite = _count_unusable(values)
+    if non_finite:
+        _refuse_non_finite(checked_csr(A))
+    if zeros:
+        return _admit(check_square(A), tolerance)
+    diagonal_at, diagonal = np.empty(A.shape[0], np.int64), np.empty(A.shape[0])
+    inexact = _match_mirrors(ptr, idx, values, diagonal_at, diagonal, tolerance)
+    if inexact == NONE:
+        return _diagnose(checked_csr(A), tolerance)
+    if A.format == "csc" and (inexact or values.dtype.kind == "c"):
+        # Columns serve as rows only if A equals its transpose: residuals must see the difference.
+        return _admit(checked_csr(A), tolerance)
+    return Matrix(ptr, idx, values, diagonal_at, diagonal, symmetric_pattern=True)

@@ -1,0 +1,38 @@
+"""Cutting many right-hand sides into panels that one pass over A and L can serve."""
+
+import numpy as np
+
+from cccg._types import Array
+
+WIDTHS = (1, 4, 16)
+"""Each width is a compiled variant of the kernels, so there are few."""
+
+
+def panels(n_columns: int, is_complex: bool) -> list[slice]:
+    """Lanes are real, so a complex matrix takes its columns one at a time."""
+    width = 1 if is_complex else WIDTHS[-1]
+    return [slice(first, first + width) for first in range(0, n_columns, width)]
+
+
+def padded(block: Array) -> Array:
+    """`block` with zero columns added, up to the next compiled width."""
+    n, k = block.shape
+    width = next(width for width in WIDTHS if width >= k)
+    if width == k:
+        return block
+    wider = np.zeros((n, width), block.dtype)
+    wider[:, :k] = block
+    return wider
+
+
+def as_real_columns(block: Array, matrix_is_complex: bool) -> Array:
+    """For a real matrix, a complex column becomes its real and its imaginary part."""
+    if matrix_is_complex or block.dtype.kind != "c":
+        return block
+    return np.ascontiguousarray(block, np.complex128).view(np.float64)
+
+
+def from_real_columns(block: Array, was_complex: bool) -> Array:
+    if not was_complex or block.dtype.kind == "c":
+        return block
+    return np.ascontiguousarray(block).view(np.complex128)

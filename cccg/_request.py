@@ -1,0 +1,116 @@
+"""The keywords of `solve`, `Solver` and `factorize`, checked."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from cccg._check import options
+from cccg._jit.team import default_threads
+from cccg.errors import InputError
+from cccg.factor.recipe import REFINEMENTS, check_refinements
+from cccg.iterate.driver import Settings
+from cccg.orderings.registry import OrderingLike, ordering_name
+
+_FACTOR_KEYWORDS = ("eta", "ordering", "threads", "max_memory", "triangle", *REFINEMENTS)
+_SOLVE_KEYWORDS = ("rtol", "atol", "x0", "maxiter", "stop", "callback", "progress")
+_ELSEWHERE = {
+    "tol": "rtol (relative) or atol (absolute)",
+    "tolerance": "rtol (relative) or atol (absolute)",
+    "reltol": "rtol",
+    "abstol": "atol",
+    "maxit": "maxiter",
+    "max_iter": "maxiter",
+    "maxiters": "maxiter",
+    "max_iterations": "maxiter",
+    "M": "cccg.Solver to keep a factor; cccg builds its own preconditioner",
+    "order": "ordering",
+    "perm": "ordering",
+    "reorder": "ordering",
+    "permc_spec": "ordering",
+    "ordering_method": "ordering",
+    "fill": "eta",
+    "fill_in": "eta",
+    "add_fill_in": "eta",
+    "fill_factor": "eta",
+    "lsize": "eta",
+    "rsize": "intermediate",
+    "threshold": "drop_tol",
+    "discard_threshold": "drop_tol",
+    "michol": "relax",
+    "dtype": "storage",
+    "n_jobs": "threads",
+    "workers": "threads",
+    "num_threads": "threads",
+    "verbose": "progress",
+    "lower": 'triangle="lower"',
+    "uplo": "triangle",
+    **dict.fromkeys(_SOLVE_KEYWORDS, "it as a keyword of solve"),
+    **dict.fromkeys((*_FACTOR_KEYWORDS, "ritz_limit"), "it when the Solver is made"),
+    "n_systems": "it as a keyword of cccg.Solver",
+}
+
+
+def refuse_keywords(given: Mapping[str, Any], allowed: tuple[str, ...] = ()) -> None:
+    for name in given:
+        if name not in allowed:
+            hint = _ELSEWHERE.get(name)
+            known = (*_FACTOR_KEYWORDS, *_SOLVE_KEYWORDS, "ritz_limit", "n_systems")
+            advice = f"; use {hint}" if hint else options.suggestion(name, known)
+            raise TypeError(f"unexpected keyword argument {name!r}{advice}")
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user asked of the factor."""
+
+    eta: int | str
+    ordering: OrderingLike
+    refinements: dict[str, Any]
+    threads: int
+    max_memory: int | None
+    ritz_limit: float | None = None
+
+    @property
+    def chooses_ordering(self) -> bool:
+        return isinstance(self.ordering, str) and self.ordering == "auto"
+
+
+def check_request(
+    eta: Any,
+    ordering: OrderingLike,
+    refinements: Mapping[str, Any],
+    threads: Any,
+    max_memory: Any,
+    ritz_limit: Any = None,
+) -> Request:
+    refuse_keywords(refinements, REFINEMENTS)
+    if not isinstance(eta, str):
+        eta = options.integer("eta", eta)
+    elif eta.lower() in ("auto", "adaptive"):
+        eta = eta.lower()
+    else:
+        hint = options.suggestion(eta, ("auto", "adaptive"))
+        raise InputError(f'eta must be an integer, "auto" or "adaptive", not {eta!r}{hint}')
+    name = ordering_name(ordering)
+    return Request(
+        eta,
+        name if isinstance(ordering, str) else ordering,
+        check_refinements(refinements),
+        default_threads() if threads is None else options.integer("threads", threads, least=1),
+        None if max_memory is None else options.byte_count("max_memory", max_memory),
+        None if ritz_limit is None else options.real("ritz_limit", ritz_limit, least=1e-300),
+    )
+
+
+def refuse_adaptive(request: Request) -> None:
+    if request.eta == "adaptive":
+        raise InputError('eta="adaptive" learns from a sequence of systems; use it with cccg.Solver')
+
+
+def check_settings(n: int, rtol: Any, atol: Any, maxiter: Any, stop: Any) -> Settings:
+    return Settings(
+        options.real("rtol", rtol),
+        options.real("atol", atol),
+        max(10 * n, 1000) if maxiter is None else options.integer("maxiter", maxiter, least=0),
+        options.choice("stop", stop, ("residual", "preconditioned")) == "preconditioned",
+    )

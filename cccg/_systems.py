@@ -1,0 +1,142 @@
+"""From checked right-hand sides, through the iteration in panels, to a Result."""
+
+import math
+import time
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cccg._check.matrix import Matrix
+from cccg._check.vectors import check_vectors
+from cccg._panels import as_real_columns, from_real_columns, panels
+from cccg._progress import progress_bar
+from cccg._types import Array
+from cccg.coaching.coach import Coach
+from cccg.errors import ConvergenceWarning, InputError
+from cccg.iterate.driver import Iteration, Settings
+from cccg.iterate.verdict import CONVERGED, Track
+from cccg.result import Result
+
+
+class Systems(NamedTuple):
+    """The right-hand sides as columns of the matrix's own type."""
+
+    b: Array
+    x0: Array | None
+    shape: tuple[int, ...]
+    split: bool
+    """Whether each of the user's columns became two: its real and its imaginary part."""
+
+    def restore(self, columns: Array) -> Array:
+        return from_real_columns(columns, self.split).reshape(self.shape)
+
+
+def check_systems(matrix: Matrix, b: Any, x0: Any) -> Systems:
+    b = check_vectors(b, matrix.n, "b")
+    count = b.shape[1] if b.ndim == 2 else 1
+    if x0 is not None:
+        x0 = check_vectors(x0, matrix.n, "x0")
+        if x0.size != b.size:
+            raise InputError(f"x0 must have the shape of b, {b.shape}, not {x0.shape}")
+    is_complex = any(given is not None and given.dtype.kind == "c" for given in (b, x0))
+
+    def as_columns(values: Array) -> Array:
+        block = values.reshape(matrix.n, count)
+        if is_complex or matrix.is_complex:
+            block = block.astype(np.complex128, copy=False)
+        return as_real_columns(block, matrix.is_complex)
+
+    start = None if x0 is None else as_columns(x0)
+    return Systems(as_columns(b), start, b.shape, is_complex and not matrix.is_complex)
+
+
+def _iterate(
+    coach: Coach, systems: Systems, settings: Settings, callback: Callable[[Array], Any] | None
+) -> tuple[Array, list[Track]]:
+    b, x0 = systems.b, systems.x0
+    cuts = panels(b.shape[1], coach.stage.matrix.is_complex)
+    if len(cuts) == 1 and callback is None:
+        iteration = Iteration(coach, b, x0, settings, systems.split)
+        return np.ascontiguousarray(iteration.solve()), iteration.tracks
+    x = np.zeros(b.shape, b.dtype) if x0 is None else x0.copy()
+    tracks: list[Track] = []
+    for cut in cuts:
+
+        def report(latest: Array, cut: slice = cut) -> None:
+            x[:, cut] = latest
+            if callback:
+                callback(systems.restore(x.copy()))
+
+        watched = settings._replace(on_iterate=report) if callback else settings
+        start = None if x0 is None else x0[:, cut]
+        iteration = Iteration(coach, b[:, cut], start, watched, systems.split)
+        x[:, cut] = iteration.solve()
+        tracks += iteration.tracks
+    return x, tracks
+
+
+def _summary(tracks: list[Track]) -> dict[str, Any]:
+    """The fields of a Result that describe these columns taken together."""
+    tracks = tracks or [Track(0.0, status=CONVERGED, best_norm=0.0, history=[np.zeros(1)])]
+    slowest = max(tracks, key=lambda track: track.iterations)
+    failures = [track.status for track in tracks if track.status != CONVERGED]
+    return {
+        "status": failures[0] if failures else CONVERGED,
+        "iterations": slowest.iterations,
+        "residual": max(track.residual for track in tracks),
+        "backward_error": float(max(track.backward_error for track in tracks)),
+        "history": np.concatenate(slowest.history),
+        "_coefficients": np.concatenate([np.empty((0, 2)), *slowest.coefficients]),
+    }
+
+
+def solve_systems(
+    coach: Coach,
+    systems: Systems,
+    settings: Settings,
+    callback: Callable[[Array], Any] | None,
+    progress: bool,
+    began: float,
+) -> Result:
+    """`began` is when the user's call started. Warns that caller if a column did not converge."""
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be a function of x, not {callback!r}")
+    workshop = coach.workshop
+    setup_before, loop_began = workshop.seconds, time.perf_counter()
+    with progress_bar("Solving", bool(progress)) as report:
+        digits = math.log(min(max(settings.rtol, 1e-16), 0.1))
+
+        def show(step: int, residual: float) -> None:
+            done = math.log(min(max(residual, 1e-300), 1.0)) / digits
+            report(min(done, 1.0), f"step {step}, residual {residual:.1e}")
+
+        watched = settings._replace(on_progress=show) if progress else settings
+        columns, tracks = _iterate(coach, systems, watched, callback)
+    iterating = time.perf_counter() - loop_began - (workshop.seconds - setup_before)
+    x = systems.restore(columns)
+    result = Result(
+        x=x,
+        timings=workshop.timings(began, iterating),
+        factor=coach.stage.factor,
+        refactorizations=tuple(coach.refactorizations),
+        decisions=tuple(coach.decisions),
+        **_summary(tracks),
+    )
+    if x.ndim == 2:
+        each = 2 if systems.split else 1
+        singles = (
+            replace(result, x=x[:, k], **_summary(tracks[each * k : each * (k + 1)]))
+            for k in range(x.shape[1])
+        )
+        result = replace(result, columns=tuple(singles))
+    if not result.converged:
+        warnings.warn(
+            f"cccg did not converge after {result.iterations} iterations: {result.status} "
+            f"(residual {result.residual:.2e}, backward error {result.backward_error:.2e})",
+            ConvergenceWarning,
+            stacklevel=3,
+        )
+    return result

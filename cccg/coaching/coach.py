@@ -1,0 +1,94 @@
+"""The coach of a solve with a given η: it changes nothing, unless the Ritz check tells it to."""
+
+import sys
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from cccg._check.memory import fits
+from cccg.coaching.workshop import Workshop
+from cccg.factor.ordered import Ordered
+from cccg.factor.recipe import Recipe
+from cccg.factor.storage import factor_bytes
+from cccg.iterate import loop
+from cccg.iterate.ritz import extreme_ritz_values
+from cccg.iterate.run import Run
+from cccg.iterate.stage import Stage
+from cccg.iterate.verdict import Track
+
+NEVER = sys.maxsize
+RITZ_STEPS = 5
+"""The largest Ritz value converges first, and is within a few percent by now."""
+
+
+class Refactorization(NamedTuple):
+    """A change of factor during a solve, which then went on from its current x."""
+
+    iteration: int
+    old_eta: int
+    new_eta: int
+    reason: str
+
+
+class Change(NamedTuple):
+    ordered: Ordered | None
+    recipe: Recipe
+    iteration: int
+    reason: str
+
+
+def larger_eta(eta: int, n: int) -> int:
+    return min(0 if eta < 0 else max(2 * eta, eta + 5), n)
+
+
+class Coach:
+    """The driver asks it at `next_review` steps, and calls `change_factor` if it says so."""
+
+    def __init__(self, workshop: Workshop, stage: Stage, ritz_limit: float | None = None) -> None:
+        self.workshop, self.stage, self.ritz_limit = workshop, stage, ritz_limit
+        self.threads = workshop.threads
+        self.refactorizations: list[Refactorization] = []
+        self.decisions: list[str] = []
+        self._wanted: Change | None = None
+
+    def next_review(self, run: Run) -> int:
+        return RITZ_STEPS if self.ritz_limit is not None and run.steps < RITZ_STEPS else NEVER
+
+    def review(self, run: Run, iteration: int) -> bool:
+        """The check of Carmo (2005), section 3.2."""
+        if self.ritz_limit is None or run.steps != RITZ_STEPS:
+            return False
+        log = run.log[:, :, run.state[loop.OUTCOME].tolist().index(loop.RUNNING)]
+        largest = extreme_ritz_values(log[:, loop.ALPHA], log[:, loop.BETA])[1]
+        recipe, n = self.stage.factor._recipe, self.stage.matrix.n
+        if largest <= self.ritz_limit or recipe.eta >= n - 1:
+            return False
+        ordered = self.stage.ordered or self.workshop.ordered("auto")
+        larger = replace(recipe, eta=larger_eta(recipe.eta, n))
+        if not fits(factor_bytes(ordered, larger), self.workshop.max_memory):
+            return False
+        reason = f"the largest Ritz value, {largest:.3g}, is above ritz_limit={self.ritz_limit:g}"
+        return self.want(Change(ordered, larger, iteration, reason))
+
+    def rescue(self, stuck: Sequence[Track]) -> bool:
+        """Whether to try another factor on right-hand sides that stopped short."""
+        return False
+
+    def want(self, change: Change) -> bool:
+        self._wanted = change
+        return True
+
+    def change_factor(self) -> None:
+        change, self._wanted = self._wanted, None
+        assert change is not None
+        old_eta = self.stage.factor.eta
+        del self.stage  # Frees the old factor first, unless a Solver holds it too.
+        self.stage = self.workshop.stage(change.ordered, change.recipe)
+        record = Refactorization(change.iteration, old_eta, change.recipe.eta, change.reason)
+        self.refactorizations.append(record)
+        self.announce(f"{change.reason} (step {change.iteration})")
+
+    def announce(self, reason: str) -> None:
+        """Record why the present factor was chosen."""
+        F = self.stage.factor
+        self.decisions.append(f"{F._recipe}, ordering {F.ordering}: {reason}")

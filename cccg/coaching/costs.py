@@ -1,0 +1,59 @@
+"""Counted work, in units of about a nanosecond of one core.
+
+The weights were fitted to the benchmark once. No clock is read, so a decision repeats exactly.
+"""
+
+import numpy as np
+
+from cccg._check.matrix import Matrix
+from cccg.factor.ordered import Ordered
+from cccg.iterate.stage import Stage
+
+_PER_ENTRY = 0.38
+_SECOND_THREAD = 1.7
+_PER_BLOCK_FLOP, _PER_SCALAR_FLOP = 0.03, 0.6
+_PER_STAGE = 100_000
+"""The Python around any new factor."""
+
+
+def _speedup(members: int) -> float:
+    return _SECOND_THREAD ** np.log2(members)
+
+
+def scaled_step(A: Matrix, members: int = 1) -> float:
+    return (_PER_ENTRY * A.nnz + 1.6 * A.n) / _speedup(members)
+
+
+def factored_step(A: Matrix, factor_nnz: float, members: int = 1) -> float:
+    return (_PER_ENTRY * (0.7 * A.nnz + 2 * factor_nnz) + 5 * A.n) / _speedup(members)
+
+
+def step(stage: Stage, members: int) -> float:
+    if stage.ordered is None:
+        return scaled_step(stage.matrix, members)
+    return factored_step(stage.matrix, stage.factor.nnz, members)
+
+
+def incomplete_factor(A: Matrix, factor_nnz: float, members: int = 1) -> float:
+    column = factor_nnz / max(A.n, 1)
+    arithmetic = factor_nnz * (16 + 0.6 * column) + 20 * A.n
+    return _PER_STAGE + 2.5 * A.nnz + arithmetic / _speedup(members)
+
+
+def analysis(A: Matrix) -> float:
+    """AMD and the elimination tree."""
+    return _PER_STAGE + 11 * A.nnz + 170 * A.n
+
+
+def dense_front(width: float) -> float:
+    """What a separator of this width alone costs the complete factor."""
+    return _PER_BLOCK_FLOP * width**3
+
+
+def complete_factor(ordered: Ordered, threads: int, supernodal: bool) -> float:
+    tree = ordered.tree
+    flops = float(np.square(tree.counts, dtype=np.float64).sum())
+    if not supernodal:
+        return incomplete_factor(ordered.matrix, 0) + 16 * tree.nnz + _PER_SCALAR_FLOP * flops
+    numeric = (6 * tree.nnz + _PER_BLOCK_FLOP * flops) / _speedup(threads)
+    return _PER_STAGE + 5 * ordered.matrix.nnz + 60 * ordered.matrix.n + numeric

@@ -1,0 +1,77 @@
+"""Makes orderings and factors of one matrix on request, and keeps their times."""
+
+import time
+
+import numpy as np
+
+from cccg._check.graph import Graph, check_graph
+from cccg._check.matrix import Matrix
+from cccg._check.memory import require_memory
+from cccg._timings import Timings
+from cccg.factor.build import build_factor
+from cccg.factor.operator import Factor
+from cccg.factor.ordered import Ordered
+from cccg.factor.recipe import Recipe
+from cccg.iterate.stage import Stage
+from cccg.orderings.banded import is_local, split_into_parts
+from cccg.orderings.registry import OrderingLike, order, ordering_name
+
+_GRAPH_ORDERINGS = ("rcm", "amd")
+
+
+class Workshop:
+    def __init__(self, matrix: Matrix, threads: int, max_memory: int | None) -> None:
+        self.matrix, self.threads, self.max_memory = matrix, threads, max_memory
+        self.reorder_time = self.precondition_time = 0.0
+        self._graph: Graph | None = None
+
+    @property
+    def seconds(self) -> float:
+        return self.reorder_time + self.precondition_time
+
+    def timings(self, began: float, iterate: float = 0.0) -> Timings:
+        total = time.perf_counter() - began
+        return Timings(self.reorder_time, self.precondition_time, iterate, total)
+
+    def graph(self) -> Graph:
+        if self._graph is None:
+            self._graph = check_graph(self.matrix)
+        return self._graph
+
+    def ordered(self, ordering: OrderingLike, parts: int = 1) -> Ordered:
+        began = time.perf_counter()
+        A, name = self.matrix, ordering_name(ordering)
+        named = isinstance(ordering, str)
+        if named and name == "auto":
+            name = "natural" if is_local(A.ptr, A.idx) else "rcm"
+        if named and name == "natural":
+            perm = np.arange(A.n, dtype=np.int32)
+        elif named and name in _GRAPH_ORDERINGS:
+            perm = order(self.graph(), name)
+        else:
+            perm = order(A, ordering)
+        ordered = Ordered(A, name, *split_into_parts(A.ptr, A.idx, perm, parts))
+        if self._graph is not None and name == "amd":
+            ordered.graph = self._graph
+        self.reorder_time += time.perf_counter() - began
+        return ordered
+
+    def analysed(self, ordered: Ordered) -> Ordered:
+        """The same, with its elimination tree computed and timed."""
+        began = time.perf_counter()
+        _ = ordered.tree
+        self.precondition_time += time.perf_counter() - began
+        return ordered
+
+    def stage(self, ordered: Ordered | None, recipe: Recipe) -> Stage:
+        """The factor of this recipe; without an ordering, the scaling alone."""
+        began = time.perf_counter()
+        if ordered is None:
+            advice = "no smaller factor exists"
+            require_memory("diagonal scaling", 8 * self.matrix.n, advice, self.max_memory)
+            factor = Factor(recipe, "natural", self.matrix)
+        else:
+            factor = build_factor(ordered, recipe, self.threads, self.max_memory)
+        self._graph = None
+        self.precondition_time += time.perf_counter() - began
+        return Stage(self.matrix, ordered, factor)

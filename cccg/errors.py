@@ -1,0 +1,39 @@
+"""The errors and warnings that cccg raises."""
+
+__all__ = [
+    "ConvergenceWarning",
+    "DatasetError",
+    "FormatError",
+    "InputError",
+    "MemoryLimitError",
+    "NotPositiveDefiniteError",
+    "NotSymmetricError",
+]
+
+
+class InputError(ValueError):
+    """An argument cannot be used; the message names the cause."""
+
+
+class NotSymmetricError(InputError):
+    """The matrix differs from its conjugate transpose by more than round-off."""
+
+
+class NotPositiveDefiniteError(InputError):
+    """The entries alone show that the matrix is not positive definite."""
+
+
+class FormatError(InputError):
+    """A file is damaged, ambiguous, too large, or holds something else."""
+
+
+class DatasetError(InputError):
+    """A matrix cannot be found by name, or cannot be downloaded."""
+
+
+class MemoryLimitError(InputError, MemoryError):
+    """The work would need more memory than is available or allowed."""
+
+
+class ConvergenceWarning(UserWarning):
+    """A solve returned without reaching its tolerance."""

@@ -1,0 +1,318 @@
+"""CCF(η): V + (1 + σ)I + Vᴴ = L·D·Lᴴ + R, keeping the largest entries of each column.
+
+Figure 3.2 of Carmo (2005), left-looking and sparse. Column k waits in a linked list at the row of
+its next unused entry, so column j finds the columns that update it without a search. Pivots are
+updated as columns finish; they only fall, so a breakdown shows long before its column is reached.
+Among entries of equal size the larger row wins, which is what gives the thesis's fill.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cccg._jit import fast_kernel, fast_step, kernel
+from cccg._jit.lanes import keep_rolled
+from cccg._jit.ranking import BLOCK, kth_largest, sort_distinct
+from cccg._jit.team import abort, is_aborted, run_team
+from cccg._types import NONE, Array
+from cccg.factor.columns import Columns
+from cccg.factor.ordered import Ordered
+from cccg.factor.recipe import Recipe
+from cccg.factor.triangle import Triangle
+
+EPSILON = float(np.finfo(np.float64).eps)
+BROKE_DOWN = -1
+_WORK_BETWEEN_INTERRUPTS = 50_000_000
+
+
+class _Shared(NamedTuple):
+    """Indexed by row or column. Parts touch different rows, so their threads can share it."""
+
+    quota: Array
+    d: Array
+    column: Array
+    """The column being computed, dense; zero between columns."""
+    seen_in: Array
+    waiting_at: Array
+    next_waiting: Array
+    used: Array
+    scale: Array
+
+
+class _Scratch(NamedTuple):
+    candidates: Array
+    chosen: Array
+    sizes: Array
+
+
+class _Rule(NamedTuple):
+    drop_tol: float
+    relax: float
+    intermediate: int
+
+
+@fast_step
+def _wait(s: _Shared, k: int, row: int) -> None:
+    s.next_waiting[k] = s.waiting_at[row]
+    s.waiting_at[row] = k
+
+
+@fast_step
+def _accumulate(
+    V: Triangle, L: Columns, firm: Array | None, s: _Shared, candidates: Array, j: int
+) -> tuple[int, int]:
+    """column ← V[:, j] − Σₖ L[:, k]·dₖ·conj(L[j, k]). Returns the rows touched and the work."""
+    column, seen_in = s.column, s.seen_in
+    count = work = 0
+    for p in range(V.ptr[j], V.ptr[j + 1]):
+        keep_rolled()
+        i = V.rows[p]
+        column[i], seen_in[i], candidates[count] = V.values[p], j, i
+        count += 1
+    k = s.waiting_at[j]
+    while k != NONE:
+        following = s.next_waiting[k]
+        here, end = L.start[k] + s.used[k], L.start[k] + L.count[k]
+        multiplier = L.values[here].conjugate() * s.d[k]
+        values = L.values
+        if firm is not None and firm[here] == 0:
+            values = firm
+        if here + 1 < end:
+            s.used[k] += 1
+            _wait(s, k, L.rows[here + 1])
+            for p in range(here + 1, end):
+                keep_rolled()
+                i = L.rows[p]
+                column[i] -= values[p] * multiplier
+                candidates[count] = i
+                count += seen_in[i] != j
+                seen_in[i] = j
+        work += end - here
+        k = following
+    return count, work
+
+
+@fast_step
+def _choose(
+    column: Array, t: _Scratch, count: int, quota: int, floor: float, guess: float, out: Array
+) -> tuple[int, float]:
+    """List in `out` the rows of the `quota` largest candidates above `floor`, ascending.
+
+    Returns how many there are, and the size of the smallest if the quota was the limit.
+    """
+    if quota == 0:
+        return 0, guess
+    kept = 0
+    for k in range(count):
+        keep_rolled()
+        size = abs(column[t.candidates[k]])
+        t.sizes[kept], t.chosen[kept] = size, t.candidates[k]
+        kept += size > floor
+    if kept > quota:
+        above_floor, kept = kept, 0
+        guess = kth_largest(t.sizes, above_floor, quota, guess, above_floor)
+        for k in range(above_floor):
+            keep_rolled()
+            t.chosen[kept] = t.chosen[k]
+            kept += abs(column[t.chosen[k]]) >= guess
+    if kept <= quota:
+        sort_distinct(t.chosen, kept, out)
+        return kept, guess
+    ties = t.chosen[kept + BLOCK :]
+    sort_distinct(t.chosen, kept, ties)
+    surplus, written = kept - quota, 0
+    for k in range(kept):
+        if surplus > 0 and abs(column[ties[k]]) == guess:
+            surplus -= 1
+        else:
+            out[written] = ties[k]
+            written += 1
+    return written, guess
+
+
+@fast_step
+def _compensate(s: _Shared, candidates: Array, count: int, j: int, relax: float) -> None:
+    """Move a share of what is left in the column onto the diagonal, to keep the row sums of A."""
+    moved = 0.0
+    own_share = relax / s.scale[j]
+    for k in range(count):
+        keep_rolled()
+        i = candidates[k]
+        dropped = s.column[i].real
+        s.d[i] += own_share * dropped * s.scale[i]
+        moved += dropped / s.scale[i]
+    s.d[j] += relax * moved * s.scale[j]
+
+
+@fast_step
+def _firm_threshold(sizes: Array, kept: int, quota: int) -> tuple[float, int]:
+    """The size of the smallest entry that goes into L, and how many of that size do."""
+    if kept <= quota:
+        return 0.0, kept
+    if quota == 0:
+        return np.inf, 0
+    spare = sizes[kept:]
+    for k in range(kept):
+        spare[k] = sizes[k]
+    smallest = kth_largest(spare, kept, quota, spare[0], kept)
+    for k in range(kept):
+        quota -= sizes[k] > smallest
+    return smallest, quota
+
+
+@fast_step
+def _mark_firm(L: Columns, firm: Array, sizes: Array, j: int, quota: int) -> None:
+    """Copy the `quota` largest entries to `firm`. The others only update later columns."""
+    first = L.start[j]
+    for k in range(L.count[j]):
+        sizes[k] = abs(L.values[first + k])
+    smallest, ties = _firm_threshold(sizes, L.count[j], quota)
+    for k in range(L.count[j]):
+        tied = sizes[k] == smallest and ties > 0
+        firm[first + k] = L.values[first + k] if tied or sizes[k] > smallest else 0.0
+        ties -= tied
+
+
+@fast_kernel
+def _factor_columns(
+    V: Triangle,
+    L: Columns,
+    firm: Array | None,
+    s: _Shared,
+    t: _Scratch,
+    rule: _Rule,
+    first: int,
+    end: int,
+    free: int,
+) -> int:
+    """Compute columns from `first` on, into storage from `free`. Returns the next to do."""
+    column, d = s.column, s.d
+    guess = 0.0
+    work = 0
+    for j in range(first, end):
+        if work > _WORK_BETWEEN_INTERRUPTS:
+            return j
+        count, column_work = _accumulate(V, L, firm, s, t.candidates, j)
+        work += column_work + 8 * count
+        floor = rule.drop_tol * np.sqrt(d[j])
+        quota = s.quota[j] + rule.intermediate
+        kept, guess = _choose(column, t, count, quota, floor, guess, L.rows[free:])
+        L.start[j], L.count[j], s.used[j] = free, kept, 0
+        for p in range(free, free + kept):
+            keep_rolled()
+            L.values[p] = column[L.rows[p]]
+        if rule.relax > 0:
+            for p in range(free, free + kept):
+                keep_rolled()
+                column[L.rows[p]] = 0.0
+            _compensate(s, t.candidates, count, j, rule.relax)
+        for k in range(count):
+            keep_rolled()
+            column[t.candidates[k]] = 0.0
+        pivot = d[j]
+        healthy = pivot > EPSILON
+        if firm is not None:
+            _mark_firm(L, firm, t.sizes, j, s.quota[j])
+        inverse = 1.0 / pivot
+        for p in range(free, free + kept):
+            keep_rolled()
+            L.values[p] *= inverse
+            entry = L.values[p]
+            if firm is not None:
+                firm[p] *= inverse
+                entry = firm[p]
+            i = L.rows[p]
+            d[i] -= (entry * pivot * entry.conjugate()).real
+            healthy &= d[i] > EPSILON
+        if not healthy:
+            return BROKE_DOWN
+        if kept:
+            _wait(s, j, L.rows[free])
+        free += kept
+    return end
+
+
+@kernel
+def _keep_firm(L: Columns, firm: Array, rows: Array, values: Array) -> None:
+    size = 0
+    for j in range(L.count.size):
+        first = L.start[j]
+        L.start[j] = size
+        for p in range(first, first + L.count[j]):
+            if firm[p] != 0:
+                rows[size], values[size] = L.rows[p], firm[p]
+                size += 1
+        L.count[j] = size - L.start[j]
+
+
+class Elimination:
+    """The storage of one factorization, which each shifted attempt uses again."""
+
+    def __init__(
+        self, ordered: Ordered, recipe: Recipe, quota: Array, room: Array, threads: int
+    ) -> None:
+        """Column j keeps ``quota[j]`` entries, and holds at most ``room[j]`` on the way."""
+        n = ordered.matrix.n
+        dtype = recipe.value_dtype(ordered.matrix.is_complex)
+        self._ordered = ordered
+        self._rule = _Rule(recipe.drop_tol, recipe.relax, min(recipe.intermediate, n))
+        self._quota = quota
+        self._bounds = [*ordered.parts.tolist(), n]
+        self._team = max(1, min(threads, ordered.parts.size - 1))
+        self._offsets = [int(room[:bound].sum(dtype=np.int64)) for bound in self._bounds]
+        size = self._offsets[-1]
+        start = np.empty(n, np.int64)
+        self._L = Columns(
+            start, start, np.empty(n, np.int32), np.empty(size, np.int32), np.empty(size, dtype)
+        )
+        self._firm = np.empty(size, dtype) if recipe.intermediate else None
+
+    def attempt(self, shift: float) -> Array | None:
+        """Factor with this shift. Returns the pivots, or None if one was not positive."""
+        matrix = self._ordered.matrix
+        n = matrix.n
+        V = self._ordered.triangle
+        shared = _Shared(
+            quota=self._quota,
+            d=np.full(n, 1.0 + shift),
+            column=np.zeros(n, matrix.values.dtype),
+            seen_in=np.full(n, NONE, np.int32),
+            waiting_at=np.full(n, NONE, np.int32),
+            next_waiting=np.empty(n, np.int32),
+            used=np.empty(n, np.int32),
+            scale=matrix.scale[self._ordered.perm] if self._rule.relax else matrix.scale,
+        )
+        tail = len(self._bounds) - 2
+
+        def factor_parts(rank: int, signals: Array) -> Array:
+            for part in range(rank, tail, self._team):
+                self._factor_part(V, shared, part, signals)
+            return signals
+
+        signals = run_team(self._team, factor_parts)
+        self._factor_part(V, shared, tail, signals)
+        return None if is_aborted(signals) else shared.d
+
+    def _factor_part(self, V: Triangle, shared: _Shared, part: int, signals: Array) -> None:
+        L, n = self._L, shared.d.size
+        # Sized for a full column, but only the pages that real columns reach are ever touched.
+        scratch = _Scratch(
+            np.empty(n + 1, np.int32), np.empty(2 * (n + BLOCK), np.int32), np.empty(3 * n + 1)
+        )
+        j, end, free = self._bounds[part], self._bounds[part + 1], self._offsets[part]
+        while j < end and not is_aborted(signals):
+            j = _factor_columns(V, L, self._firm, shared, scratch, self._rule, j, end, free)
+            if j == BROKE_DOWN:
+                abort(signals)
+            else:
+                free = int(L.start[j - 1] + L.count[j - 1])
+
+    def result(self) -> tuple[Columns, int]:
+        """L after a successful attempt, and its entries with the diagonal."""
+        L = self._L
+        if self._firm is not None:
+            size = int(self._quota.sum(dtype=np.int64))
+            rows, values = np.empty(size, np.int32), np.empty(size, L.values.dtype)
+            _keep_firm(L, self._firm, rows, values)
+            L = L._replace(rows=rows, values=values)
+        return L, L.count.size + int(L.count.sum(dtype=np.int64))

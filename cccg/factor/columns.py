@@ -1,0 +1,76 @@
+"""The storage of L, and the triangular solves on it."""
+
+from typing import Any, NamedTuple
+
+from cccg._jit import fast_step, kernel
+from cccg._jit.lanes import at, inner, keep_rolled, put, real_zero, zero
+from cccg._types import Array
+
+
+class Columns(NamedTuple):
+    """The entries of a unit lower triangular L below its diagonal.
+
+    Column j has `count[j]` of them, with ascending rows from ``rows[row_start[j]]`` and values
+    from ``values[start[j]]``. The columns of a supernode share one list of rows; in any other
+    factor `row_start` is `start`.
+    """
+
+    start: Array
+    row_start: Array
+    count: Array
+    rows: Array
+    values: Array
+
+
+@fast_step
+def forward(L: Columns, inverse_d: Array, z: Array, first: int, end: int) -> Any:
+    """Columns first … end − 1 of z ← D⁻¹L⁻¹z. Returns their share of zᴴ(LDLᴴ)⁻¹z."""
+    energy = real_zero(z)
+    for j in range(first, end):
+        y = at(z, j)
+        p, q = L.start[j], L.row_start[j]
+        for k in range(L.count[j]):
+            keep_rolled()
+            i = L.rows[q + k]
+            put(z, i, at(z, i) - L.values[p + k] * y)
+        scaled = inverse_d[j] * y
+        put(z, j, scaled)
+        energy += inner(y, scaled)
+    return energy
+
+
+@fast_step
+def substitute_back(L: Columns, z: Array, j: int) -> Any:
+    """Row j of z ← L⁻ᴴz. The nearest rows come last: they were computed a moment ago."""
+    p, q = L.start[j], L.row_start[j]
+    total, other = at(z, j), zero(z)
+    k = L.count[j] - 1
+    while k > 1:
+        keep_rolled()
+        total -= L.values[p + k].conjugate() * at(z, L.rows[q + k])
+        other += L.values[p + k - 1].conjugate() * at(z, L.rows[q + k - 1])
+        k -= 2
+    total -= other
+    if k > 0:
+        total -= L.values[p + 1].conjugate() * at(z, L.rows[q + 1])
+    if k >= 0:
+        total -= L.values[p].conjugate() * at(z, L.rows[q])
+    put(z, j, total)
+    return total
+
+
+@kernel
+def pack(L: Columns, ptr: Array, rows: Array, values: Array) -> int:
+    """Write L as CSC with its unit diagonal and without zeros. Returns the entries written."""
+    size = 0
+    for j in range(L.count.size):
+        ptr[j] = size
+        rows[size], values[size] = j, 1.0
+        size += 1
+        for k in range(L.count[j]):
+            if L.values[L.start[j] + k] != 0:
+                rows[size] = L.rows[L.row_start[j] + k]
+                values[size] = L.values[L.start[j] + k]
+                size += 1
+    ptr[L.count.size] = size
+    return size

@@ -1,0 +1,155 @@
+"""A finished factor, as a SciPy LinearOperator that applies its inverse."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator
+
+from cccg._check.matrix import Matrix
+from cccg._check.memory import format_bytes
+from cccg._check.sparse import kernel_ready, numeric_array, to_scipy
+from cccg._jit import fast_kernel
+from cccg._jit.lanes import as_lanes, at, put
+from cccg._panels import as_real_columns, from_real_columns, padded, panels
+from cccg._text import summary_table
+from cccg._types import Array, Sparse
+from cccg.factor.columns import Columns, forward, pack, substitute_back
+from cccg.factor.recipe import Recipe
+
+
+@fast_kernel
+def _apply_inverse(
+    L: Columns, inverse_d: Array, perm: Array, scale: Array, r: Array, z: Array, out: Array
+) -> None:
+    n = perm.size
+    for j in range(n):
+        put(z, j, scale[perm[j]] * at(r, perm[j]))
+    forward(L, inverse_d, z, 0, n)
+    for j in range(n - 1, -1, -1):
+        put(out, perm[j], scale[perm[j]] * substitute_back(L, z, j))
+
+
+def _read_only(array: Array) -> Array:
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+class Factor(LinearOperator):
+    """``(S·A·S)[perm][:, perm] + shift·I ≈ L·diag(d)·Lᴴ``, where ``S = diag(scale)``.
+
+    ``F @ r`` applies the inverse of the approximation to A, so a factor is the ``M=`` of SciPy's
+    solvers. It never changes, and threads may share it. Get one from `cccg.factorize`.
+
+    Attributes
+    ----------
+    nnz : int
+        Entries of L, the diagonal included.
+    shift : float
+        What was added to the unit diagonal to keep the pivots positive.
+    restarts : int
+        The number of shifted refactorizations.
+    eta : int
+    ordering : str
+    """
+
+    def __init__(
+        self,
+        recipe: Recipe,
+        ordering: str,
+        matrix: Matrix,
+        *,
+        columns: Columns | None = None,
+        d: Array | None = None,
+        perm: Array | None = None,
+        nnz: int | None = None,
+        shift: float = 0.0,
+        restarts: int = 0,
+    ) -> None:
+        """Without `columns` the factor is the scaling alone, and holds the diagonal only."""
+        super().__init__(matrix.values.dtype, (matrix.n, matrix.n))
+        self.eta, self.ordering = recipe.eta, ordering
+        self.nnz = matrix.n if nnz is None else nnz
+        self.shift, self.restarts = shift, restarts
+        self._recipe = recipe
+        self._columns, self._d, self._perm = columns, d, perm
+        self._inverse_d = 1.0 / (matrix.diagonal if d is None else d)
+        self._scale = None if columns is None else matrix.scale
+
+    @property
+    def L(self) -> Sparse:
+        """The unit lower triangular factor, as a new CSC array."""
+        n = self.shape[0]
+        if self._columns is None:
+            return sp.eye_array(n, dtype=self.dtype, format="csc")
+        room = n + int(self._columns.count.sum(dtype=np.int64))
+        ptr, rows = np.empty(n + 1, np.int64), np.empty(room, np.int32)
+        values = np.empty(room, self.dtype)
+        size = pack(self._columns, ptr, rows, values)
+        return to_scipy(ptr, rows[:size], values[:size], (n, n)).T
+
+    @property
+    def d(self) -> Array:
+        """The pivots."""
+        return _read_only(np.ones(self.shape[0]) if self._d is None else self._d)
+
+    @property
+    def perm(self) -> Array:
+        """Row k of L stands for row ``perm[k]`` of A."""
+        identity = self._perm is None
+        return _read_only(np.arange(self.shape[0], dtype=np.int32) if identity else self._perm)
+
+    @property
+    def scale(self) -> Array:
+        """1/√aᵢᵢ, in A's own order."""
+        return _read_only(np.sqrt(self._inverse_d) if self._scale is None else self._scale)
+
+    @property
+    def refinements(self) -> dict[str, Any]:
+        """The keywords that make this factor differ from plain CCF(η)."""
+        return self._recipe.refinements()
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that the factor holds."""
+        held = [*(self._columns or ()), self._d, self._inverse_d, self._perm, self._scale]
+        return sum({id(array): array.nbytes for array in held if array is not None}.values())
+
+    def _apply_panel(self, block: Array) -> Array:
+        assert self._columns is not None and self._perm is not None and self._scale is not None
+        r = kernel_ready(padded(block), self.dtype)
+        z, out = np.empty_like(r), np.empty_like(r)
+        vectors = as_lanes(r), as_lanes(z), as_lanes(out)
+        _apply_inverse(self._columns, self._inverse_d, self._perm, self._scale, *vectors)
+        return out[:, : block.shape[1]]
+
+    def _matmat(self, X: Any) -> Array:
+        X = numeric_array(X.toarray() if sp.issparse(X) else X, "the operand")
+        if self._columns is None or X.size == 0:
+            return self._inverse_d[:, None] * X
+        is_complex = self.dtype.kind == "c"
+        columns = as_real_columns(X, is_complex)
+        results = [self._apply_panel(columns[:, p]) for p in panels(columns.shape[1], is_complex)]
+        joined = results[0] if len(results) == 1 else np.hstack(results)
+        return from_real_columns(joined, X.dtype.kind == "c")
+
+    def _matvec(self, x: Any) -> Array:
+        return self._matmat(np.asarray(x).reshape(self.shape[0], 1))
+
+    _rmatvec = _matvec
+
+    def _adjoint(self) -> "Factor":
+        return self
+
+    def __repr__(self) -> str:
+        rows = {
+            "order": f"{self.shape[0]:,}",
+            "eta": self.eta,
+            "ordering": self.ordering,
+            **self.refinements,
+            "nnz(L)": f"{self.nnz:,}",
+            "shift": f"{self.shift:g} after {self.restarts} restarts" if self.restarts else 0,
+            "memory": format_bytes(self.nbytes),
+        }
+        return summary_table("Factor", rows)

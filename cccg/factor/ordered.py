@@ -1,0 +1,71 @@
+"""A matrix with its ordering, and the symbolic work that later factors of it can share."""
+
+from functools import cached_property
+
+import numpy as np
+
+from cccg._check.graph import Graph, check_graph
+from cccg._check.matrix import Matrix
+from cccg._check.vectors import invert
+from cccg._types import Array
+from cccg.factor.supernodes import Supernodes, find_supernodes
+from cccg.factor.triangle import Triangle, scaled_triangle
+from cccg.orderings.etree import EliminationTree, elimination_tree
+
+
+class Ordered:
+    """The columns ``parts[t]:parts[t + 1]`` touch no row that another part touches.
+
+    Threads can therefore take one part each. The columns from ``parts[-1]`` on are the tail, which
+    one thread does afterwards; without parts, that is all of them.
+    """
+
+    _SYMBOLIC = ("position", "graph", "tree", "supernodes")
+
+    def __init__(self, matrix: Matrix, name: str, perm: Array, parts: Array | None = None) -> None:
+        self.matrix = matrix
+        self.name = name
+        self.perm = perm
+        self.parts = np.zeros(1, np.int64) if parts is None else parts
+
+    @cached_property
+    def position(self) -> Array:
+        return invert(self.perm)
+
+    @cached_property
+    def triangle(self) -> Triangle:
+        return scaled_triangle(self.matrix, self.perm, self.position)
+
+    @cached_property
+    def graph(self) -> Graph:
+        return check_graph(self.matrix)
+
+    @cached_property
+    def tree(self) -> EliminationTree:
+        return elimination_tree(self.graph, self.perm)
+
+    @cached_property
+    def supernodes(self) -> Supernodes:
+        return find_supernodes(self.graph, self.perm, self.position, self.tree)
+
+    def with_values(self, matrix: Matrix) -> "Ordered":
+        """The same ordering for another matrix, with all symbolic work if the pattern is equal."""
+        if matrix.same_pattern(self.matrix):
+            other = Ordered(matrix, self.name, self.perm, self.parts)
+            vars(other).update({k: v for k, v in vars(self).items() if k in self._SYMBOLIC})
+            return other
+        other = Ordered(matrix, self.name, self.perm)
+        if other._has_parts(self.parts):
+            other.parts = self.parts
+        return other
+
+    def _has_parts(self, parts: Array) -> bool:
+        V = self.triangle
+        owner = np.full(self.matrix.n, -1, np.int32)
+        owner[: parts[-1]] = np.repeat(np.arange(parts.size - 1), np.diff(parts))
+        for part in range(parts.size - 1):
+            touched = V.rows[V.ptr[parts[part]] : V.ptr[parts[part + 1]]]
+            if not np.isin(owner[touched], (-1, part)).all():
+                return False
+            owner[touched] = part
+        return True

@@ -1,0 +1,53 @@
+"""How many entries each column may keep, and so the bytes of a factor, before it is computed."""
+
+import numpy as np
+
+from cccg._types import Array
+from cccg.factor.blocks import OVERREAD
+from cccg.factor.ordered import Ordered
+from cccg.factor.recipe import Recipe
+from cccg.factor.supernodes import supernode_shapes
+
+BYTES_PER_COLUMN = 40
+"""Its start and count, d and 1/d, perm and scale."""
+_WORKSPACE_PER_COLUMN = 48
+_SYMBOLIC_FROM_ETA = 32
+
+
+def column_quota(ordered: Ordered, eta: int, extra: int = 0) -> Array:
+    """mⱼ + η, or ⌊mⱼ(1 + nη/(nnz − n))⌋ for η < 0; plus `extra`; and no more than can arise."""
+    n = ordered.matrix.n
+    below = np.diff(ordered.triangle.ptr)
+    extra = min(extra, n)
+    if eta >= 0:
+        extra += min(eta, n)
+        quota = below + extra
+    else:
+        total = max(int(ordered.triangle.ptr[-1]), 1)
+        quota = below * max(total + n * eta, 0) // total + extra
+    if extra >= min(_SYMBOLIC_FROM_ETA, n - 1):
+        np.minimum(quota, ordered.tree.counts - 1, out=quota)
+    return quota.astype(np.int32)
+
+
+def factor_bytes(ordered: Ordered, recipe: Recipe, quota: Array | None = None) -> int:
+    """The bytes that the finished factor holds."""
+    n = ordered.matrix.n
+    if recipe.supernodal:
+        _, widths, heights = supernode_shapes(ordered.tree)
+        blocks = 8 * (int((widths * heights).sum()) + OVERREAD) + 4 * int(heights.sum())
+        return blocks + (BYTES_PER_COLUMN + 8) * n
+    if quota is None:
+        quota = column_quota(ordered, recipe.eta)
+    entry = 4 + recipe.value_dtype(ordered.matrix.is_complex).itemsize
+    return entry * int(quota.sum(dtype=np.int64)) + BYTES_PER_COLUMN * n
+
+
+def workspace_bytes(ordered: Ordered, recipe: Recipe) -> int:
+    """The bytes needed beside the factor while it is computed."""
+    total = _WORKSPACE_PER_COLUMN * ordered.matrix.n
+    if recipe.intermediate:
+        entry = 4 + 2 * recipe.value_dtype(ordered.matrix.is_complex).itemsize
+        room = column_quota(ordered, recipe.eta, recipe.intermediate)
+        total += entry * int(room.sum(dtype=np.int64))
+    return total

@@ -1,0 +1,226 @@
+"""The complete factor V + (1 + σ)I + Vᵀ = L·D·Lᵀ, left-looking over supernodes.
+
+Threads draw tasks from one queue: whole subtrees first, then the supernodes above them one by
+one, each waiting for the sources it needs. Updates are applied in a fixed order, so the factor
+does not depend on the number of threads.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cccg._jit import fast_kernel, fast_step, kernel
+from cccg._jit.lanes import WIDTH
+from cccg._jit.team import (
+    aborted,
+    is_aborted,
+    release,
+    run_team,
+    signal_abort,
+    take_ticket,
+    wait_for,
+)
+from cccg._types import NONE, Array
+from cccg.factor.blocks import OVERREAD, Block, Workspace, subtract_product
+from cccg.factor.ccf import EPSILON
+from cccg.factor.columns import Columns
+from cccg.factor.ordered import Ordered
+from cccg.factor.supernodes import MAX_WIDTH, Supernodes
+from cccg.factor.triangle import Triangle
+
+_WORK_BETWEEN_INTERRUPTS = 2e9
+_LEAST_WORK_PER_THREAD = 5e6
+_LEAST_WORK_PER_TASK = 2e4
+_TASKS_PER_THREAD = 8
+
+
+class _Queue(NamedTuple):
+    """Task t is the supernodes ``order[bounds[t]:bounds[t + 1]]``."""
+
+    order: Array
+    bounds: Array
+    work: Array
+    next_task: Array
+    done: Array
+
+
+@fast_step
+def _load_block(
+    V: Triangle, S: Supernodes, values: Array, w: Workspace, s: int, T: Block, shift: float
+) -> None:
+    for p in range(T.base, T.base + T.n_rows * T.n_columns):
+        values[p] = 0.0
+    for r in range(T.n_rows):
+        w.local_row[S.rows[S.row_ptr[s] + r]] = r
+    for c in range(T.n_columns):
+        j, column = S.first[s] + c, T.base + c * T.stride
+        values[column + c] = 1.0 + shift
+        for p in range(V.ptr[j], V.ptr[j + 1]):
+            values[column + w.local_row[V.rows[p]]] = V.values[p]
+
+
+@fast_step
+def _apply_update(S: Supernodes, values: Array, d: Array, w: Workspace, u: int, T: Block) -> None:
+    source, offset = S.source[u], S.source_offset[u]
+    height = S.row_ptr[source + 1] - S.row_ptr[source]
+    width = S.first[source + 1] - S.first[source]
+    B = Block(S.value_ptr[source] + offset, height, height - offset, width)
+    n_columns = 0
+    for r in range(B.n_rows):
+        w.rel[r] = w.local_row[S.rows[S.row_ptr[source] + offset + r]]
+        n_columns += w.rel[r] < T.n_columns
+    subtract_product(values, d[S.first[source] :], w, B, Block(T.base, T.stride, 0, n_columns))
+
+
+@fast_step
+def _factor_block(values: Array, d: Array, w: Workspace, T: Block) -> bool:
+    """Dense LDLᵀ, four columns at a time. `d` starts at T's first column."""
+    if T.n_columns > 4:
+        for r in range(T.n_rows):
+            w.rel[r] = r
+    for panel in range(0, T.n_columns, 4):
+        width, height = min(4, T.n_columns - panel), T.n_rows - panel
+        if panel:
+            done = Block(T.base + panel, T.stride, height, panel)
+            corner = T.base + panel * T.stride + panel
+            subtract_product(values, d, w, done, Block(corner, T.stride, height, width))
+        for c in range(panel, panel + width):
+            column = T.base + c * T.stride
+            for k in range(panel, c):
+                earlier = T.base + k * T.stride
+                multiplier = values[earlier + c] * d[k]
+                for r in range(c, T.n_rows):
+                    values[column + r] -= values[earlier + r] * multiplier
+            d[c] = values[column + c]
+            if not d[c] > EPSILON:
+                return False
+            inverse = 1.0 / d[c]
+            for r in range(c + 1, T.n_rows):
+                values[column + r] *= inverse
+    return True
+
+
+@fast_kernel
+def _work_through_queue(
+    V: Triangle,
+    S: Supernodes,
+    values: Array,
+    d: Array,
+    shift: float,
+    queue: _Queue,
+    w: Workspace,
+    signals: Array,
+    turn: int,
+    end: int,
+) -> tuple[int, int]:
+    """Finish ``order[turn:end]`` and draw more. Returns where to go on, or NONE at the end."""
+    work = 0.0
+    while work < _WORK_BETWEEN_INTERRUPTS:
+        if turn == end:
+            task = take_ticket(queue.next_task, 0)
+            if task >= queue.bounds.size - 1:
+                return NONE, NONE
+            turn, end = queue.bounds[task], queue.bounds[task + 1]
+        s = queue.order[turn]
+        height = S.row_ptr[s + 1] - S.row_ptr[s]
+        T = Block(S.value_ptr[s], height, height, S.first[s + 1] - S.first[s])
+        _load_block(V, S, values, w, s, T, shift)
+        for u in range(S.update_ptr[s], S.update_ptr[s + 1]):
+            wait_for(queue.done, S.source[u], 1, signals)
+            _apply_update(S, values, d, w, u, T)
+        if not _factor_block(values, d[S.first[s] :], w, T):
+            signal_abort(signals)
+        if aborted(signals):
+            return NONE, NONE
+        release(queue.done, s, 1)
+        work += queue.work[s]
+        turn += 1
+    return turn, end
+
+
+@kernel
+def _schedule(parent: Array, queue: _Queue, below: Array, grain: float) -> int:
+    """Cut the subtrees with less than `grain` of work into tasks; the rest go one to a task."""
+    for s in range(parent.size):
+        if parent[s] != NONE:
+            below[parent[s]] += below[s]
+    n_tasks = turn = 0
+    gathered = 0.0
+    queue.bounds[0] = 0
+    for top in (False, True):
+        for s in range(parent.size):
+            if (below[s] > grain) == top:
+                queue.order[turn] = s
+                turn += 1
+                gathered += queue.work[s]
+                is_root = parent[s] == NONE or below[parent[s]] > grain
+                if gathered >= (_LEAST_WORK_PER_TASK if top else grain / 2) and is_root:
+                    n_tasks += 1
+                    queue.bounds[n_tasks] = turn
+                    gathered = 0.0
+        if queue.bounds[n_tasks] < turn:
+            n_tasks += 1
+            queue.bounds[n_tasks] = turn
+    return n_tasks
+
+
+@kernel
+def _address_columns(S: Supernodes, L: Columns) -> None:
+    for s in range(S.parent.size):
+        height = S.row_ptr[s + 1] - S.row_ptr[s]
+        for c in range(S.first[s + 1] - S.first[s]):
+            j = S.first[s] + c
+            L.start[j] = S.value_ptr[s] + c * height + c + 1
+            L.row_start[j] = S.row_ptr[s] + c + 1
+            L.count[j] = height - c - 1
+
+
+class SupernodalElimination:
+    """The storage of one complete factorization, which each shifted attempt uses again."""
+
+    def __init__(self, ordered: Ordered, threads: int) -> None:
+        self._ordered = ordered
+        S = ordered.supernodes
+        count = S.parent.size
+        heights = np.diff(S.row_ptr)
+        work = np.diff(S.value_ptr) * (heights + 16.0)
+        total = float(work.sum())
+        worthwhile = total > 0.2 * _LEAST_WORK_PER_TASK * count
+        self._team = max(1, min(threads, int(total / _LEAST_WORK_PER_THREAD))) if worthwhile else 1
+        grain = total / (_TASKS_PER_THREAD * self._team) if self._team > 1 else np.inf
+        order, bounds = np.empty(count, np.int32), np.empty(count + 1, np.int64)
+        queue = _Queue(order, bounds, work, np.zeros(1, np.int64), np.zeros(count, np.int64))
+        n_tasks = _schedule(S.parent, queue, work.copy(), grain)
+        self._queue = queue._replace(bounds=bounds[: n_tasks + 1])
+        self._tallest = int(heights.max(initial=0))
+        self._values = np.empty(S.value_ptr[-1] + OVERREAD)
+
+    def attempt(self, shift: float) -> Array | None:
+        """Factor with this shift. Returns the pivots, or None if one was not positive."""
+        V, S, queue = self._ordered.triangle, self._ordered.supernodes, self._queue
+        d = np.empty(self._ordered.matrix.n)
+        queue.next_task[:] = queue.done[:] = 0
+
+        def member(rank: int, signals: Array) -> Array:
+            w = Workspace(
+                local_row=np.empty(d.size, np.int32),
+                rel=np.empty(self._tallest, np.int32),
+                packed=np.empty(MAX_WIDTH * MAX_WIDTH + WIDTH),
+                tile=np.empty(4 * WIDTH),
+            )
+            turn = end = 0
+            while turn != NONE:
+                turn, end = _work_through_queue(
+                    V, S, self._values, d, shift, queue, w, signals, turn, end
+                )
+            return signals
+
+        return None if is_aborted(run_team(self._team, member)) else d
+
+    def result(self) -> tuple[Columns, int]:
+        """L after a successful attempt, and its entries with the diagonal."""
+        S, n = self._ordered.supernodes, self._ordered.matrix.n
+        starts = np.empty((2, n), np.int64)
+        L = Columns(starts[0], starts[1], np.empty(n, np.int32), S.rows, self._values)
+        _address_columns(S, L)
+        return L, self._ordered.tree.nnz

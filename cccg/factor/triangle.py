@@ -1,0 +1,46 @@
+"""V = the strict lower triangle of P·S·A·S·Pᵀ, by columns. Its diagonal is 1."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cccg._check.matrix import Matrix
+from cccg._jit import kernel
+from cccg._types import Array
+
+
+class Triangle(NamedTuple):
+    """Rows are in no particular order within a column."""
+
+    ptr: Array
+    rows: Array
+    values: Array
+
+
+@kernel
+def _gather(
+    ptr: Array, idx: Array, values: Array, scale: Array, perm: Array, position: Array, V: Triangle
+) -> int:
+    size = 0
+    for j in range(perm.size):
+        V.ptr[j] = size
+        old = perm[j]
+        own_scale = scale[old]
+        for p in range(ptr[old], ptr[old + 1]):
+            i = position[idx[p]]
+            V.rows[size] = i
+            V.values[size] = values[p].conjugate() * (own_scale * scale[idx[p]])
+            size += i > j
+    V.ptr[perm.size] = size
+    return size
+
+
+def scaled_triangle(matrix: Matrix, perm: Array, position: Array) -> Triangle:
+    room = (matrix.nnz - matrix.n) // (2 if matrix.symmetric_pattern else 1) + 1
+    V = Triangle(
+        np.empty(matrix.n + 1, np.int64),
+        np.empty(room, np.int32),
+        np.empty(room, matrix.values.dtype),
+    )
+    size = _gather(matrix.ptr, matrix.idx, matrix.values, matrix.scale, perm, position, V)
+    return Triangle(V.ptr, V.rows[:size], V.values[:size])

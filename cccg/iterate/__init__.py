@@ -1,0 +1,3 @@
+"""Preconditioned conjugate gradients, CCCG(η). The entry points are in `cccg.solver`."""
+
+__all__: list[str] = []

@@ -1,0 +1,42 @@
+"""Approximate minimum degree (Amestoy, Davis and Duff 1996; Carmo 2005, Figure 5.24).
+
+dᵢ ≤ min(n − k, dᵢ + |Lₚ∖i|, |Aᵢ∖i| + |Lₚ∖i| + Σₑ |Lₑ∖Lₚ|) stands in for the external degree.
+"""
+
+import numpy as np
+
+from cccg._check.graph import Graph
+from cccg._jit import kernel
+from cccg._types import NONE, Array
+from cccg.orderings.etree import postorder
+from cccg.orderings.quotient import (
+    PIVOTS,
+    REMAINING,
+    QuotientGraph,
+    eliminate,
+    enlist,
+    permutation,
+    quotient_graph,
+    select_pivot,
+)
+
+
+@kernel
+def _eliminate_approximately(g: QuotientGraph) -> None:
+    while g.state[REMAINING] > 0:
+        pivot = select_pivot(g)
+        eliminate(g, pivot)
+        for k in range(g.start[pivot], g.start[pivot] + g.length[pivot]):
+            v = g.pool[k]
+            reach = min(g.degree[v] + g.degree[pivot], g.state[REMAINING])
+            enlist(g, v, reach - g.weight[v])
+
+
+def approximate_minimum_degree(graph: Graph) -> Array:
+    """The pivots are numbered subtree by subtree, which keeps the fill and improves locality."""
+    g = quotient_graph(graph)
+    _eliminate_approximately(g)
+    pivots = g.pivots[: g.state[PIVOTS]]
+    turn = np.full(graph.n + 1, NONE, np.int32)
+    turn[pivots] = np.arange(pivots.size, dtype=np.int32)
+    return permutation(g, pivots[postorder(turn[g.parent[pivots]])])

@@ -1,0 +1,84 @@
+"""Orders that keep neighbours close, and their split into parts for threads."""
+
+import numpy as np
+
+from cccg._check.graph import Graph
+from cccg._jit import kernel
+from cccg._types import Array
+from cccg.orderings.rcm import reverse_cuthill_mckee
+
+_LOCAL_FRACTION = 0.05
+"""An order is local if a row's first entry is on average this fraction of n from the diagonal."""
+_LARGEST_TAIL = 0.2
+
+
+@kernel
+def _total_reach(ptr: Array, idx: Array) -> int:
+    total = 0
+    for i in range(ptr.size - 1):
+        if ptr[i] < ptr[i + 1]:
+            total += max(i - idx[ptr[i]], 0)
+    return total
+
+
+def mean_reach(ptr: Array, idx: Array) -> float:
+    """The profile a row, for sorted rows in their given order."""
+    return _total_reach(ptr, idx) / max(ptr.size - 1, 1)
+
+
+def is_local_reach(reach: float, n: int) -> bool:
+    return reach <= _LOCAL_FRACTION * n
+
+
+def is_local(ptr: Array, idx: Array) -> bool:
+    return is_local_reach(mean_reach(ptr, idx), ptr.size - 1)
+
+
+def natural_or_rcm(graph: Graph) -> Array:
+    """The given order if it is already local, else RCM."""
+    if is_local(graph.ptr, graph.adj):
+        return np.arange(graph.n, dtype=np.int32)
+    return reverse_cuthill_mckee(graph)
+
+
+@kernel
+def _split(
+    ptr: Array, idx: Array, perm: Array, chunk: Array, cuts: Array, out: Array, parts: Array
+) -> None:
+    n, n_parts = perm.size, cuts.size - 1
+    for part in range(n_parts):
+        for k in range(cuts[part], cuts[part + 1]):
+            chunk[perm[k]] = part
+    inner, tail = 0, n
+    for part in range(n_parts):
+        parts[part] = inner
+        for k in range(cuts[part], cuts[part + 1]):
+            v = perm[k if part % 2 == 0 else cuts[part] + cuts[part + 1] - 1 - k]
+            inside = True
+            for p in range(ptr[v], ptr[v + 1]):
+                inside &= chunk[idx[p]] == part
+            if inside:
+                out[inner] = v
+                inner += 1
+            else:
+                tail -= 1
+                out[tail] = v
+    parts[n_parts] = inner
+    for k in range((n - tail) // 2):
+        out[tail + k], out[n - 1 - k] = out[n - 1 - k], out[tail + k]
+
+
+def split_into_parts(ptr: Array, idx: Array, perm: Array, count: int) -> tuple[Array, Array | None]:
+    """Cut an order into `count` runs, and move the nodes that touch another run to the end.
+
+    Every second run is reversed, so two runs are eliminated from both ends towards the middle.
+    Returns the new order and the bounds of the runs; or the order unchanged and None, if the
+    serial tail would be too long for threads to gain.
+    """
+    n = perm.size
+    if not 1 < count <= n:
+        return perm, None
+    cuts = np.arange(count + 1) * n // count
+    out, parts = np.empty(n, np.int32), np.empty(count + 1, np.int64)
+    _split(ptr, idx, perm, np.empty(n, np.int32), cuts.astype(np.int64), out, parts)
+    return (out, parts) if n - parts[-1] <= _LARGEST_TAIL * n else (perm, None)

@@ -1,0 +1,68 @@
+"""A graph renumbered so that each component is a run of nodes, and neighbours are close in memory."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cccg._check.graph import Graph
+from cccg._check.vectors import invert
+from cccg._jit import kernel
+from cccg._types import NONE, Array
+from cccg.orderings.levels import spread_levels
+from cccg.orderings.measures import row_widths
+
+
+class Components(NamedTuple):
+    graph: Graph
+    original: Array
+    """The old number of each node."""
+    bounds: Array
+
+    @property
+    def sizes(self) -> Array:
+        return np.diff(self.bounds)
+
+    def envelopes(self, perm: Array) -> Array:
+        """The envelope size of each component, for an order that keeps each in its own run."""
+        return np.add.reduceat(row_widths(self.graph, invert(perm)), self.bounds[:-1])
+
+    def smallest_envelopes(self, orders: list[Array]) -> Array:
+        """For each component, its part of the order that gives it the smallest envelope."""
+        winners = np.argmin([self.envelopes(perm) for perm in orders], axis=0)
+        return np.choose(np.repeat(winners, self.sizes), orders)
+
+    def mirrored(self, perm: Array) -> Array:
+        """The order with each component reversed."""
+        ends = np.repeat(self.bounds[:-1] + self.bounds[1:] - 1, self.sizes)
+        return perm[ends - np.arange(perm.size)]
+
+
+@kernel
+def _search_all(graph: Graph, level: Array, queue: Array, bounds: Array) -> int:
+    count = bounds[0] = 0
+    for seed in range(level.size):
+        if level[seed] == NONE:
+            bounds[count + 1] = spread_levels(graph, seed, level, queue, bounds[count])
+            count += 1
+    return count
+
+
+@kernel
+def _renumber(graph: Graph, original: Array, position: Array, out: Graph) -> None:
+    size = 0
+    for v in range(original.size):
+        out.ptr[v] = size
+        for p in range(graph.ptr[original[v]], graph.ptr[original[v] + 1]):
+            out.adj[size] = position[graph.adj[p]]
+            size += 1
+    out.ptr[original.size] = size
+
+
+def by_components(graph: Graph) -> Components:
+    """Nodes are numbered breadth first. Neighbour lists come out unsorted."""
+    n = graph.n
+    original, bounds = np.empty(n, np.int32), np.empty(n + 1, np.int64)
+    count = _search_all(graph, np.full(n, NONE, np.int32), original, bounds)
+    local = Graph(np.empty_like(graph.ptr), np.empty_like(graph.adj))
+    _renumber(graph, original, invert(original), local)
+    return Components(local, original, bounds[: count + 1])

@@ -1,0 +1,17 @@
+"""A multicolour ordering: no two nodes of one colour are neighbours, and colours come in turn.
+
+Greedy colouring in breadth-first order needs two colours on a bipartite graph, however its nodes
+are numbered; that is the red-black ordering of Duff and Meurant (1989).
+"""
+
+import numpy as np
+
+from cccg._check.graph import Graph
+from cccg._types import Array
+from cccg.coloring.greedy import color_graph
+from cccg.orderings.components import by_components
+
+
+def multicolor_order(graph: Graph) -> Array:
+    colors = color_graph(graph, by_components(graph).original)
+    return np.argsort(colors, kind="stable").astype(np.int32)

@@ -1,0 +1,158 @@
+"""Orderings by name: ours, and those that users register."""
+
+import functools
+import importlib
+import inspect
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from cccg._check.graph import Graph, check_graph
+from cccg._check.matrix import check_square
+from cccg._check.options import choice, refuse_unknown
+from cccg._check.vectors import check_permutation
+from cccg._types import Array, MatrixLike, Sparse
+from cccg.errors import InputError
+
+OrderingLike: TypeAlias = Any
+"""A name, a function from a SciPy CSR array to a permutation, or a permutation."""
+
+
+class _Builtin(NamedTuple):
+    module: str
+    function: str
+    reads_values: bool = False
+
+
+# Imported on first use: the spectral ordering needs the factorization, which needs this module.
+_BUILTIN = {
+    "natural": _Builtin("registry", "_natural"),
+    "colcount": _Builtin("colcount", "column_count"),
+    "rcm": _Builtin("rcm", "reverse_cuthill_mckee"),
+    "md": _Builtin("md", "minimum_degree"),
+    "mmd": _Builtin("mmd", "multiple_minimum_degree"),
+    "amd": _Builtin("amd", "approximate_minimum_degree"),
+    "spectral": _Builtin("spectral", "spectral_order"),
+    "sloan": _Builtin("sloan", "sloan_order"),
+    "nd": _Builtin("nd", "nested_dissection"),
+    "redblack": _Builtin("redblack", "multicolor_order"),
+    "weighted-rcm": _Builtin("weighted_rcm", "weighted_rcm", reads_values=True),
+    "auto": _Builtin("banded", "natural_or_rcm"),
+}
+_ALIASES = {
+    "none": "natural",
+    "identity": "natural",
+    "original": "natural",
+    "col": "colcount",
+    "colperm": "colcount",
+    "column-count": "colcount",
+    "symrcm": "rcm",
+    "reverse-cuthill-mckee": "rcm",
+    "symamd": "amd",
+    "symmmd": "mmd",
+    "mmd-at-plus-a": "mmd",
+    "metis": "nd",
+    "nesdis": "nd",
+    "dissect": "nd",
+    "nested-dissection": "nd",
+    "red-black": "redblack",
+    "multicolor": "redblack",
+    "multicolour": "redblack",
+    "wrcm": "weighted-rcm",
+}
+_registered: dict[str, Callable[[Sparse], Any]] = {}
+
+
+def _natural(graph: Graph) -> Array:
+    return np.arange(graph.n, dtype=np.int32)
+
+
+def names() -> list[str]:
+    """The names that ``ordering=`` accepts."""
+    return [*_BUILTIN, *_registered]
+
+
+def register(name: str, function: Callable[[Sparse], Any]) -> None:
+    """Make ``function(A)`` available as ``ordering=name``.
+
+    It receives a SciPy CSR array of its own, and returns p such that ``A[p][:, p]`` is the
+    reordered matrix. Registering a name again replaces it; the built-in names are refused.
+    """
+    if not isinstance(name, str) or not callable(function):
+        raise TypeError("register takes a name and a function, in that order")
+    if not name.strip() or "," in name:
+        raise InputError(f"an ordering's name must not be blank or hold a comma: {name!r}")
+    if name.lower() in _BUILTIN:
+        raise InputError(f"{name!r} is a built-in ordering; choose another name")
+    _registered[name] = function
+
+
+def unregister(name: str) -> None:
+    """Forget an ordering that `register` added."""
+    del _registered[choice("registered ordering", name, _registered)]
+
+
+def ordering_name(ordering: OrderingLike) -> str:
+    """The name that results carry: the registry's spelling, a function's name, or "given"."""
+    if isinstance(ordering, str):
+        folded = {name.lower().replace("_", "-"): name for name in _registered}
+        return choice("ordering", ordering, names(), _ALIASES | folded)
+    if callable(ordering):
+        name = getattr(ordering, "__name__", "custom")
+        return name if name.isidentifier() else "custom"
+    if ordering is None or np.isscalar(ordering):
+        raise TypeError(
+            f'ordering must be a name such as "natural", a function or a permutation, '
+            f"not {ordering!r}"
+        )
+    return "given"
+
+
+def portable(ordering: OrderingLike) -> OrderingLike:
+    """The ordering in a form that another process understands without our registry."""
+    if isinstance(ordering, str):
+        name = ordering_name(ordering)
+        return _registered.get(name, name)
+    return ordering
+
+
+@functools.cache
+def _implementation(name: str) -> Callable[..., Array]:
+    builtin = _BUILTIN[name]
+    return getattr(importlib.import_module(f"cccg.orderings.{builtin.module}"), builtin.function)
+
+
+def order(A: MatrixLike, ordering: OrderingLike = "auto", **options: Any) -> Array:
+    """Compute a permutation p such that ``A[p][:, p]`` is the reordered matrix.
+
+    Parameters
+    ----------
+    A : square matrix
+        Stored zeros are ignored, and an unsymmetric pattern is taken as that of A + Aᵀ.
+    ordering : str, function or permutation
+        See `cccg.orderings.names`.
+    **options
+        ``start`` and ``within_level`` for "rcm"; ``priority`` and ``weights`` for "sloan".
+
+    Examples
+    --------
+    >>> import cccg
+    >>> A = cccg.gallery.poisson((3, 40))
+    >>> cccg.orderings.bandwidth(A), cccg.orderings.bandwidth(A, cccg.order(A, "rcm"))
+    (40, 4)
+    """
+    name = ordering_name(ordering)
+    ordering = portable(ordering)
+    if isinstance(ordering, str):
+        function = _implementation(name)
+        if options:
+            refuse_unknown(options, list(inspect.signature(function).parameters)[1:])
+        subject = check_square(A) if _BUILTIN[name].reads_values else check_graph(A)
+        return function(subject, **options)
+    csr = check_square(A)
+    if callable(ordering):
+        answer = ordering(csr.copy(), **options)
+        return check_permutation(answer, csr.shape[0], f"what the ordering {name!r} returned")
+    refuse_unknown(options, ())
+    return check_permutation(ordering, csr.shape[0])

@@ -1,0 +1,99 @@
+"""What a solve returns."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from cccg._text import summary_table
+from cccg._timings import Timings
+from cccg._types import Array
+from cccg.coaching.coach import Refactorization
+from cccg.factor.operator import Factor
+from cccg.iterate.ritz import extreme_ritz_values, ritz_values
+from cccg.iterate.verdict import CONVERGED
+
+__all__ = ["Refactorization", "Result", "Timings"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """The outcome of a solve. For a 2-D b the numbers are those of the worst column.
+
+    Attributes
+    ----------
+    x : ndarray
+        The solution, in the shape of b; the best one found if the solve did not converge.
+    status : str
+        "converged", or the reason for stopping.
+    iterations : int
+    residual : float
+        The true ‖b − Ax‖/‖b‖.
+    backward_error : float
+        ‖b − Ax‖/(‖A‖∞‖x‖ + ‖b‖). Near 1e-16, x is as good as double precision allows.
+    history : ndarray
+        The relative residual that the stopping rule watches, at steps 0 to `iterations`.
+    timings : Timings
+    factor : Factor
+        The last factor used.
+    refactorizations : tuple of Refactorization
+        The changes of factor during the solve.
+    decisions : tuple of str
+        What "auto", "adaptive" or the Ritz check chose, and why.
+    columns : tuple of Result
+        One result for each column of a 2-D b.
+    """
+
+    x: Array
+    status: str
+    iterations: int
+    residual: float
+    backward_error: float
+    history: Array
+    timings: Timings
+    factor: Factor
+    refactorizations: tuple[Refactorization, ...]
+    decisions: tuple[str, ...]
+    _coefficients: Array
+    columns: tuple["Result", ...] = ()
+
+    @property
+    def converged(self) -> bool:
+        """Whether the true residual meets the tolerance."""
+        return self.status == CONVERGED
+
+    @property
+    def eta(self) -> int:
+        return self.factor.eta
+
+    @property
+    def ordering(self) -> str:
+        return self.factor.ordering
+
+    @cached_property
+    def ritz_values(self) -> Array:
+        """Estimates of the eigenvalues of the preconditioned matrix, ascending, for `factor`."""
+        return ritz_values(*self._coefficients.T)
+
+    @cached_property
+    def condition_estimate(self) -> float:
+        """The largest Ritz value over the smallest: a lower bound. NaN if no step was taken."""
+        smallest, largest = extreme_ritz_values(*self._coefficients.T)
+        return math.inf if smallest <= 0 else largest / smallest
+
+    def _rows(self) -> dict[str, Any]:
+        F = self.factor
+        shift = f", shift {F.shift:g} after {F.restarts} restarts" if F.restarts else ""
+        return {
+            "status": self.status,
+            "iterations": self.iterations,
+            "residual": f"{self.residual:.2e}",
+            "backward error": f"{self.backward_error:.2e}",
+            "condition estimate": f"{self.condition_estimate:.3g}",
+            "factor": f"{F._recipe}, ordering {F.ordering}, nnz(L) {F.nnz:,}{shift}",
+            **{f"decision {k}": text for k, text in enumerate(self.decisions, 1)},
+            "timings": self.timings,
+        }
+
+    def __repr__(self) -> str:
+        return summary_table("Result", self._rows())

@@ -1,0 +1,261 @@
+"""The three layers of the solver: one call, a reusable object, and a SciPy preconditioner."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from cccg._check.matrix import check_matrix
+from cccg._check.options import integer
+from cccg._request import check_request, check_settings, refuse_adaptive, refuse_keywords
+from cccg._systems import check_systems, solve_systems
+from cccg._text import summary_table
+from cccg._types import Array, MatrixLike
+from cccg.coaching.start import first_coach, next_coach, settled_coach, workshop_for
+from cccg.errors import InputError
+from cccg.factor.operator import Factor
+from cccg.orderings.registry import OrderingLike
+from cccg.result import Result
+
+__all__ = ["Solver", "factorize", "solve"]
+
+_DEFAULT_SYSTEMS = 20
+
+
+def solve(
+    A: MatrixLike,
+    b: Any,
+    *,
+    eta: int | str = "auto",
+    ordering: OrderingLike = "auto",
+    rtol: float = 1e-8,
+    atol: float = 0.0,
+    x0: Any = None,
+    maxiter: int | None = None,
+    stop: str = "residual",
+    ritz_limit: float | None = None,
+    threads: int | None = None,
+    max_memory: int | str | None = None,
+    triangle: str | None = None,
+    callback: Callable[[Array], Any] | None = None,
+    progress: bool = False,
+    **refinements: Any,
+) -> Result:
+    """Solve A·x = b by conjugate gradients with the controlled Cholesky preconditioner.
+
+    Parameters
+    ----------
+    A : sparse or dense matrix
+        Symmetric or Hermitian, and positive definite.
+    b : array of shape (n,) or (n, k)
+    eta : int or "auto"
+        Entries kept in each column of L beyond those of A: −n is diagonal scaling, n the complete
+        factor. "auto" chooses from the evidence, and may change its mind on the way.
+    ordering : str, function or permutation
+        See `cccg.order`.
+    rtol, atol : float
+        Stop at ‖b − Ax‖ ≤ max(rtol·‖b‖, atol).
+    x0 : array, optional
+        Where to start. The default is zero.
+    maxiter : int, optional
+        The default is max(10·n, 1000).
+    stop : "residual" or "preconditioned"
+        The latter is the test of Figure 3.1 in Carmo (2005), on the norm of D^(−1/2)·L⁻¹·r.
+    ritz_limit : float, optional
+        Refactor with a larger η whenever the largest Ritz value after five steps is above this.
+    threads : int, optional
+        The most threads to use. The default is the available cores, up to four.
+    max_memory : int or str, optional
+        The most that the factor may hold, in bytes or as text such as "2 GB".
+    triangle : "lower" or "upper", optional
+        Read only this triangle of A, and mirror it.
+    callback : function, optional
+        Called with the current x after every step.
+    progress : bool
+        Show a progress bar on standard error.
+    **refinements
+        Departures from the published factorization; see `factorize`.
+
+    Returns
+    -------
+    Result
+        If it has not converged, it holds the best x found, and a `ConvergenceWarning` is raised.
+
+    Examples
+    --------
+    >>> import numpy as np, cccg
+    >>> A = cccg.gallery.poisson((30, 30))
+    >>> r = cccg.solve(A, A @ np.ones(900), eta=10, ordering="amd")
+    >>> r.converged, bool(np.allclose(r.x, 1))
+    (True, True)
+    """
+    began = time.perf_counter()
+    request = check_request(eta, ordering, refinements, threads, max_memory, ritz_limit)
+    refuse_adaptive(request)
+    matrix = check_matrix(A, triangle)
+    settings = check_settings(matrix.n, rtol, atol, maxiter, stop)
+    systems = check_systems(matrix, b, x0)
+    coach = first_coach(matrix, request, systems.b.shape[1])
+    return solve_systems(coach, systems, settings, callback, progress, began)
+
+
+class Solver:
+    """Orders and factors A once, for many right-hand sides or a sequence of similar matrices.
+
+    It keeps a copy of A. Threads may share it for `solve`.
+
+    Parameters
+    ----------
+    eta : int, "auto" or "adaptive"
+        "auto" chooses now, by a trial solve. "adaptive" varies η over the first ten or so solves
+        and then keeps the best (Carmo 2005, section 3.2).
+    n_systems : int, optional
+        How many systems the factor is expected to serve, 20 by default. The more there are, the
+        more "auto" and "adaptive" spend on it.
+    ordering, ritz_limit, threads, max_memory, triangle, **refinements
+        As for `solve`.
+
+    Attributes
+    ----------
+    timings : Timings
+        Of the latest set-up, here or in `update`.
+
+    Examples
+    --------
+    >>> import numpy as np, cccg
+    >>> A = cccg.gallery.poisson((30, 30))
+    >>> solver = cccg.Solver(A, eta=10, ordering="rcm")
+    >>> x = solver.solve(np.ones(900)).x
+    >>> solver.update(2 * A)
+    >>> bool(np.allclose(solver.solve(np.ones(900)).x, x / 2))
+    True
+    """
+
+    def __init__(
+        self,
+        A: MatrixLike,
+        *,
+        eta: int | str = "auto",
+        ordering: OrderingLike = "auto",
+        n_systems: int | None = None,
+        ritz_limit: float | None = None,
+        threads: int | None = None,
+        max_memory: int | str | None = None,
+        triangle: str | None = None,
+        **refinements: Any,
+    ) -> None:
+        began = time.perf_counter()
+        request = check_request(eta, ordering, refinements, threads, max_memory, ritz_limit)
+        expected = _DEFAULT_SYSTEMS if n_systems is None else integer("n_systems", n_systems, 1)
+        coach = settled_coach(check_matrix(A, triangle).detached(), request, expected)
+        # The stage holds the permutation now; a user's function might not pickle.
+        self._request = request if request.chooses_ordering else replace(request, ordering="given")
+        self._triangle = triangle
+        self._stage, self._decisions = coach.stage, tuple(coach.decisions)
+        self._adaptive = None
+        if request.eta == "adaptive":
+            from cccg.coaching.adaptive import AdaptiveEta  # scipy.optimize is slow to import.
+
+            self._adaptive = AdaptiveEta(expected)
+        self.timings = coach.workshop.timings(began)
+
+    @property
+    def factor(self) -> Factor:
+        return self._stage.factor
+
+    def solve(
+        self,
+        b: Any,
+        *,
+        rtol: float = 1e-8,
+        atol: float = 0.0,
+        x0: Any = None,
+        maxiter: int | None = None,
+        stop: str = "residual",
+        callback: Callable[[Array], Any] | None = None,
+        progress: bool = False,
+        **mistyped: Any,
+    ) -> Result:
+        """As `cccg.solve`, with the factor at hand. The result's timings are of this call alone."""
+        began = time.perf_counter()
+        refuse_keywords(mistyped)
+        stage = self._stage
+        settings = check_settings(stage.matrix.n, rtol, atol, maxiter, stop)
+        systems = check_systems(stage.matrix, b, x0)
+        coach = next_coach(stage, self._request, self._decisions)
+        if self._adaptive:
+            self._adaptive.prepare(coach)
+        result = solve_systems(coach, systems, settings, callback, progress, began)
+        if self._adaptive:
+            self._adaptive.observe(coach.stage, result.history)
+        if self._stage is stage:
+            self._stage, self._decisions = coach.stage, result.decisions
+        return result
+
+    def update(self, A: MatrixLike) -> None:
+        """Factor a new matrix of the same order, with the same ordering, η and refinements.
+
+        If the pattern is the same too, so is all symbolic work. After an error nothing has changed.
+        """
+        began = time.perf_counter()
+        matrix, old = check_matrix(A, self._triangle).detached(), self._stage
+        if matrix.n != old.matrix.n:
+            raise InputError(
+                f"update needs a matrix of the same shape, {old.factor.shape}, "
+                f"not {(matrix.n, matrix.n)}; make a new Solver"
+            )
+        workshop = workshop_for(matrix, self._request)
+        recipe = old.factor._recipe
+        if self._adaptive:
+            recipe = self._adaptive.recipe_for_update(old, workshop.max_memory)
+        self._stage = workshop.stage(old.ordered and old.ordered.with_values(matrix), recipe)
+        self.timings = workshop.timings(began)
+
+    def __repr__(self) -> str:
+        F = self.factor
+        rows = {"order": f"{F.shape[0]:,}", "factor": F._recipe, "ordering": F.ordering}
+        return summary_table("Solver", rows | {"nnz(L)": f"{F.nnz:,}", "set-up": self.timings})
+
+
+def factorize(
+    A: MatrixLike,
+    *,
+    eta: int | str = "auto",
+    ordering: OrderingLike = "auto",
+    threads: int | None = None,
+    max_memory: int | str | None = None,
+    triangle: str | None = None,
+    **refinements: Any,
+) -> Factor:
+    """Compute the controlled Cholesky factor CCF(η), as a preconditioner for SciPy's solvers.
+
+    Parameters
+    ----------
+    A, eta, ordering, threads, max_memory, triangle
+        As for `solve`. "auto" chooses as a `Solver` does.
+    drop_tol : float
+        Also drop the entries of L·√D below this.
+    relax : float
+        Add this share, from 0 to 1, of each dropped entry to the diagonal.
+    intermediate : int
+        Let this many more entries a column update later columns, and then throw them away.
+    shift : "doubling" or "search"
+        The published sequence of shifts, or one that needs fewer restarts.
+    storage : "float64" or "float32"
+        The precision in which L is kept. The iteration is always in double precision.
+    supernodal : bool
+        Compute the complete factor (η = n) in dense blocks.
+    parts : int
+        Rearrange the ordering into this many parts that threads can factor and solve at once.
+
+    Examples
+    --------
+    >>> import numpy as np, scipy.sparse.linalg, cccg
+    >>> A = cccg.gallery.poisson((30, 30))
+    >>> F = cccg.factorize(A, eta=0, ordering="natural")
+    >>> F.nnz, scipy.sparse.linalg.cg(A, np.ones(900), M=F)[1]
+    (2640, 0)
+    """
+    request = check_request(eta, ordering, refinements, threads, max_memory)
+    refuse_adaptive(request)
+    return settled_coach(check_matrix(A, triangle), request, _DEFAULT_SYSTEMS).stage.factor

@@ -1,0 +1,98 @@
+"""Other ways to solve an SPD system in Python, each set up as its documentation recommends.
+
+Every function goes from a SciPy matrix to x. ilupp and pymatting want a unit diagonal, so they get
+the scaled matrix to factor; their cg still runs on A, so that all stop on the same residual.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator, cg
+
+from cccg._cholmod import cholmod_factor
+from cccg._types import Array, Sparse
+
+RTOL = 1e-8
+MAXITER = 50_000
+
+
+def _cg(A: Sparse, b: Array, apply: Callable[[Array], Array]) -> Array:
+    M = LinearOperator(A.shape, matvec=apply, dtype=A.dtype)
+    return cg(A, b, rtol=RTOL, maxiter=MAXITER, M=M)[0]
+
+
+def _unit_diagonal(A: Sparse) -> tuple[Any, Array]:
+    scale = 1 / np.sqrt(A.diagonal())
+    values = A.data * np.repeat(scale, np.diff(A.indptr)) * scale[A.indices]
+    return sp.csr_matrix((values, A.indices, A.indptr), shape=A.shape), scale
+
+
+def scipy_jacobi(A: Sparse, b: Array) -> Array:
+    inverse = 1 / A.diagonal()
+    return _cg(A, b, lambda r: inverse * r)
+
+
+def _ilupp(A: Sparse, b: Array, make: Callable[[Any], Any]) -> Array:
+    scaled, scale = _unit_diagonal(A)
+    preconditioner = make(scaled)
+
+    def apply(r: Array) -> Array:
+        z = scale * r
+        preconditioner.apply(z)
+        z *= scale
+        if not np.isfinite(z[0] + z[-1]):
+            raise ArithmeticError("the factorization broke down")
+        return z
+
+    return _cg(A, b, apply)
+
+
+def ilupp_ic0(A: Sparse, b: Array) -> Array:
+    import ilupp
+
+    return _ilupp(A, b, ilupp.IChol0Preconditioner)
+
+
+def ilupp_icholt(A: Sparse, b: Array) -> Array:
+    import ilupp
+
+    return _ilupp(A, b, lambda scaled: ilupp.ICholTPreconditioner(scaled, add_fill_in=10))
+
+
+def pymatting_ichol(A: Sparse, b: Array) -> Array:
+    from pymatting import ichol
+
+    scaled, scale = _unit_diagonal(A)
+    factor = ichol(scaled.T)
+    return _cg(A, b, lambda r: scale * factor(scale * r))
+
+
+def pyamg_aggregation(A: Sparse, b: Array) -> Array:
+    import pyamg
+
+    hierarchy = pyamg.smoothed_aggregation_solver(sp.csr_matrix(A))
+    return hierarchy.solve(b, tol=RTOL, accel="cg", maxiter=MAXITER)
+
+
+def apxchol_solve(A: Sparse, b: Array) -> Array:
+    import apxchol
+
+    return apxchol.factorize(A).solve(b, rtol=RTOL, maxiter=MAXITER).x
+
+
+def cholmod(A: Sparse, b: Array) -> Array:
+    # A is symmetric, so its transpose is the CSC form without a copy.
+    return cholmod_factor(A.T).solve(b)
+
+
+PEERS: dict[str, Callable[[Sparse, Array], Array]] = {
+    "SciPy Jacobi": scipy_jacobi,
+    "ilupp IC(0)": ilupp_ic0,
+    "ilupp ICholT": ilupp_icholt,
+    "pymatting": pymatting_ichol,
+    "PyAMG": pyamg_aggregation,
+    "apxchol": apxchol_solve,
+    "CHOLMOD": cholmod,
+}
