@@ -4,6 +4,7 @@ __all__ = [
     "ConvergenceWarning",
     "DatasetError",
     "FormatError",
+    "FormatWarning",
     "InputError",
     "MemoryLimitError",
     "NotPositiveDefiniteError",
@@ -33,6 +34,10 @@ class DatasetError(InputError):
 
 class MemoryLimitError(InputError, MemoryError):
     """The work would need more memory than is available or allowed."""
+
+
+class FormatWarning(UserWarning):
+    """A file could be read in two ways, and the far likelier one was taken."""
 
 
 class ConvergenceWarning(UserWarning):

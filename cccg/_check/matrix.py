@@ -12,6 +12,8 @@ from cccg._jit import kernel, step
 from cccg._types import NONE, Array, MatrixLike, Sparse
 from cccg.errors import InputError, NotPositiveDefiniteError, NotSymmetricError
 
+PATTERN_SOURCE = "_cccg_pattern_source"
+"""The attribute by which `read_matrix` marks a matrix whose ones only stand for a pattern."""
 SYMMETRY_TOLERANCE = 1e-10
 """|aᵢⱼ − aⱼᵢ| may be this fraction of √(aᵢᵢaⱼⱼ); single precision gets 64 of its own ulps."""
 
@@ -198,6 +200,10 @@ def check_matrix(A: MatrixLike, triangle: str | None = None) -> Matrix:
     if isinstance(A, Matrix):
         return A
     sparse = checked_sparse(A)
+    if hasattr(sparse, PATTERN_SOURCE) and (sparse.data == 1).all():
+        raise InputError(
+            f"{getattr(sparse, PATTERN_SOURCE)} holds a pattern only, and the solver needs values"
+        )
     require_square(sparse)
     rounding = np.finfo(sparse.dtype).eps if sparse.dtype.kind in "fc" else 0.0
     tolerance = max(SYMMETRY_TOLERANCE, 64 * float(rounding))

@@ -13,7 +13,7 @@ from cccg._types import Array
 BLOCK = 16
 """Arrays given to `sort_distinct` need this many spare elements at their end."""
 _LARGEST = 2**31 - 1
-_RANK_SORT_LIMIT = 400
+_SCALAR_LIMIT, _RANK_SORT_LIMIT = 5, 400
 
 
 @intrinsic
@@ -61,6 +61,15 @@ def sort_distinct(keys: Array, count: int, out: Array) -> None:
         for k in range(count):
             out[k] = keys[k]
         heapsort(out, count)
+        return
+    if count <= _SCALAR_LIMIT:
+        # A vector load would stall on the separate stores that have just written these keys.
+        for k in range(count):
+            rank = 0
+            for other in range(count):
+                keep_rolled()
+                rank += keys[other] < keys[k]
+            out[rank] = keys[k]
         return
     for k in range(BLOCK):
         keys[count + k] = _LARGEST

@@ -9,12 +9,11 @@ from cccg._check.matrix import Matrix
 from cccg._jit import kernel
 from cccg._types import Array
 from cccg.iterate import loop
+from cccg.iterate.ritz import extreme_ritz_values
 from cccg.iterate.run import Run
 
 _SAMPLED_ROWS = 512
 _GOLDEN = (math.sqrt(5) - 1) / 2
-_OPTIMISM = 1.6
-"""Convergence usually slows before it ends, so the recent rate promises too much."""
 
 
 class Evidence(NamedTuple):
@@ -54,18 +53,32 @@ def examine(A: Matrix) -> Evidence:
     return Evidence(*out.tolist())
 
 
+def _slowdown(log: Array) -> float:
+    """How much longer the rest will take than the recent rate promises.
+
+    Until the Ritz values have found the low end of the spectrum, their spread grows as the square
+    of the steps, and convergence keeps slowing. Once it levels off, the rate can be trusted.
+    """
+    spreads = []
+    for steps in (len(log) // 2, len(log)):
+        low, high = extreme_ritz_values(log[:steps, loop.ALPHA], log[:steps, loop.BETA])
+        spreads.append(high / max(low, 1e-300))
+    return float(np.interp(spreads[1] / spreads[0], (2.55, 3.0), (1.2, 4.0)))
+
+
 def steps_to_go(run: Run) -> float:
-    """Steps that the slowest column still needs, at its rate over the latter half of the run."""
+    """Steps that the slowest column still needs, from its rate over the latter half of the run."""
     log, state = run.log, run.state
     half = (run.steps - 1) // 2
-    slowest = 0.0
-    for column in np.flatnonzero(state[loop.OUTCOME] == loop.RUNNING):
-        energies = log[:, loop.RZ, column]
+    slowest, column = 0.0, 0
+    for running in np.flatnonzero(state[loop.OUTCOME] == loop.RUNNING).tolist():
+        energies = log[:, loop.RZ, running]
         rate = math.log(energies[: half + 1].min() / energies.min()) / (run.steps - 1 - half)
-        watched, target = (
-            (loop.RZ, loop.RZ_TARGET) if state[loop.RZ_TARGET, column] else (loop.RR, loop.RR_TARGET)
-        )
-        distance = math.log(state[watched, column] / max(state[target, column], 1e-300))
-        slowest = max(slowest, _OPTIMISM * distance / rate if rate > 0 else math.inf)
+        now, target = state[[loop.RR, loop.RR_TARGET], running]
+        if not target:
+            now, target = state[[loop.RZ, loop.RZ_TARGET], running]
+        steps = math.log(now / max(target, 1e-300)) / rate if rate > 0 else math.inf
+        slowest, column = max((slowest, column), (steps, running))
+    factor = _slowdown(log[:, :, column])
     # A plateau predicts nothing; assume it lasts some multiple of the steps it has already taken.
-    return min(slowest, 150 + 4 * run.steps)
+    return min(slowest * (factor if run.stage.ordered is None else min(factor, 1.8)), 250 + 4 * run.steps)

@@ -24,8 +24,10 @@ from cccg.orderings.banded import is_local_reach
 NARROW_REACH = 8
 TINY_NNZ = 12_000
 FIRST_REVIEW = 8
-HARD_STEPS = 300
+HARD_STEPS = 250
 """A matrix that is neither easy nor dominant is expected to cost as much as this many scaled steps."""
+SHIFTED = 4
+"""An incomplete factor that needed a shift marks a matrix as this many times harder still."""
 SAVING = 0.45
 """The share of the remaining iteration that the next incomplete factor is expected to save."""
 RESCUE_BUDGET = 2e9
@@ -58,17 +60,17 @@ class AutoCoach(Coach):
         if A.nnz <= TINY_NNZ:
             choice = self._complete(self._hard_budget(), 0, "the matrix is small")
         elif seen.reach <= NARROW_REACH and not self._fixed:
-            recipe = Recipe(2 * NARROW_REACH, shift="search")
+            recipe = Recipe(int(seen.reach) + 4, shift="search")
             reason = f"rows reach back {seen.reach:.1f} columns, so this is almost the complete factor"
             choice = self._affordable(self.workshop.ordered("natural"), recipe, 0, reason)
-        elif self._is_laplacian() and seen.balanced > 0.5 and is_local_reach(seen.reach, A.n):
-            choice = self._incomplete(0, "A is like the Laplacian of a mesh")
+        elif seen.balanced > 0.3 and seen.reach < 0.1 * A.n:
+            choice = self._beyond_scaling(0, "rows sum to zero as on a mesh, so scaling is not enough")
         if self._fixed:
             choice = choice or self._beyond_scaling(0, "the ordering was given")
         return choice or self._scaling("a few steps show whether scaling is enough")
 
     def _is_laplacian(self) -> bool:
-        return self.evidence.dominant > 0.8 and self.evidence.negative > 0.98
+        return self.evidence.dominant > 0.9 and self.evidence.negative > 0.98
 
     def _hard_budget(self) -> float:
         step = costs.scaled_step(self.A, scaled_team(self.A, self.workshop.threads))
@@ -79,7 +81,7 @@ class AutoCoach(Coach):
 
     def _beyond_scaling(self, step: int, reason: str) -> Change | None:
         """Dominance makes incomplete factors safe and good; without it, try the complete one."""
-        if self.evidence.dominant <= 0.8 or self.systems >= 8:
+        if self.evidence.dominant <= 0.98 or self.systems >= 8:
             complete = self._complete(self._hard_budget(), step, reason)
             if complete:
                 return complete
@@ -88,7 +90,7 @@ class AutoCoach(Coach):
     def _incomplete(self, step: int, reason: str) -> Change | None:
         A, reach = self.A, max(self.evidence.reach, 1.0)
         local = is_local_reach(reach, A.n)
-        recipe = Recipe(6, drop_tol=2e-3, shift="search", storage="float32")
+        recipe = Recipe(6, drop_tol=2e-3, storage="float32")
         if self._is_laplacian():
             # The best share to move is 1 − O(h), and a mesh in a local order is n/reach cells long.
             regular = local and self.evidence.dominant > 0.98
@@ -98,7 +100,8 @@ class AutoCoach(Coach):
             recipe = replace(recipe, eta=recipe.eta + 4)
         members = scaled_team(A, self.workshop.threads)
         parts = members if local and A.n > 16 * members * reach else min(members, 2)
-        ordered = self._fixed or self.workshop.ordered("auto", self.request.refinements.get("parts", parts))
+        parts = self.request.refinements.get("parts", parts)
+        ordered = self._fixed or self.workshop.ordered("natural" if local else "rcm", parts)
         return self._affordable(ordered, recipe, step, reason)
 
     def _affordable(self, ordered: Ordered, recipe: Recipe, step: int, reason: str) -> Change | None:
@@ -122,6 +125,8 @@ class AutoCoach(Coach):
         A = self.A
         is_local = is_local_reach(self.evidence.reach, A.n)
         guess = costs.analysis(A) + (costs.dense_front(self.evidence.reach) if is_local else 0.0)
+        if step and self.stage.factor.eta >= 0:
+            guess *= 2  # A working factor is at hand, so an analysis in vain is pure loss.
         if self.notes.get("complete", guess) > budget:
             return None
         ordered = self._for_complete = self._for_complete or self.workshop.analysed(
@@ -149,6 +154,8 @@ class AutoCoach(Coach):
         to_go = steps_to_go(run)
         step = costs.step(self.stage, run.members)
         ahead = step * (to_go + (self.systems - 1) * (run.steps + to_go))
+        if F.restarts:
+            ahead = max(ahead, SHIFTED * self._hard_budget())
         reason = f"about {to_go:.0f} more steps were predicted"
         if F.eta < 0:
             worthwhile = SAVING * ahead > costs.incomplete_factor(A, A.nnz / 2 + 2 * A.n, run.members)
@@ -166,7 +173,9 @@ class AutoCoach(Coach):
         nnz = self.A.nnz / 2 + eta * self.A.n
         if ordered is None or (1 + F.restarts) * costs.incomplete_factor(self.A, nnz, run.members) > budget:
             return None
-        recipe = replace(F._recipe, eta=eta, drop_tol=F._recipe.drop_tol / 10)
+        recipe = replace(F._recipe, eta=eta, drop_tol=F._recipe.drop_tol / 10, shift="search")
+        if F.restarts:
+            recipe = replace(recipe, intermediate=10)
         change = self._affordable(ordered, recipe, step, reason)
         return change if change and change.recipe.eta > F.eta else None
 

@@ -5,7 +5,7 @@ from cccg.factor.ccf import Elimination
 from cccg.factor.operator import Factor
 from cccg.factor.ordered import Ordered
 from cccg.factor.recipe import Recipe, check_supernodal
-from cccg.factor.shifts import shifts
+from cccg.factor.shifts import factor_with_shifts
 from cccg.factor.storage import column_quota, factor_bytes, workspace_bytes
 from cccg.factor.supernodal import SupernodalElimination
 
@@ -34,10 +34,7 @@ def build_factor(
 ) -> Factor:
     """Factor with each shift in turn, until all pivots are positive."""
     elimination = _allocate(ordered, recipe, threads, max_memory)
-    sequence = shifts(recipe, ordered.matrix.n)
-    shift, restarts = next(sequence), 0
-    while (d := elimination.attempt(shift)) is None:
-        shift, restarts = next(sequence), restarts + 1
+    d, shift, restarts = factor_with_shifts(elimination.attempt, recipe, ordered.matrix.n)
     columns, nnz = elimination.result()
     return Factor(
         recipe,

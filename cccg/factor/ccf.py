@@ -194,7 +194,7 @@ def _factor_columns(
             return j
         count, column_work = _accumulate(V, L, firm, s, t.candidates, j)
         work += column_work + 8 * count
-        floor = rule.drop_tol * np.sqrt(d[j])
+        floor = rule.drop_tol * np.sqrt(d[j]) if rule.drop_tol > 0 else 0.0
         quota = s.quota[j] + rule.intermediate
         kept, guess = _choose(column, t, count, quota, floor, guess, L.rows[free:])
         L.start[j], L.count[j], s.used[j] = free, kept, 0

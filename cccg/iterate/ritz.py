@@ -6,6 +6,7 @@ blocks whose eigenvalues all lie within the spectrum.
 
 import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
+from scipy.linalg.lapack import dsterf
 
 from cccg._types import Array
 
@@ -19,7 +20,7 @@ def tridiagonal(alpha: Array, beta: Array) -> tuple[Array, Array]:
 def ritz_values(alpha: Array, beta: Array) -> Array:
     if alpha.size < 2:
         return 1 / alpha
-    return eigvalsh_tridiagonal(*tridiagonal(alpha, beta), lapack_driver="sterf")
+    return dsterf(*tridiagonal(alpha, beta))[0]
 
 
 def extreme_ritz_values(alpha: Array, beta: Array) -> tuple[float, float]:

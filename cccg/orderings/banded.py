@@ -7,8 +7,6 @@ from cccg._jit import kernel
 from cccg._types import Array
 from cccg.orderings.rcm import reverse_cuthill_mckee
 
-_LOCAL_FRACTION = 0.05
-"""An order is local if a row's first entry is on average this fraction of n from the diagonal."""
 _LARGEST_TAIL = 0.2
 
 
@@ -27,7 +25,8 @@ def mean_reach(ptr: Array, idx: Array) -> float:
 
 
 def is_local_reach(reach: float, n: int) -> bool:
-    return reach <= _LOCAL_FRACTION * n
+    """Whether rows reach no further than on a 3-D mesh that is numbered plane by plane."""
+    return reach <= min(1.8 * n ** (2 / 3), 0.15 * n)
 
 
 def is_local(ptr: Array, idx: Array) -> bool:

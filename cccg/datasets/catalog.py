@@ -1,0 +1,141 @@
+"""From a name to a file on this machine."""
+
+import os
+from pathlib import Path
+
+from cccg._atomic import PathLike
+from cccg._check.options import byte_count, real
+from cccg._types import Sparse
+from cccg.datasets import collection
+from cccg.datasets.download import is_offline, mirror
+from cccg.errors import DatasetError
+
+_FORMATS = (".mtx", ".mm", ".rb", ".hb", ".rsa", ".rua", ".rra", ".psa", ".pua", ".csa", ".cua",
+            ".cha", ".rse", ".pse", ".mat", ".npz", ".npy", ".tar", ".csv", ".txt")  # fmt: skip
+_ENDINGS = [form + packing for form in _FORMATS for packing in ("", ".gz", ".bz2")] + [".tgz"]
+
+
+def cache_dir() -> Path:
+    """Where downloads are kept: CCCG_CACHE, or else the user's cache folder."""
+    import platformdirs
+
+    return Path(os.environ.get("CCCG_CACHE") or platformdirs.user_cache_dir("cccg")).expanduser()
+
+
+def _split(name: str) -> tuple[str, str]:
+    if not isinstance(name, str):
+        raise TypeError(f"name must be text such as '1138_bus' or 'HB/1138_bus', not {name!r}")
+    group, slash, short = name.rpartition("/")
+    if not collection.NAME.fullmatch(short) or (slash and not collection.NAME.fullmatch(group)):
+        raise DatasetError(f"{name!r} is not a matrix name such as '1138_bus' or 'HB/1138_bus'")
+    return group, short
+
+
+def _in_data_folder(group: str, name: str) -> Path | None:
+    if not os.environ.get("CCCG_DATA"):
+        return None
+    root = Path(os.environ["CCCG_DATA"]).expanduser()
+    for folder in (root / group, root / group / name, root, root / name):
+        for ending in _ENDINGS:
+            if (folder / (name + ending)).is_file():
+                return folder / (name + ending)
+    return None
+
+
+def _in_cache(group: str, name: str) -> Path | None:
+    cache = cache_dir()
+    found = sorted(cache.glob(f"{group or '*'}/{name}.mtx.gz"))
+    if found and not group:
+        known = collection.matching(collection.cached_index(cache), "", name)
+        candidates = {str(entry) for entry in known} | {f"{p.parent.name}/{name}" for p in found}
+        if len(candidates) > 1:
+            raise collection.ambiguous(name, sorted(candidates))
+    return found[0] if found else None
+
+
+def _not_here(group: str, name: str) -> DatasetError:
+    folder = os.environ.get("CCCG_DATA")
+    place = f"in {folder} (CCCG_DATA)" if folder else "in a folder, and set CCCG_DATA to that folder"
+    return DatasetError(
+        f"the matrix {name!r} is not on this machine, and CCCG_OFFLINE forbids downloads. Put "
+        f"{name}.mtx, {name}.mtx.gz or {name}.tar.gz {place}. The collection has it at "
+        f"{mirror()}/MM/{group or 'GROUP'}/{name}.tar.gz if the name is right"
+    )
+
+
+def fetch(
+    name: str, *, progress: bool = False, timeout: float = 30.0, max_bytes: int | str = "2 GB"
+) -> Path:
+    """The file of a matrix such as "1138_bus" or "HB/1138_bus", downloaded if need be.
+
+    Parameters
+    ----------
+    progress : bool
+        Show a progress bar on standard error.
+    timeout : float
+        Seconds of silence after which an attempt is given up. Three attempts are made.
+    max_bytes : int or str
+        The largest archive to accept.
+    """
+    group, short = _split(name)
+    limits = byte_count("max_bytes", max_bytes), real("timeout", timeout, least=1e-3)
+    if path := _in_data_folder(group, short) or _in_cache(group, short):
+        return path
+    if is_offline():
+        raise _not_here(group, short)
+    from filelock import FileLock
+
+    cache, transfer = cache_dir(), collection.Transfer(*limits, progress)
+    try:
+        cache.mkdir(parents=True, exist_ok=True)
+        entry = collection.look_up(group, short, cache, transfer)
+        target = cache / entry.group / f"{entry.name}.mtx.gz"
+        with FileLock(cache / f".{entry.group}.{entry.name}.lock"):
+            if not target.exists():
+                collection.download_matrix(entry, target, cache, transfer)
+    except OSError as error:
+        raise DatasetError(f"cannot use the cache {cache}: {error}; set CCCG_CACHE") from None
+    return target
+
+
+def load(
+    name: str, *, progress: bool = False, timeout: float = 30.0, max_bytes: int | str = "2 GB"
+) -> Sparse:
+    """Read the matrix that `fetch` finds."""
+    from cccg.formats import read_matrix
+
+    return read_matrix(fetch(name, progress=progress, timeout=timeout, max_bytes=max_bytes))
+
+
+def resolve(
+    argument: PathLike,
+    *,
+    progress: bool = False,
+    index_base: int | None = None,
+    decimal: str | None = None,
+    variable: str | None = None,
+) -> Sparse:
+    """The matrix that a path, a gallery name or a collection name stands for."""
+    from cccg import gallery
+    from cccg.formats import read_matrix
+
+    text, path = os.fspath(argument), Path(argument).expanduser()
+    is_file = os.path.exists(path) and not path.is_dir()
+    if not is_file and isinstance(argument, str):
+        kind, colon, _ = text.partition(":")
+        if (colon and len(kind) > 1 and kind.isalpha()) or text in gallery.__all__:
+            return gallery.from_name(text)
+        is_name = text.count("/") <= 1 and all(map(collection.NAME.fullmatch, text.split("/")))
+        if is_name and not text.lower().endswith((*_ENDINGS, ".gz", ".dat", ".zip")):
+            path = fetch(text, progress=progress)
+    return read_matrix(path, index_base=index_base, decimal=decimal, variable=variable)
+
+
+def display_name(argument: PathLike) -> str:
+    """A file's name without its folder and its format's ending; any other name as it is."""
+    text = os.fspath(argument)
+    ending = max((ending for ending in _ENDINGS if text.lower().endswith(ending)), key=len, default="")
+    if not ending and not os.path.isfile(text):
+        return text
+    name = Path(text).name
+    return name[: len(name) - len(ending)] or name

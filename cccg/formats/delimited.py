@@ -1,0 +1,112 @@
+"""Text as people and spreadsheets save it, rewritten as blank-separated numbers.
+
+Lines keep their numbers, so that errors can name them.
+"""
+
+import itertools
+import re
+from typing import NamedTuple
+
+from cccg.errors import FormatError
+from cccg.formats.source import Source
+
+_STARTS_AS_DATA = re.compile(
+    r"""[\s"',;|]*([+\-−]?([.,]?\d|(nan|inf|infinity|na|n/a|null|none)\s*($|[\s"',;|]))|#(N/A|DIV|VALUE|NUM|REF))""",
+    re.IGNORECASE,
+)
+_FIELDS = re.compile(r"[,;\t|]")
+_TYPED = {"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": " "}
+_MOST_TITLE_LINES = 50
+_SAMPLE = 2**16
+_QUOTED_COMMA = re.compile(rb'"([+-]?\d*),(\d+(?:[eE][+-]?\d+)?)"')
+_COMMENT = re.compile(rb"(?<![^\s])(?:%|#(?![A-Z/]{3}))[^\r\n]*")
+
+
+class Delimited(NamedTuple):
+    source: Source
+    start: int
+    n_columns: int
+    names: list[str]
+    """The header's fields in lower case, if there is a header with one for each column."""
+
+
+def _find_data(source: Source) -> tuple[int, str]:
+    """The offset of the first line of numbers, and the last line of words before it."""
+    header, titles = "", 0
+    for text, offset, _ in source.lines():
+        if _STARTS_AS_DATA.match(text) and not re.fullmatch(r"(,\d+)+", text.strip()):
+            return offset, header
+        if text.strip(" \t,;|\"'"):
+            header = text
+            titles += not text.lstrip().startswith(("#", "%"))
+        if titles > _MOST_TITLE_LINES:
+            break
+    raise FormatError(
+        "it holds no numbers, and is no Matrix Market, Harwell-Boeing, MATLAB or NumPy file"
+    )
+
+
+def _header_fields(header: str) -> list[str]:
+    header = header.lstrip("#% ")
+    fields = _FIELDS.split(header) if _FIELDS.search(header) else header.split()
+    return [field.strip(" \"'").lower() for field in fields]
+
+
+def _commas_are_decimal(source: Source, start: int, body: bytes, header: str) -> bool:
+    """Whether the commas that remain are decimal commas, and not separators."""
+    sample = body[: max(_SAMPLE, body.find(b",") + 256)]
+    if re.search(rb"[\d\"][ ]*[;|]|\d[ \t]+[-+\"]?\d", sample):
+        return True
+    if b"." in body or re.search(rb",[^\r\n]*,|,[^\d]", sample):
+        return False
+    if re.search(rb"(?:^|[\r\n])[ \t]*[^,\s]+[ \t]*(?:[\r\n]|$)", body):
+        return True
+    if header and not header.lstrip().startswith(("#", "%")) and len(header.split()) == 1:
+        return "," not in header
+    raise source.error(
+        start,
+        'ambiguous: this is one number with a decimal comma, or two columns; pass decimal="," or '
+        'decimal="." (--decimal on the command line)',
+    )
+
+
+def _check_decimal_commas(source: Source, start: int, body: bytes, commas: list[bytes]) -> None:
+    """`commas` are samples of numbers with one. Refuse if a comma or point may group thousands."""
+    advice = 'pass decimal="," if it is a decimal comma, or else save the file without grouping'
+    if b"." in body:
+        offset = start + body.find(b".")
+        raise source.error(offset, "ambiguous: numbers have points here and commas elsewhere")
+    if all(re.fullmatch(rb"[1-9]\d{0,2},\d{3}", number) for number in commas):
+        offset = start + body.find(commas[0])
+        raise source.error(offset, f"ambiguous: the comma may separate thousands; {advice}")
+
+
+def normalize(source: Source, decimal: str | None) -> Delimited:
+    start, header = _find_data(source)
+    body = source.data[start:].tobytes()
+    if b"%" in body or b"#" in body:
+        body = _COMMENT.sub(lambda comment: b" " * len(comment[0]), body)
+        if found := re.search(rb"[%#]", body):
+            raise source.error(start + found.start(), "a value is missing or is not a plain number")
+    quoted = b'"' in body and _QUOTED_COMMA.search(body) is not None
+    if decimal is None and b"," in body:
+        decimal = "," if quoted or _commas_are_decimal(source, start, body, header) else "."
+        if decimal == ",":
+            numbers = re.finditer(rb'"(\d+,\d+)"|"[+-](\d+,\d+)"' if quoted else rb"(\d*,\d+)", body)
+            sample = [found[found.lastindex or 0] for found in itertools.islice(numbers, 1000)]
+            if sample and (b";" not in body or b"." in body):
+                _check_decimal_commas(source, start, body, sample)
+    if decimal == ",":
+        body = _QUOTED_COMMA.sub(rb"\1.\2", body) if quoted else body.replace(b",", b".")
+    if not body.isascii():
+        for typed, plain in _TYPED.items():
+            body = body.replace(typed.encode(), plain.encode())
+        body = body.replace(b"\xa0", b" ")
+    if gap := re.search(rb"[,;](?<=[\d\"][,;]) *[,;]+ *[-+\"\d.]", body):
+        raise source.error(start + gap.start(), "a field is empty")
+    body = body.translate(bytes.maketrans(b",;|\"'", b"     "))
+    plain_source = Source(source.data[:start].tobytes() + body, source.limit)
+    n_columns = len(re.match(rb"[^\r\n]*", body)[0].split())  # type: ignore[index]
+    names = _header_fields(header)
+    names = names[:n_columns] if not any(names[n_columns:]) else []
+    return Delimited(plain_source, start, n_columns, names if len(names) == n_columns else [])

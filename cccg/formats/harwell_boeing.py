@@ -1,0 +1,157 @@
+"""Harwell-Boeing and Rutherford-Boeing files (Duff, Grimes and Lewis 1992, 1997)."""
+
+import itertools
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from cccg._types import Array
+from cccg.errors import FormatError
+from cccg.formats.entries import Content, assemble
+from cccg.formats.fortran import Cards, Format, parse_format
+from cccg.formats.limits import check_shape
+from cccg.formats.source import Source
+
+_TYPE_LINE = re.compile(r"\s*([rcpiq][suhzr][ae])((?:\s+\d{1,18}){3,4})\s*", re.IGNORECASE)
+_SUPPLEMENT_LINE = re.compile(
+    r"(?:rhs|sln|est|ord|evl|svl|evc|svc|sbv|ipt|icv|lvl|geo|avl)[ a-z]([ dse])"
+    r".{9} ([ricp])((?:\s+\d{1,18}){2,3})\s*",
+    re.IGNORECASE,
+)
+_RHS_LINE = re.compile(r"\s*([fm])[a-z ]{0,12}\s*(\d{1,18})(?:\s+(\d{1,18}))?\s*", re.IGNORECASE)
+_FORMAT = re.compile(r"\((?:[^()]|\([^()]*\))*\)")
+_SYMMETRY = {"s": "symmetric", "h": "hermitian", "z": "skew-symmetric", "u": "general", "r": "general"}
+
+
+class _Line(NamedTuple):
+    text: str
+    offset: int
+    following: int
+
+
+def header_lines(source: Source) -> list[_Line] | None:
+    """The lines after the title, if this is such a file. Blank lines are passed over."""
+    lines = [_Line(*line) for line in itertools.islice(source.lines(), 20) if line[0].strip()]
+    for k, line in enumerate(lines[:3]):
+        if _SUPPLEMENT_LINE.fullmatch(line.text):
+            return lines[k:]
+        if k and _TYPE_LINE.fullmatch(line.text):
+            return lines[k - 1 :]
+    return None
+
+
+def _formats(source: Source, lines: list[_Line], position: int, needed: int) -> list[Format]:
+    if len(lines) <= position:
+        raise FormatError("it is truncated: the header ends before its line of formats")
+    line = lines[position]
+    formats = [parse_format(text) for text in _FORMAT.findall(line.text[:400])]
+    if len(formats) < needed or None in formats[:needed]:
+        raise source.error(line.offset, f"{needed} Fortran formats such as (16I5) were expected")
+    return [form for form in formats if form]
+
+
+def _values(cards: Cards, field: str, count: int, form: Format, what: str = "values") -> Array:
+    if field == "c":
+        return cards.reals(what, 2 * count, form).view(complex)
+    return cards.reals(what, count, form)
+
+
+def _structure(
+    cards: Cards, formats: list[Format], n_rows: int, n_lists: int, n_indices: int
+) -> tuple[Array, Array]:
+    ptr = cards.indices("pointers", n_lists + 1, formats[0], 2**53)
+    if ptr[0] != 0 or ptr[-1] != n_indices or (np.diff(ptr) < 0).any():
+        raise FormatError(
+            f"the header promises {n_lists} columns or elements and {n_indices} indices, so the "
+            f"pointers must rise from 1 to {n_indices + 1}; they go from {ptr[0] + 1} to {ptr[-1] + 1}"
+        )
+    return ptr, cards.indices("row indices", n_indices, formats[1], n_rows)
+
+
+def _compressed(
+    cards: Cards, formats: list[Format], field: str, sizes: list[int], symmetry: str
+) -> Content:
+    n_rows, n_columns, count = sizes[:3]
+    check_shape(n_rows, n_columns, min(count, cards.source.data.size))
+    ptr, rows = _structure(cards, formats, n_rows, n_columns, count)
+    values = None if field in "pq" else _values(cards, field, count, formats[2])
+    columns = np.repeat(np.arange(n_columns, dtype=np.int32), np.diff(ptr))
+    return assemble(rows, columns, values, (n_rows, n_columns), symmetry)
+
+
+def _elemental(
+    cards: Cards, formats: list[Format], field: str, sizes: list[int], symmetry: str
+) -> Content:
+    """Each element is a dense block by columns; only its lower triangle if symmetric."""
+    n, n_elements, n_indices = sizes[:3]
+    check_shape(n, n, min(n_indices, cards.source.data.size))
+    ptr, variables = _structure(cards, formats, n, n_elements, n_indices)
+    # Column k of the blocks, all elements taken in turn, runs over variables[first[k]:end[k]].
+    end = np.repeat(ptr[1:], np.diff(ptr))
+    first = np.arange(n_indices) + (symmetry == "skew-symmetric")
+    if symmetry == "general":
+        first = np.repeat(ptr[:-1], np.diff(ptr))
+    heights = end - first
+    count = int(heights.sum())
+    if field not in "pq" and sizes[3:] not in ([count], [0], []):
+        raise FormatError(f"the header promises {sizes[3]} element values, but the elements need {count}")
+    check_shape(n, n, 2 * count)
+    values = None if field in "pq" else _values(cards, field, count, formats[2])
+    rows = variables[np.arange(count) + np.repeat(end - np.cumsum(heights), heights)]
+    columns = np.repeat(variables, heights)
+    if symmetry != "general":
+        # Variables come in any order, and entries on both sides must add up, not match.
+        upper = rows < columns
+        rows, columns = np.maximum(rows, columns), np.minimum(rows, columns)
+        if values is not None and symmetry != "symmetric":
+            values[upper] = values[upper].conj() if symmetry == "hermitian" else -values[upper]
+    return assemble(rows, columns, values, (n, n), symmetry)
+
+
+def _right_hand_sides(
+    cards: Cards, formats: list[Format], field: str, n: int, count: int, n_indices: int | None
+) -> Content:
+    """Sparse if `n_indices` is given. The values have the last format."""
+    field = "c" if field == "c" else "r"
+    if n_indices is not None:
+        return _compressed(cards, [*formats[:2], formats[-1]], field, [n, count, n_indices], "general")
+    return Content(_values(cards, field, n * count, formats[-1], "right-hand sides").reshape(count, n).T)
+
+
+def _supplement(source: Source, lines: list[_Line], found: re.Match[str], vector: bool) -> Content:
+    if not vector:
+        raise FormatError(
+            "it is a Rutherford-Boeing supplementary file, such as right-hand sides, and holds no "
+            "matrix; read it with read_vector"
+        )
+    layout, field = found[1].lower(), found[2].lower()
+    n, count, *rest = map(int, found[3].split())
+    if layout == "e" or (layout == "s" and not rest):
+        raise FormatError("elemental right-hand sides are not supported; assemble them first")
+    formats = _formats(source, lines, 1, 3 if layout == "s" else 1)
+    cards = Cards(source, lines[1].following)
+    return _right_hand_sides(cards, formats, field, n, count, rest[0] if layout == "s" else None)
+
+
+def read_harwell_boeing(source: Source, lines: list[_Line], vector: bool) -> Content:
+    """The matrix; or, for a `vector`, the right-hand sides that follow it."""
+    if supplement := _SUPPLEMENT_LINE.fullmatch(lines[0].text):
+        return _supplement(source, lines, supplement, vector)
+    found = _TYPE_LINE.fullmatch(lines[1].text)
+    assert found is not None
+    field, symmetry, layout = found[1].lower()
+    sizes = [int(size) for size in found[2].split()]
+    formats = _formats(source, lines, 2, 2 if field in "pq" else 3)
+    rhs = _RHS_LINE.fullmatch(lines[3].text) if len(lines) > 3 else None
+    cards = Cards(source, lines[3 if rhs else 2].following)
+    if layout == "e" and symmetry == "r":
+        raise source.error(lines[1].offset, "rectangular elements are not supported")
+    read = _elemental if layout == "e" else _compressed
+    matrix = read(cards, formats, field, sizes, _SYMMETRY[symmetry])
+    if not vector or (not rhs and 1 in matrix.data.shape):
+        return matrix
+    if not rhs or (layout == "e" and rhs[1].lower() == "m"):
+        raise FormatError("it holds a matrix, but no assembled right-hand side")
+    n_indices = int(rhs[3] or 0) if rhs[1].lower() == "m" else None
+    return _right_hand_sides(cards, formats, field, sizes[0], int(rhs[2]), n_indices)

@@ -1,0 +1,97 @@
+"""The Matrix Market exchange format (Boisvert, Pozo and Remington 1996)."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from cccg._types import Array
+from cccg.errors import FormatError
+from cccg.formats.entries import SYMMETRIES, Content, assemble
+from cccg.formats.limits import check_dense, check_shape
+from cccg.formats.source import Source
+from cccg.formats.table import as_numbers, read_table
+
+_BANNER = re.compile(rb"^[ \t]*%+[ \t]*matrixmarket\b", re.IGNORECASE | re.MULTILINE)
+_N_VALUES = {"pattern": 0, "real": 1, "double": 1, "integer": 1, "unsigned-integer": 1, "complex": 2}
+
+
+class _Header(NamedTuple):
+    is_vector: bool
+    is_dense: bool
+    n_values: int
+    symmetry: str
+    sizes: list[int]
+    size_line: int
+    body: int
+
+
+def find_banner(source: Source) -> int | None:
+    found = _BANNER.search(source.head().replace(b"\r", b"\n"))
+    return found.start() if found else None
+
+
+def _read_header(source: Source, banner: int) -> _Header:
+    lines = source.lines(banner)
+    words = next(lines)[0].lower().replace("_", "-").partition("matrixmarket")[2].split()
+    words += ["general"] * (len(words) == 3)
+    allowed = (("matrix", "vector"), ("coordinate", "array"), _N_VALUES, SYMMETRIES)
+    for position, known in enumerate(allowed):
+        if len(words) <= position or words[position] not in known:
+            raise source.error(banner, f"word {position + 2} of the banner must be {' or '.join(known)}")
+    is_vector, is_dense = words[0] == "vector", words[1] == "array"
+    if is_dense and words[2] == "pattern":
+        raise source.error(banner, "an array cannot be a pattern")
+    for text, offset, following in lines:
+        fields = re.split("[%#]", text)[0].split()
+        if not fields:
+            continue
+        count = 3 - is_vector - is_dense
+        if len(fields) != count or not all(re.fullmatch(r"\+?[0-9]{1,30}", f) for f in fields):
+            raise source.error(offset, f"the size line must be {count} whole numbers, none negative")
+        sizes = [int(field) for field in fields]
+        if is_vector:
+            sizes.insert(1, 1)
+        return _Header(is_vector, is_dense, _N_VALUES[words[2]], words[3], sizes, offset, following)
+    raise FormatError("it is truncated: no size line follows the banner")
+
+
+def _check_count(source: Source, header: _Header, promised: int, found: int) -> None:
+    if found < promised:
+        problem = f"the file is truncated: {promised:,} entries are promised, but {found:,} follow"
+        raise source.error(header.size_line, problem)
+    if found > promised:
+        problem = f"too many entries: {promised:,} are promised, but {found:,} follow"
+        raise source.error(header.size_line, problem)
+
+
+def _read_array(source: Source, header: _Header) -> Content:
+    rows, columns = header.sizes
+    values: Array = read_table(source, header.body, header.n_values, one_row_a_line=False).values
+    numbers = as_numbers(values)
+    assert numbers is not None
+    check_shape(rows, columns, len(numbers))
+    if header.symmetry == "general":
+        _check_count(source, header, rows * columns, len(numbers))
+        return Content(numbers.reshape(columns, rows).T)
+    if len(numbers) == rows * columns:
+        j, i = np.divmod(np.arange(len(numbers)), max(rows, 1))
+    else:
+        skip = int(header.symmetry == "skew-symmetric")
+        _check_count(source, header, (rows - skip) * (rows - skip + 1) // 2, len(numbers))
+        check_dense(rows, columns)
+        j, i = np.triu_indices(rows, skip)
+    return Content(assemble(i, j, numbers, (rows, columns), header.symmetry).data.toarray())
+
+
+def read_matrix_market(source: Source, banner: int) -> Content:
+    header = _read_header(source, banner)
+    if header.is_dense:
+        return _read_array(source, header)
+    rows, columns, promised = header.sizes
+    check_shape(rows, columns, min(promised, source.data.size // 4))
+    bounds = (rows,) if header.is_vector else (rows, columns)
+    indices, values = read_table(source, header.body, header.n_values, bounds, base=1)
+    _check_count(source, header, promised, len(values))
+    j = np.zeros_like(indices[0]) if header.is_vector else indices[1]
+    return assemble(indices[0], j, as_numbers(values), (rows, columns), header.symmetry)

@@ -1,0 +1,153 @@
+"""From a path to plain bytes: compression, archives and text encodings are undone here."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import os
+import re
+import tarfile
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
+
+import numpy as np
+
+from cccg._check.memory import require_memory
+from cccg._types import Array
+from cccg.errors import FormatError
+from cccg.formats.limits import MAX_NESTING, check_expansion, expansion_limit
+
+DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile)
+_CHUNK = 8 * 2**20
+_COMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_LINE: Any = re.compile(rb"([^\r\n]*)(?:\r*\n|\r|$)")
+_LONGEST_HEADER_LINE = 2**20
+
+
+class Source:
+    """The bytes of a file, as a read-only array that kernels can take."""
+
+    def __init__(self, content: Any, limit: int) -> None:
+        self.data: Array = np.frombuffer(content, np.uint8)
+        self.data.flags.writeable = False
+        self.limit = limit
+        """How far anything inside may still expand."""
+
+    def head(self, count: int = 4096) -> bytes:
+        return self.data[:count].tobytes()
+
+    def stream(self) -> io.BytesIO:
+        return io.BytesIO(self.data.data)
+
+    def lines(self, offset: int = 0) -> Iterator[tuple[str, int, int]]:
+        """Each line's text, and the offsets of it and of the next. Any code page will do."""
+        while offset < self.data.size:
+            line = _LINE.match(self.data, offset)
+            stop = min(line.end(1), offset + _LONGEST_HEADER_LINE)
+            yield self.data[offset:stop].tobytes().decode("utf-8", "replace"), offset, line.end()
+            offset = line.end()
+
+    def error(self, offset: int, problem: str) -> FormatError:
+        """The error for a problem at this offset, with its line's number and text."""
+        before = self.data[:offset].tobytes()
+        number = 1 + (before.count(b"\n") or before.count(b"\r"))
+        start = max(before.rfind(b"\n"), before.rfind(b"\r")) + 1
+        text = next(self.lines(start), ("",))[0].strip()
+        return FormatError(f"line {number}: {problem}" + (f": {text[:90]!r}" if text else ""))
+
+
+def read_limited(stream: IO[bytes], limit: int) -> bytearray:
+    content = bytearray()
+    while chunk := stream.read(_CHUNK):
+        check_expansion(len(content) + len(chunk), limit)
+        if len(content) % (16 * _CHUNK) < len(chunk):
+            require_memory("unpacking it", len(content) / 4 + 8 * _CHUNK, "unpack it first")
+        content += chunk
+    return content
+
+
+def _pick_member(names: list[str], vector: bool) -> str:
+    """The collection's Name/Name.mtx, or Name/Name_b.mtx for a vector, or else the only file."""
+    paths = [PurePosixPath(name) for name in names]
+    paths = [path for path in paths if path.name[:1] != "." and "readme" not in path.name.lower()]
+    stems = {path.stem for path in paths}
+    main = [path for path in paths if path.stem == path.parent.name]
+    main = main or [p for p in paths if all(stem.startswith(p.stem) for stem in stems)]
+    if len(main) > 1:
+        main = [path for path in main if path.suffix != ".txt"]
+    if vector and len(main) == 1:
+        main = [path for path in paths if path.stem == f"{main[0].stem}_b"] or main
+    if len(main) != 1:
+        listed = ", ".join(names[:8]) or "nothing"
+        raise FormatError(f"the archive holds {listed}; unpack it and name the file to read")
+    return next(name for name in names if PurePosixPath(name) == main[0])
+
+
+def _unwrap(source: Source, vector: bool) -> bytearray | None:
+    """What lies inside a compressed file or an archive; None if it is neither."""
+    head = source.head()
+    for magic, opener in _COMPRESSORS.items():
+        if head.startswith(magic):
+            return read_limited(opener(source.stream()), source.limit)
+    if head[257:262] == b"ustar":
+        with tarfile.open(fileobj=source.stream(), mode="r:") as tar:
+            name = _pick_member([member.name for member in tar if member.isfile()], vector)
+            return read_limited(tar.extractfile(name) or io.BytesIO(), source.limit)
+    if head.startswith(b"PK\x03\x04"):
+        with zipfile.ZipFile(source.stream()) as archive:
+            names = [member.filename for member in archive.infolist() if not member.is_dir()]
+            if "[Content_Types].xml" in names or "mimetype" in names:
+                raise FormatError("it is a spreadsheet or document; save it as CSV")
+            if not all(name.endswith(".npy") for name in names):
+                return read_limited(archive.open(_pick_member(names, vector)), source.limit)
+    return None
+
+
+def open_source(path: Path, vector: bool) -> Source:
+    with path.open("rb") as file:
+        size = os.fstat(file.fileno()).st_size
+        require_memory("reading it", size, "use a machine with more memory")
+        content: Any = np.empty(size, np.uint8)
+        content = content[: file.readinto(content)] if size else read_limited(file, 2**32)
+    source = Source(content, expansion_limit(len(content)))
+    for _ in range(MAX_NESTING + 1):
+        try:
+            inner = _unwrap(source, vector)
+        except (*DAMAGE, RuntimeError, UnicodeError) as error:
+            raise FormatError(f"the compressed data are damaged or truncated: {error}") from None
+        if inner is None:
+            return source
+        source = Source(inner, source.limit)
+    raise FormatError(f"it is packed more than {MAX_NESTING} times over")
+
+
+def as_text(source: Source) -> Source:
+    """The same text without a byte-order mark, in an encoding that agrees with ASCII."""
+    head = source.head(64)
+    if head.startswith(codecs.BOM_UTF8):
+        return as_text(Source(source.data[3:], source.limit))
+    encoding = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
+    if encoding is None and len(head) > 1 and (head[0] == 0) != (head[1] == 0):
+        encoding = "utf-16-be" if head[0] == 0 else "utf-16-le"
+    if encoding:
+        try:
+            source = Source(codecs.decode(source.data.data, encoding).encode(), source.limit)
+        except UnicodeError:
+            raise FormatError(f"it is neither a known binary format nor whole {encoding}") from None
+    if b"\0" in source.head() or source.head(1) == b"\x80":
+        raise FormatError("it is a binary file of no known format (pickles are never loaded)")
+    return source

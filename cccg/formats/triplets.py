@@ -1,0 +1,124 @@
+"""Plain text and CSV: a matrix as lines of row, column and value, or vectors as columns."""
+
+import warnings
+
+import numpy as np
+
+from cccg._check.sparse import MAX_ORDER
+from cccg._types import Array
+from cccg.errors import FormatError, FormatWarning
+from cccg.formats.delimited import Delimited, normalize
+from cccg.formats.entries import Content, assemble
+from cccg.formats.source import Source
+from cccg.formats.table import as_numbers, read_table
+
+_ROW_NAMES = {"i", "r", "row", "rows", "row_index", "row index", "irow"}
+_COLUMN_NAMES = {"j", "c", "col", "cols", "column", "columns", "col_index", "column index", "jcol"}
+_COUNTER_NAMES = {"", "i", "index", "row", "node", "id", "unnamed: 0"}
+_ASK = "pass index_base=0 or index_base=1 (--index-base on the command line)"
+
+
+def _without_counter(table: Array, names: list[str], counters: set[str]) -> tuple[Array, list[str]]:
+    """Drop a first column that the header shows to be a running number, as pandas writes."""
+    counts = table[0, 0] in (0, 1) and (np.diff(table[:, 0]) == 1).all()
+    if len(names) > 1 and names[0] in counters and counts:
+        return table[:, 1:], names[1:]
+    return table, names
+
+
+def read_columns(source: Source, decimal: str | None) -> Content:
+    text = normalize(source, decimal)
+    table = read_table(text.source, text.start, max(text.n_columns, 1)).values
+    if not table.size:
+        raise FormatError("it holds no numbers")
+    return Content(_without_counter(table, text.names, _COUNTER_NAMES)[0])
+
+
+def _size_line(text: Delimited) -> tuple[list[int], int]:
+    """The first line's whole numbers, and the offset of the next line."""
+    line, _, following = next(text.source.lines(text.start))
+    fields = line.split()
+    whole = all(field.isascii() and field.isdigit() and len(field) < 19 for field in fields)
+    return [int(field) for field in fields] if whole else [], following
+
+
+def _read_entries(text: Delimited) -> tuple[Array, Array, list[int]]:
+    """The indices as they stand, the values, and the shape if a first line gives it."""
+    sizes, second_line = _size_line(text)
+    later = (len(line[0].split()) for line in text.source.lines(second_line) if line[0].strip())
+    width, start, shape = text.n_columns, text.start, []
+    if len(sizes) in (2, 3) and (usual := next(later, width)) != width:
+        width, start, shape = usual, second_line, sizes[:2]
+    names = text.names
+    is_named = bool(_ROW_NAMES & set(names)) and bool(_COLUMN_NAMES & set(names))
+    if not 2 <= width <= 4 + (is_named and not names[0]):
+        raise text.source.error(start, f"row, column and value were expected, not {width} numbers")
+    if not is_named or (names[0] in _ROW_NAMES and names[1] in _COLUMN_NAMES):
+        indices, values = read_table(text.source, start, width - 2, (MAX_ORDER, MAX_ORDER))
+    else:
+        table, names = _without_counter(read_table(text.source, start, width).values, names, {""})
+        where = [[name in known for name in names].index(True) for known in (_ROW_NAMES, _COLUMN_NAMES)]
+        indices, values = table[:, where].T, np.delete(table, where, axis=1)
+        if not ((indices >= 0) & (indices < MAX_ORDER) & (indices == np.floor(indices))).all():
+            raise FormatError("an index is out of range or not a whole number")
+        indices = indices.astype(np.int32)
+    if values.shape[1] > 2 or (values.shape[1] == 2 and names and "im" not in names[-1]):
+        raise FormatError(f"cannot tell which column holds the values: {', '.join(names)}")
+    if len(sizes) == 3 and shape and sizes[2] != len(values):
+        raise FormatError(f"it is truncated: {sizes[2]} entries are promised, but {len(values)} follow")
+    if len(sizes) == 3 and not shape and len(values) > 1 and _is_size_line(text, sizes, indices):
+        return indices[:, 1:], values[1:], sizes[:2]
+    return indices, values, shape
+
+
+def _is_size_line(text: Delimited, sizes: list[int], indices: Array) -> bool:
+    """Whether "m n k" at the top is the size line of a Matrix Market file without its banner."""
+    rest = indices[:, 1:]
+    if (rest.max(axis=1) > sizes[:2]).any():
+        return False
+    repeated = (rest.T == sizes[:2]).all(axis=1).any()
+    beyond = (rest.max(axis=1) < sizes[:2]).all() and rest.min() == 0
+    if sizes[2] == rest.shape[1] and (repeated or beyond):
+        return True
+    if sizes[2] == rest.shape[1] or (repeated and sizes[2] > rest.shape[1]):
+        raise text.source.error(
+            text.start,
+            "ambiguous: this is an entry, or the size line of a file that may be truncated; add a "
+            "Matrix Market banner, or write the value with a decimal point",
+        )
+    return False
+
+
+def _index_base(indices: Array, shape: list[int]) -> int:
+    if indices.min() == 0:
+        return 0
+    if shape and (indices.max(axis=1) == shape).any():
+        return 1
+    if shape or indices.min() > 1:
+        raise FormatError(f"ambiguous: the indices fit both 0-based and 1-based counting; {_ASK}")
+    warnings.warn(
+        "the indices were taken as 1-based, since as 0-based they would leave the first row and "
+        f"column empty; to be sure, {_ASK}",
+        FormatWarning,
+        stacklevel=5,
+    )
+    return 1
+
+
+def read_triplets(source: Source, index_base: int | None, decimal: str | None) -> Content:
+    text = normalize(source, decimal)
+    indices, values, shape = _read_entries(text)
+    if not len(values):
+        raise FormatError("it holds no entries")
+    table = np.hstack([indices.T, values]) if len(values) == text.n_columns > 2 else None
+    if index_base is None and table is not None and np.array_equal(table, table.T):
+        raise FormatError(f"ambiguous: it looks like a dense matrix; if these are triplets, {_ASK}")
+    base = _index_base(indices, shape) if index_base is None else index_base
+    if indices.min() < base:
+        raise FormatError("the index 0 is out of range for index_base=1")
+    used = (indices.max(axis=1) + 1 - base).tolist()
+    if shape and (used[0] > shape[0] or used[1] > shape[1]):
+        raise FormatError(f"an index is out of range for the shape {shape[0]} × {shape[1]}")
+    n_rows, n_columns = shape or used
+    rows, columns = indices - base
+    return assemble(rows, columns, as_numbers(values), (n_rows, n_columns), "general")
