@@ -134,18 +134,19 @@ def _strictly_ascending(ptr: Array, idx: Array) -> bool:
     return descents == 0
 
 
-def compressed_arrays(A: Sparse) -> tuple[Array, Array, Array]:
+def compressed_arrays(A: Sparse, with_values: bool = True) -> tuple[Array, Array, Array]:
     """(ptr, idx, values) of a checked matrix, sorted and without duplicates.
 
-    They run by columns for CSC, else by rows, and share memory with `A` where they can.
+    They run by columns for CSC, else by rows, and share memory with `A` where they can. Without
+    `with_values`, the values are left in whatever type they have.
     """
+    dtype = working_dtype(A.data) if with_values else A.data.dtype
     if A.format == "coo":
         # Converted first, so that duplicates of a small integer type cannot overflow.
-        values = A.data.astype(working_dtype(A.data), copy=False)
-        A = sp.coo_array((values, (A.row, A.col)), shape=A.shape).tocsr()
+        A = sp.coo_array((A.data.astype(dtype, copy=False), (A.row, A.col)), shape=A.shape).tocsr()
     ptr = kernel_ready(A.indptr, np.int64)
     idx = kernel_ready(A.indices[: ptr[-1]], np.int32)
-    values = kernel_ready(A.data[: ptr[-1]], working_dtype(A.data))
+    values = kernel_ready(A.data[: ptr[-1]], dtype)
     if _strictly_ascending(ptr, idx):
         return ptr, idx, values
     shape = A.shape[::-1] if A.format == "csc" else A.shape

@@ -74,6 +74,14 @@ def _overflowing_decimals(text: Array, first: int, end: int, count: int, width: 
 
 
 @step
+def _has_point(text: Array, first: int, end: int) -> bool:
+    found = False
+    for p in range(first, end):
+        found |= text[p] == _DOT
+    return found
+
+
+@step
 def _field_end(text: Array, p: int, end: int, width: int, by_words: bool, decimals: int) -> int:
     if by_words:
         while p < end and text[p] <= _SPACE:
@@ -139,7 +147,9 @@ def _read_fields(
                 n_hard += 1
             out[done] = value
             done += 1
-        p = end
+        # Some writers start the values on the last line of the indices.
+        if done < out.size or not _has_point(text, p, end):
+            p = end
     return _DONE, p, n_hard
 
 

@@ -4,12 +4,11 @@ The graph is coarsened until a dense solver can take it. On the way back each le
 LOBPCG on the next finer one, preconditioned by a modified CCF of its Laplacian.
 """
 
-import warnings
+from collections.abc import Iterable
 
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
-from scipy.sparse.linalg import lobpcg
 
 from cccg._check.matrix import check_matrix
 from cccg._jit import kernel
@@ -25,7 +24,7 @@ _BLOCK = 4
 _NARROW_FROM = 50_000
 """Above this order the coarse levels have done that, and two vectors go on."""
 _FEWEST_COARSE_NODES = 6 * _BLOCK
-_STEPS_A_ROUND, _ROUNDS = 30, 4
+_MOST_STEPS = 300
 
 
 @kernel
@@ -57,36 +56,50 @@ def _preconditioner(laplacian: Sparse, mass: Array, shift: float) -> Factor:
     # Hubs go last, where their columns are short.
     perm = np.argsort(lengths[::-1] > 20 * lengths.mean(), kind="stable")
     ordered = Ordered(matrix, "given", (matrix.n - 1 - perm).astype(np.int32))
-    return build_factor(ordered, Recipe(4, relax=0.97, shift="search", storage="float32"))
+    return build_factor(ordered, Recipe(4, relax=0.97, shift="search"))
 
 
-def _refine(laplacian: Sparse, mass: Array, X: Array, accuracy: float) -> tuple[Array, Array]:
-    """Iterate until the residual is `accuracy` times the eigenvalue."""
-    X = X - mass @ X / mass.sum()
-    lowest = float(X[:, 0] @ (laplacian @ X[:, 0]) / (mass @ X[:, 0] ** 2))
-    B = None if (mass == 1).all() else sp.diags_array(mass, format="csr")
-    for _ in range(_ROUNDS):
-        M = _preconditioner(laplacian, mass, 0.01 * lowest)
-        tolerance = max(accuracy * lowest, 1e-14) * np.sqrt(mass.mean())
-        with warnings.catch_warnings():
-            # It warns when it stops on the step limit; its best vectors serve an ordering anyway.
-            warnings.simplefilter("ignore")
-            values, X = lobpcg(
-                laplacian,
-                X,
-                B=B,
-                M=M,
-                Y=np.ones((mass.size, 1)),
-                tol=tolerance,
-                maxiter=_STEPS_A_ROUND,
-                largest=False,
-            )
-        residual = np.linalg.norm(laplacian @ X[:, 0] - values[0] * mass * X[:, 0])
-        settled = residual <= 20 * max(accuracy * values[0], 1e-14) * np.sqrt(mass.mean())
-        lowest = max(float(values[0]), 1e-15)
-        if settled:
+def _rayleigh_ritz(basis: Array, images: Array, mass: Array, count: int) -> tuple[Array, Array]:
+    """The lowest Ritz values on the rows of `basis`, and their combinations of those rows."""
+    gram = (basis if mass[0] == 1 and (mass == 1).all() else basis * mass) @ basis.T
+    lengths = np.sqrt(np.maximum(gram.diagonal(), 1e-300))
+    weights, axes = np.linalg.eigh(gram / np.outer(lengths, lengths))
+    independent = weights > 1e-10
+    whitening = axes[:, independent] / np.sqrt(weights[independent]) / lengths[:, None]
+    values, vectors = np.linalg.eigh(whitening.T @ (basis @ images.T) @ whitening)
+    return values[:count], (whitening @ vectors[:, :count]).T
+
+
+def _refine(laplacian: Sparse, mass: Array, start: Array, accuracy: float) -> tuple[Array, Array]:
+    """LOBPCG (Knyazev 2001), until a step lowers λ₂ by less than `accuracy` of itself.
+
+    SciPy's stops on the residual, which rough noise dominates long after the order is settled.
+    """
+    n, k = start.shape
+    basis, images = np.zeros((2, 3 * k, n))
+    x, w, p = slice(k), slice(k, 2 * k), slice(2 * k, None)
+
+    def set_rows(rows: slice, vectors: Iterable[Array]) -> None:
+        for row, vector in enumerate(vectors, rows.start or 0):
+            np.subtract(vector, mass @ vector / total_mass, out=basis[row])
+            images[row] = laplacian @ basis[row]
+
+    total_mass = mass.sum()
+    set_rows(x, start.T)
+    values, combination = _rayleigh_ritz(basis[x], images[x], mass, k)
+    basis[x], images[x] = combination @ basis[x], combination @ images[x]
+    M = _preconditioner(laplacian, mass, 0.01 * values[0])
+    for _ in range(_MOST_STEPS):
+        set_rows(w, (M @ (images[row] - values[row] * mass * basis[row]) for row in range(k)))
+        previous = values[0]
+        values, combination = _rayleigh_ritz(basis, images, mass, k)
+        update = np.vstack([combination, combination])
+        update[k:, x] = 0
+        for rows in (basis, images):
+            rows[x], rows[p] = np.split(update @ rows, 2)
+        if previous - values[0] <= accuracy * values[0]:
             break
-    return values, X
+    return values, basis[x].T
 
 
 def lowest_modes(
@@ -105,5 +118,5 @@ def lowest_modes(
     else:
         P = sp.csr_array((np.ones(n), group, np.arange(n + 1, dtype=np.int32)), shape=(n, count))
         coarse = P.T.tocsr() @ laplacian @ P
-        start = lowest_modes(coarse, max(accuracy, 0.05), P.T @ mass)[1][group]
+        start = lowest_modes(coarse, max(accuracy, 1e-3), P.T @ mass)[1][group]
     return _refine(laplacian, mass, start[:, :2] if n > _NARROW_FROM else start, accuracy)

@@ -12,7 +12,8 @@ from cccg._types import Array, MatrixLike, Sparse
 from cccg.orderings.components import Components, by_components
 from cccg.orderings.fiedler import DENSE_LIMIT, lowest_modes
 
-_ACCURACY = 0.02
+_ACCURACY, _ACCURACY_IF_LARGE, _LARGE = 1e-7, 2e-4, 50_000
+"""An exact order of a small graph is cheap, and a large one's envelope has long stopped changing."""
 _REPEATED = 1e-3
 _TURNS = 4
 """If λ₂ is repeated, this many directions in its eigenspace are tried."""
@@ -46,7 +47,8 @@ def _fiedler_planes(parts: Components) -> Array:
             plane[nodes] = vectors
     for k in np.flatnonzero(sizes > DENSE_LIMIT):
         run = slice(parts.bounds[k], parts.bounds[k + 1])
-        values, vectors = lowest_modes(laplacian[run, run], _ACCURACY)
+        block = laplacian if sizes.size == 1 else laplacian[run, run]
+        values, vectors = lowest_modes(block, _ACCURACY if sizes[k] < _LARGE else _ACCURACY_IF_LARGE)
         plane[run, 0] = vectors[:, 0]
         if values[1] <= (1 + _REPEATED) * values[0]:
             plane[run, 1] = vectors[:, 1]
@@ -85,7 +87,7 @@ def two_sum_bounds(A: MatrixLike) -> tuple[float, float]:
         return 0.0, 0.0
     parts = by_components(graph)
     laplacian = _laplacian(parts.graph)
-    second = lowest_modes(laplacian, 1e-6)[0][0] if parts.sizes.size == 1 else 0.0
+    second = lowest_modes(laplacian, 1e-11)[0][0] if parts.sizes.size == 1 else 0.0
     if n <= DENSE_LIMIT:
         largest = np.linalg.eigvalsh(laplacian.toarray())[-1]
     else:

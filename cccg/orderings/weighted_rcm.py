@@ -1,8 +1,8 @@
 """RCM with distances that depend on the values, after Clift and Tang (1995).
 
-Cuthill-McKee numbers nodes by their distance from a peripheral node, each edge counting 1. Here a
-weak edge is long and a strong one short, so a strongly coupled line is numbered as a whole before
-the next one begins. With equal weights the levels are those of RCM.
+Cuthill-McKee numbers nodes by their distance from a peripheral node, each edge counting 1. Here the
+strongest edges count 2, so the numbering runs ahead along the weak direction. The fill that an
+incomplete factor drops then comes from weak couplings. With equal weights the levels are RCM's.
 """
 
 import numpy as np
@@ -15,8 +15,6 @@ from cccg._types import Array, Sparse
 from cccg.errors import InputError
 from cccg.orderings.rcm import reverse_cuthill_mckee
 
-_WEAKEST = 1e-6
-POWER = [1.0]
 
 
 @kernel
@@ -42,7 +40,7 @@ def _number_by_distance(
 
 
 def _edge_lengths(A: Sparse) -> tuple[Graph, Array]:
-    """An edge's length is the strongest coupling at either of its ends, over its own."""
+    """1, plus the edge's size relative to the strongest at either of its ends."""
     if not np.isfinite(A.data).all():
         raise InputError("weighted-rcm reads the values, and A holds NaN or infinity")
     graph = graph_of_pattern(A.indptr, A.indices)
@@ -55,7 +53,7 @@ def _edge_lengths(A: Sparse) -> tuple[Graph, Array]:
     sizes.sort_indices()
     strongest = sizes.max(axis=1).toarray().ravel()
     relative = sizes.data / np.maximum(strongest[rows], strongest[graph.adj])
-    return graph, np.maximum(relative, _WEAKEST) ** -POWER[0]
+    return graph, 1 + relative
 
 
 def weighted_rcm(A: Sparse) -> Array:

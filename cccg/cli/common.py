@@ -1,0 +1,115 @@
+"""Options and output that the commands share. Results go to stdout, and all else to stderr."""
+
+import contextlib
+import json
+import math
+import re
+import sys
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from cccg._atomic import atomic_write, check_writable
+from cccg._text import cell_text, summary_table
+from cccg._types import Sparse
+from cccg.errors import InputError
+
+NOT_CONVERGED, BAD_INPUT = 1, 2
+_FILES = "Reading files"
+_FIGURE_FORMATS = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
+
+Matrix = Annotated[str, typer.Argument(help="A file, a SuiteSparse name, or a gallery name.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+Ordering = Annotated[
+    str,
+    typer.Option(
+        help="natural, colcount, rcm, md, mmd, amd, spectral, sloan, nd, redblack, weighted-rcm or auto."
+    ),
+]
+Rtol = Annotated[float, typer.Option("--rtol", "--tol", help="The relative tolerance.")]
+Stop = Annotated[str, typer.Option(help="residual, or preconditioned as in the thesis.")]
+Maxiter = Annotated[int | None, typer.Option(help="The most iterations.")]
+IndexBase = Annotated[int | None, typer.Option(help="0 or 1: how a triplet file counts.", rich_help_panel=_FILES)]
+Decimal = Annotated[str | None, typer.Option(help="The decimal mark of text files.", rich_help_panel=_FILES)]
+Variable = Annotated[str | None, typer.Option(help="The matrix in a .mat or .npz file.", rich_help_panel=_FILES)]
+Triangle = Annotated[
+    str | None, typer.Option(help="lower or upper: mirror this triangle.", rich_help_panel=_FILES)
+]
+
+
+def note(text: str) -> None:
+    typer.echo(text, err=True)
+
+
+@contextlib.contextmanager
+def compile_notice() -> Iterator[None]:
+    """Says so, once, when numba has to compile. Loading from its cache sends no such event."""
+    from numba.core import event
+
+    class Notice(event.Listener):
+        is_given = False
+
+        def on_start(self, started: Any) -> None:
+            if not self.is_given and started.data["dispatcher"].py_func.__module__.startswith("cccg"):
+                self.is_given = True
+                note("Compiling kernels for this machine. They are cached, so later runs start at once.")
+
+        def on_end(self, ended: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Notice()):
+        yield
+
+
+def load(matrix: str, index_base: int | None, decimal: str | None, variable: str | None) -> Sparse:
+    from cccg.datasets.catalog import resolve
+
+    progress = sys.stderr.isatty()
+    return resolve(matrix, progress=progress, index_base=index_base, decimal=decimal, variable=variable)
+
+
+def words(values: list[str]) -> list[str]:
+    """A list, from an option that is repeated or holds commas."""
+    return [word for value in values for word in re.split(r"[,\s]+", value) if word]
+
+
+def eta_value(text: str, n: int | None = None) -> int:
+    if n is not None and text.lower() in ("n", "-n"):
+        return n if text.lower() == "n" else -n
+    try:
+        return int(text)
+    except ValueError:
+        raise InputError(f"eta must be an integer, not {text!r}") from None
+
+
+def _plain(value: Any) -> Any:
+    """For strict JSON, which has no NaN."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, complex):
+        return _plain([value.real, value.imag])
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def print_json(fields: Mapping[str, Any]) -> None:
+    typer.echo(json.dumps(_plain(fields), allow_nan=False))
+
+
+def print_summary(title: str, fields: Mapping[str, Any]) -> None:
+    typer.echo(summary_table(title, {k.replace("_", " "): cell_text(v) for k, v in fields.items()}))
+
+
+def check_figure_path(path: Path) -> None:
+    if check_writable(path).suffix.lower() not in _FIGURE_FORMATS:
+        raise InputError(f"cannot write {path}: a figure's name must end in {', '.join(_FIGURE_FORMATS)}")
+
+
+def save_figure(figure: Any, path: Path) -> None:
+    with atomic_write(path) as file:
+        figure.savefig(file, format=path.suffix[1:].lower(), dpi=150)

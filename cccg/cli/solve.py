@@ -1,0 +1,87 @@
+"""``cccg solve``."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+import cccg
+from cccg._atomic import check_writable
+from cccg.cli import common
+
+_DEMONSTRATION = "poisson:200x200"
+_SCALARS = ("converged", "status", "iterations", "residual", "backward_error", "condition_estimate")
+_FACTOR = ("eta", "ordering", "nnz", "shift", "restarts", "nbytes", "refinements")
+
+
+def _fields(result: "cccg.Result") -> dict[str, Any]:
+    fields = {name: getattr(result, name) for name in (*_SCALARS, "eta", "ordering", "timings", "decisions")}
+    fields["factor"] = {name: getattr(result.factor, name) for name in _FACTOR}
+    fields["refactorizations"] = [change._asdict() for change in result.refactorizations]
+    return fields | {"history": result.history, "ritz_values": result.ritz_values}
+
+
+def solve(
+    matrix: common.Matrix = _DEMONSTRATION,
+    eta: Annotated[str, typer.Option(help="Extra entries a column: an integer, n, -n or auto.")] = "auto",
+    ordering: common.Ordering = "auto",
+    rhs: Annotated[Path | None, typer.Option(help="A file with b. The default is A times ones.")] = None,
+    x0: Annotated[Path | None, typer.Option(help="A file with the starting guess.")] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Write x here: .mtx, .npy, .csv or text.")
+    ] = None,
+    rtol: common.Rtol = 1e-8,
+    atol: Annotated[float, typer.Option(help="The absolute tolerance.")] = 0.0,
+    maxiter: common.Maxiter = None,
+    stop: common.Stop = "residual",
+    ritz_limit: Annotated[float | None, typer.Option(help="Refactor if a Ritz value is above this.")] = None,
+    threads: Annotated[int | None, typer.Option(help="The most threads to use.")] = None,
+    max_memory: Annotated[str | None, typer.Option(help="The largest factor, such as 2GB.")] = None,
+    triangle: common.Triangle = None,
+    index_base: common.IndexBase = None,
+    decimal: common.Decimal = None,
+    variable: common.Variable = None,
+    as_json: common.Json = False,
+) -> None:
+    """Solve A x = b."""
+    from cccg._check.matrix import check_matrix
+    from cccg.formats.write import check_vector_format
+
+    if output:
+        check_writable(output)
+    A = check_matrix(common.load(matrix, index_base, decimal, variable), triangle)
+    b = cccg.read_vector(rhs, decimal=decimal) if rhs else A.to_scipy() @ np.ones(A.n)
+    if output:
+        check_vector_format(output, A.is_complex or b.dtype.kind == "c")
+    result = cccg.solve(
+        A,
+        b,
+        eta=eta if eta.lower() in ("auto", "adaptive") else common.eta_value(eta, A.n),
+        ordering=ordering,
+        rtol=rtol,
+        atol=atol,
+        x0=cccg.read_vector(x0, decimal=decimal) if x0 else None,
+        maxiter=maxiter,
+        stop=stop,
+        ritz_limit=ritz_limit,
+        threads=threads,
+        max_memory=max_memory,
+        progress=sys.stderr.isatty() and A.nnz > 5_000_000,
+    )
+    if output:
+        cccg.write_vector(output, result.x)
+    if as_json:
+        about = {"matrix": matrix, "n": A.n, "nnz": A.nnz, "rhs": str(rhs) if rhs else "A*1"}
+        common.print_json(about | _fields(result) | {"output": output and str(output)})
+    else:
+        rows = {"b": str(rhs) if rhs else "A·1 (A times ones, the default)", **result._rows()}
+        if not rhs:
+            rows["max |x - 1|"] = f"{abs(result.x - 1).max(initial=0.0):.2e}"
+        if output:
+            rows["x written to"] = str(output)
+        common.print_summary(f"{matrix}: order {A.n:,}, {A.nnz:,} entries", rows)
+    if not result.converged:
+        common.note(f"cccg: not converged: {result.status}")
+        raise typer.Exit(common.NOT_CONVERGED)
