@@ -12,8 +12,8 @@ from cccg.orderings.registry import OrderingLike
 
 __all__ = ["estimate_memory"]
 
-_CHECKED_ROW = 36
-"""Row offset, diagonal and its offset, position, and the permuted diagonal."""
+_CHECKED_ROW = 28
+"""Row offset, diagonal, position, and the permuted diagonal."""
 _VECTORS = 9
 """Six of the iteration, x before and after it, and the true residual."""
 

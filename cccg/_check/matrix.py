@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from cccg._check.options import choice
 from cccg._check.sparse import checked_csr, checked_sparse, compressed_arrays, to_scipy
-from cccg._jit import kernel, step
+from cccg._jit import kernel
 from cccg._types import NONE, Array, MatrixLike, Sparse
 from cccg.errors import InputError, NotPositiveDefiniteError, NotSymmetricError
 
@@ -25,8 +25,6 @@ class Matrix:
     ptr: Array
     idx: Array
     values: Array
-    diagonal_at: Array
-    """The offset of each row's diagonal entry."""
     diagonal: Array
     symmetric_pattern: bool
     """False if some entry is round-off whose mirror image is zero."""
@@ -69,52 +67,40 @@ def _count_unusable(values: Array) -> tuple[int, int]:
     return zeros, non_finite
 
 
-@step
-def _diagonal_magnitude(ptr: Array, idx: Array, values: Array, j: int) -> float:
-    low, high = ptr[j], ptr[j + 1] - 1
-    while low < high:
-        middle = (low + high) >> 1
-        if idx[middle] < j:
-            low = middle + 1
-        else:
-            high = middle
-    return abs(values[low])
-
-
 @kernel
 def _match_mirrors(
-    ptr: Array, idx: Array, values: Array, diagonal_at: Array, diagonal: Array, tolerance: float
+    ptr: Array, idx: Array, values: Array, unmatched: Array, diagonal: Array, tolerance: float
 ) -> int:
     """The number of pairs that differ by round-off, or NONE if the matrix needs a closer look.
 
-    Rows are taken last to first, so the entry (j, i) is always the last unmatched one of row j.
-    `diagonal_at` holds those cursors, which end on the diagonal.
+    Rows are taken in order, so the entry (j, i) is always the first unmatched one of row j.
     """
-    n = diagonal.size
     inexact = 0
-    for i in range(n):
-        diagonal_at[i] = ptr[i + 1] - 1
-    for i in range(n - 1, -1, -1):
-        here = diagonal_at[i]
-        if here < ptr[i] or idx[here] != i or not values[here].real > 0:
+    for i in range(diagonal.size):
+        here, end = ptr[i], ptr[i + 1]
+        widest = 0.0
+        while here < end and idx[here] < i:
+            j = idx[here]
+            mirror = unmatched[j]
+            if mirror == ptr[j + 1] or idx[mirror] != i:
+                return NONE
+            unmatched[j] = mirror + 1
+            if values[here] != values[mirror].conjugate():
+                inexact += 1
+                gap = abs(values[here] - values[mirror].conjugate())
+                widest = max(widest, gap / np.sqrt(diagonal[j]))
+            here += 1
+        if here == end or idx[here] != i or not values[here].real > 0:
             return NONE
-        diagonal[i] = values[here].real
+        unmatched[i], diagonal[i] = here + 1, values[here].real
+        if widest > 0 and widest > tolerance * np.sqrt(diagonal[i]):
+            return NONE
         if abs(values[here].imag) > tolerance * diagonal[i]:
             return NONE
-        for p in range(ptr[i], here):
-            j = idx[p]
-            mirror = diagonal_at[j]
-            if mirror <= ptr[j] or idx[mirror] != i:
-                return NONE
-            diagonal_at[j] = mirror - 1
-            if values[p] != values[mirror].conjugate():
-                inexact += 1
-                gap = abs(values[p] - values[mirror].conjugate()) / tolerance
-                if gap > abs(values[p]) and gap > np.sqrt(diagonal[i]) * np.sqrt(
-                    _diagonal_magnitude(ptr, idx, values, j)
-                ):
-                    return NONE
-    return inexact
+    all_matched = True
+    for j in range(diagonal.size):
+        all_matched &= unmatched[j] == ptr[j + 1]
+    return inexact if all_matched else NONE
 
 
 def _refuse_non_finite(A: Sparse) -> None:
@@ -163,9 +149,7 @@ def _diagnose(A: Sparse, tolerance: float) -> Matrix:
     """The slow path: name what is wrong, or admit a matrix whose pattern alone is unsymmetric."""
     _check_symmetry(A, tolerance)
     diagonal = _check_diagonal(A)
-    ptr, idx, values = compressed_arrays(A)
-    rows = np.repeat(np.arange(A.shape[0], dtype=np.int32), np.diff(ptr))
-    return Matrix(ptr, idx, values, np.flatnonzero(rows == idx), diagonal, symmetric_pattern=False)
+    return Matrix(*compressed_arrays(A), diagonal, symmetric_pattern=False)
 
 
 def _mirror(A: Sparse, triangle: str) -> Sparse:
@@ -219,11 +203,11 @@ def _admit(A: Sparse, tolerance: float) -> Matrix:
         _refuse_non_finite(checked_csr(A))
     if zeros:
         return _admit(check_square(A), tolerance)
-    diagonal_at, diagonal = np.empty(A.shape[0], np.int64), np.empty(A.shape[0])
-    inexact = _match_mirrors(ptr, idx, values, diagonal_at, diagonal, tolerance)
+    cursors, diagonal = np.empty(A.shape[0], np.int64), np.empty(A.shape[0])
+    inexact = _match_mirrors(ptr, idx, values, cursors, diagonal, tolerance)
     if inexact == NONE:
         return _diagnose(checked_csr(A), tolerance)
     if A.format == "csc" and (inexact or values.dtype.kind == "c"):
         # Columns serve as rows only if A equals its transpose: residuals must see the difference.
         return _admit(checked_csr(A), tolerance)
-    return Matrix(ptr, idx, values, diagonal_at, diagonal, symmetric_pattern=True)
+    return Matrix(ptr, idx, values, diagonal, symmetric_pattern=True)

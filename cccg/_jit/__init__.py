@@ -13,7 +13,7 @@ import numba
 from cccg._jit.cache import attach_cache
 from cccg._jit.unsigned import UnsignedIndexCompiler
 
-__all__ = ["fast_kernel", "fast_step", "kernel", "step"]
+__all__ = ["fast_kernel", "fast_step", "fused_kernel", "fused_step", "kernel", "step"]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -40,6 +40,16 @@ def kernel(function: _Function) -> _Function:
 def fast_kernel(function: _Function) -> _Function:
     """Like `kernel`, but sums may be reordered so that they vectorize."""
     return attach_cache(_compile(function, nogil=True, fastmath=_REORDERED_SUMS))
+
+
+def fused_kernel(function: _Function) -> _Function:
+    """Like `kernel`, but a·b + c may be one instruction. Unlike `fast_kernel`, it keeps LLVM from
+    turning a product with a reciprocal back into a division."""
+    return attach_cache(_compile(function, nogil=True, fastmath={"contract"}))
+
+
+def fused_step(function: _Function) -> _Function:
+    return _compile(function, fastmath={"contract"}, **_INLINED)
 
 
 def step(function: _Function) -> _Function:

@@ -11,6 +11,7 @@ from cccg._types import Array
 from cccg.iterate import loop
 from cccg.iterate.ritz import extreme_ritz_values
 from cccg.iterate.run import Run
+from cccg.orderings.banded import is_local_reach
 
 _SAMPLED_ROWS = 512
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -25,6 +26,19 @@ class Evidence(NamedTuple):
     """The share of the off-diagonal weight that is negative."""
     reach: float
     """The mean distance from a row's first entry to the diagonal."""
+    n: int
+
+    @property
+    def is_dominant(self) -> bool:
+        return self.dominant > 0.98
+
+    @property
+    def is_laplacian(self) -> bool:
+        return self.dominant > 0.9 and self.negative > 0.98
+
+    @property
+    def is_local(self) -> bool:
+        return is_local_reach(self.reach, self.n)
 
 
 @kernel
@@ -50,7 +64,8 @@ def _sample(ptr: Array, idx: Array, values: Array, diagonal: Array, out: Array) 
 def examine(A: Matrix) -> Evidence:
     out = np.zeros(4)
     _sample(A.ptr, A.idx, A.values, A.diagonal, out)
-    return Evidence(*out.tolist())
+    dominant, balanced, negative, reach = out.tolist()
+    return Evidence(dominant, balanced, negative, reach, A.n)
 
 
 def _slowdown(log: Array) -> float:

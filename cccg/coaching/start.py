@@ -60,6 +60,17 @@ def settled_coach(matrix: Matrix, request: Request, systems: int) -> Coach:
     return coach
 
 
+def one_shot_stage(matrix: Matrix, request: Request) -> Stage:
+    """A factor for someone else's iteration, where a trial solve would double the cost."""
+    if request.eta != "auto":
+        return first_coach(matrix, request, 1).stage
+    coach = AutoCoach(workshop_for(matrix, request), request, 1, blind=True)
+    F = coach.stage.factor
+    if F.restarts and F._recipe.relax and "relax" not in request.refinements:
+        return coach.workshop.stage(coach.stage.ordered, replace(F._recipe, relax=0.0))
+    return coach.stage
+
+
 def next_coach(stage: Stage, request: Request, decisions: tuple[str, ...]) -> Coach:
     """The coach of one more solve with a factor that is already there."""
     workshop = workshop_for(stage.matrix, request)

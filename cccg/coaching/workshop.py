@@ -23,6 +23,7 @@ class Workshop:
     def __init__(self, matrix: Matrix, threads: int, max_memory: int | None) -> None:
         self.matrix, self.threads, self.max_memory = matrix, threads, max_memory
         self.reorder_time = self.precondition_time = 0.0
+        self.notes: dict[str, float] = {}
         self._graph: Graph | None = None
 
     @property
@@ -74,4 +75,4 @@ class Workshop:
             factor = build_factor(ordered, recipe, self.threads, self.max_memory)
         self._graph = None
         self.precondition_time += time.perf_counter() - began
-        return Stage(self.matrix, ordered, factor)
+        return Stage(self.matrix, ordered, factor, self.notes)

@@ -7,7 +7,7 @@ columns at a time, and subtracted where it belongs.
 
 from typing import Any, NamedTuple
 
-from cccg._jit import fast_step
+from cccg._jit import fused_step
 from cccg._jit.lanes import WIDTH, load, store, zero_lanes
 from cccg._types import Array
 
@@ -33,7 +33,7 @@ class Block(NamedTuple):
     n_columns: int
 
 
-@fast_step
+@fused_step
 def _subtract_strip(
     values: Array, w: Workspace, T: Block, row: int, n_rows: int, column: int, strip: Any
 ) -> None:
@@ -55,7 +55,7 @@ def _subtract_strip(
                 values[target + rel[row + r]] -= w.tile[c * WIDTH + r]
 
 
-@fast_step
+@fused_step
 def _subtract_tile(values: Array, w: Workspace, B: Block, T: Block, row: int, column: int) -> None:
     top0 = top1 = top2 = top3 = low0 = low1 = low2 = low3 = zero_lanes()
     here, packed = B.base + row, column * B.n_columns
@@ -73,7 +73,7 @@ def _subtract_tile(values: Array, w: Workspace, B: Block, T: Block, row: int, co
         _subtract_strip(values, w, T, row + WIDTH, left - WIDTH, column, (low0, low1, low2, low3))
 
 
-@fast_step
+@fused_step
 def subtract_product(values: Array, d: Array, w: Workspace, B: Block, T: Block) -> None:
     """`d` starts at B's first column. Some entries above T's diagonal are overwritten."""
     if B.n_columns == 1:

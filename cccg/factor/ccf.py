@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cccg._jit import fast_kernel, fast_step, kernel
+from cccg._jit import kernel, step
 from cccg._jit.lanes import keep_rolled
 from cccg._jit.ranking import BLOCK, kth_largest, sort_distinct
 from cccg._jit.team import abort, is_aborted, run_team
@@ -51,13 +51,13 @@ class _Rule(NamedTuple):
     intermediate: int
 
 
-@fast_step
+@step
 def _wait(s: _Shared, k: int, row: int) -> None:
     s.next_waiting[k] = s.waiting_at[row]
     s.waiting_at[row] = k
 
 
-@fast_step
+@step
 def _accumulate(
     V: Triangle, L: Columns, firm: Array | None, s: _Shared, candidates: Array, j: int
 ) -> tuple[int, int]:
@@ -92,7 +92,7 @@ def _accumulate(
     return count, work
 
 
-@fast_step
+@step
 def _choose(
     column: Array, t: _Scratch, count: int, quota: int, floor: float, guess: float, out: Array
 ) -> tuple[int, float]:
@@ -130,21 +130,22 @@ def _choose(
     return written, guess
 
 
-@fast_step
+@step
 def _compensate(s: _Shared, candidates: Array, count: int, j: int, relax: float) -> None:
-    """Move a share of what is left in the column onto the diagonal, to keep the row sums of A."""
+    """Empty the column, moving a share of it onto the diagonal to keep the row sums of A."""
     moved = 0.0
     own_share = relax / s.scale[j]
     for k in range(count):
         keep_rolled()
         i = candidates[k]
         dropped = s.column[i].real
+        s.column[i] = 0.0
         s.d[i] += own_share * dropped * s.scale[i]
         moved += dropped / s.scale[i]
     s.d[j] += relax * moved * s.scale[j]
 
 
-@fast_step
+@step
 def _firm_threshold(sizes: Array, kept: int, quota: int) -> tuple[float, int]:
     """The size of the smallest entry that goes into L, and how many of that size do."""
     if kept <= quota:
@@ -160,7 +161,7 @@ def _firm_threshold(sizes: Array, kept: int, quota: int) -> tuple[float, int]:
     return smallest, quota
 
 
-@fast_step
+@step
 def _mark_firm(L: Columns, firm: Array, sizes: Array, j: int, quota: int) -> None:
     """Copy the `quota` largest entries to `firm`. The others only update later columns."""
     first = L.start[j]
@@ -173,7 +174,7 @@ def _mark_firm(L: Columns, firm: Array, sizes: Array, j: int, quota: int) -> Non
         ties -= tied
 
 
-@fast_kernel
+@kernel
 def _factor_columns(
     V: Triangle,
     L: Columns,
@@ -206,9 +207,10 @@ def _factor_columns(
                 keep_rolled()
                 column[L.rows[p]] = 0.0
             _compensate(s, t.candidates, count, j, rule.relax)
-        for k in range(count):
-            keep_rolled()
-            column[t.candidates[k]] = 0.0
+        else:
+            for k in range(count):
+                keep_rolled()
+                column[t.candidates[k]] = 0.0
         pivot = d[j]
         healthy = pivot > EPSILON
         if firm is not None:

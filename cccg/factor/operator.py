@@ -116,12 +116,17 @@ class Factor(LinearOperator):
         held = [*(self._columns or ()), self._d, self._inverse_d, self._perm, self._scale]
         return sum({id(array): array.nbytes for array in held if array is not None}.values())
 
+    def _apply_into(self, r: Array, scratch: Array, out: Array) -> None:
+        """For contiguous vectors of the factor's order and type, which is not checked."""
+        if self._columns is None or self._perm is None or self._scale is None:
+            np.multiply(self._inverse_d, r, out=out)
+        else:
+            _apply_inverse(self._columns, self._inverse_d, self._perm, self._scale, r, scratch, out)
+
     def _apply_panel(self, block: Array) -> Array:
-        assert self._columns is not None and self._perm is not None and self._scale is not None
         r = kernel_ready(padded(block), self.dtype)
-        z, out = np.empty_like(r), np.empty_like(r)
-        vectors = as_lanes(r), as_lanes(z), as_lanes(out)
-        _apply_inverse(self._columns, self._inverse_d, self._perm, self._scale, *vectors)
+        out = np.empty_like(r)
+        self._apply_into(as_lanes(r), as_lanes(np.empty_like(r)), as_lanes(out))
         return out[:, : block.shape[1]]
 
     def _matmat(self, X: Any) -> Array:

@@ -1,5 +1,6 @@
 """A matrix with its ordering, and the symbolic work that later factors of it can share."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -58,6 +59,12 @@ class Ordered:
         if other._has_parts(self.parts):
             other.parts = self.parts
         return other
+
+    def keep_pattern_only(self) -> None:
+        """Free all that `with_values` does not need. No factor can be made from this one after."""
+        vars(self).pop("triangle", None)
+        vars(self).pop("graph", None)
+        self.matrix = replace(self.matrix, values=self.matrix.values[:0].copy())
 
     def _has_parts(self, parts: Array) -> bool:
         V = self.triangle

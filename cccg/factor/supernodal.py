@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cccg._jit import fast_kernel, fast_step, kernel
+from cccg._jit import fused_kernel, fused_step, kernel
 from cccg._jit.lanes import WIDTH
 from cccg._jit.team import (
     aborted,
@@ -44,7 +44,7 @@ class _Queue(NamedTuple):
     done: Array
 
 
-@fast_step
+@fused_step
 def _load_block(
     V: Triangle, S: Supernodes, values: Array, w: Workspace, s: int, T: Block, shift: float
 ) -> None:
@@ -59,7 +59,7 @@ def _load_block(
             values[column + w.local_row[V.rows[p]]] = V.values[p]
 
 
-@fast_step
+@fused_step
 def _apply_update(S: Supernodes, values: Array, d: Array, w: Workspace, u: int, T: Block) -> None:
     source, offset = S.source[u], S.source_offset[u]
     height = S.row_ptr[source + 1] - S.row_ptr[source]
@@ -72,7 +72,7 @@ def _apply_update(S: Supernodes, values: Array, d: Array, w: Workspace, u: int, 
     subtract_product(values, d[S.first[source] :], w, B, Block(T.base, T.stride, 0, n_columns))
 
 
-@fast_step
+@fused_step
 def _factor_block(values: Array, d: Array, w: Workspace, T: Block) -> bool:
     """Dense LDLᵀ, four columns at a time. `d` starts at T's first column."""
     if T.n_columns > 4:
@@ -100,7 +100,7 @@ def _factor_block(values: Array, d: Array, w: Workspace, T: Block) -> bool:
     return True
 
 
-@fast_kernel
+@fused_kernel
 def _work_through_queue(
     V: Triangle,
     S: Supernodes,

@@ -22,10 +22,10 @@ def scaled_team(matrix: Matrix, threads: int) -> int:
 class Stage:
     """`ordered` is None when the factor is the scaling alone."""
 
-    def __init__(self, matrix: Matrix, ordered: Ordered | None, factor: Factor) -> None:
+    def __init__(self, matrix: Matrix, ordered: Ordered | None, factor: Factor, notes: dict[str, float]) -> None:
         self.matrix, self.ordered, self.factor = matrix, ordered, factor
         sweeps = 0 if ordered is None else 2 * factor.nnz
-        self.notes: dict[str, float] = {}
+        self.notes = notes
         """What "auto" has learnt about this matrix, kept so that no later solve learns it again."""
         self.work_per_step = matrix.nnz + ROW_WORK * matrix.n + sweeps
 

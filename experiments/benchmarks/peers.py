@@ -18,9 +18,9 @@ RTOL = 1e-8
 MAXITER = 50_000
 
 
-def _cg(A: Sparse, b: Array, apply: Callable[[Array], Array]) -> Array:
+def _cg(A: Sparse, b: Array, apply: Callable[[Array], Array], maxiter: int = MAXITER) -> Array:
     M = LinearOperator(A.shape, matvec=apply, dtype=A.dtype)
-    return cg(A, b, rtol=RTOL, maxiter=MAXITER, M=M)[0]
+    return cg(A, b, rtol=RTOL, maxiter=maxiter, M=M)[0]
 
 
 def _unit_diagonal(A: Sparse) -> tuple[Any, Array]:
@@ -34,7 +34,7 @@ def scipy_jacobi(A: Sparse, b: Array) -> Array:
     return _cg(A, b, lambda r: inverse * r)
 
 
-def _ilupp(A: Sparse, b: Array, make: Callable[[Any], Any]) -> Array:
+def _ilupp(A: Sparse, b: Array, make: Callable[[Any], Any], maxiter: int = MAXITER) -> Array:
     scaled, scale = _unit_diagonal(A)
     preconditioner = make(scaled)
 
@@ -46,7 +46,7 @@ def _ilupp(A: Sparse, b: Array, make: Callable[[Any], Any]) -> Array:
             raise ArithmeticError("the factorization broke down")
         return z
 
-    return _cg(A, b, apply)
+    return _cg(A, b, apply, maxiter)
 
 
 def ilupp_ic0(A: Sparse, b: Array) -> Array:
@@ -55,10 +55,10 @@ def ilupp_ic0(A: Sparse, b: Array) -> Array:
     return _ilupp(A, b, ilupp.IChol0Preconditioner)
 
 
-def ilupp_icholt(A: Sparse, b: Array) -> Array:
+def ilupp_icholt(A: Sparse, b: Array, maxiter: int = MAXITER) -> Array:
     import ilupp
 
-    return _ilupp(A, b, lambda scaled: ilupp.ICholTPreconditioner(scaled, add_fill_in=10))
+    return _ilupp(A, b, lambda scaled: ilupp.ICholTPreconditioner(scaled, add_fill_in=10), maxiter)
 
 
 def pymatting_ichol(A: Sparse, b: Array) -> Array:

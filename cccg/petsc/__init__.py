@@ -1,0 +1,6 @@
+"""CCF as a PETSc preconditioner. PETSc does all the distribution; each rank factors its own block."""
+
+from cccg.petsc.preconditioner import CCF
+from cccg.petsc.schwarz import DistributedResult, solve
+
+__all__ = ["CCF", "DistributedResult", "solve"]

@@ -1,0 +1,117 @@
+"""The class that ``-pc_type python -pc_python_type cccg.petsc.CCF`` selects."""
+
+import sys
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from cccg._check.matrix import Matrix, check_matrix
+from cccg._check.memory import format_bytes
+from cccg._request import check_request, refuse_adaptive
+from cccg._types import Array
+from cccg.coaching.start import one_shot_stage, workshop_for
+from cccg.factor.operator import Factor
+from cccg.factor.ordered import Ordered
+from cccg.petsc import library
+from cccg.petsc.options import read_options
+
+
+def _local_block(pc: Any) -> Matrix:
+    operator = pc.getOperators()[1]
+    block = operator.getDiagonalBlock() if operator.getComm().getSize() > 1 else operator
+    if not block.getType().endswith(("seqaij", "mpiaij")):
+        block = block.convert("aij", library.petsc().Mat())
+    ptr, idx, values = block.getValuesCSR()
+    return check_matrix(sp.csr_array((values, idx, ptr), shape=block.getSize()))
+
+
+class CCF:
+    """A fixed symmetric preconditioner for one rank's block, or for a serial matrix.
+
+    Its options are the keywords of `cccg.factorize`, read as ``-[prefix]pc_ccf_NAME``. Keywords
+    given here are used where the database has none. It uses one thread unless told otherwise.
+
+    Attributes
+    ----------
+    factor : Factor or None
+    error : Exception or None
+        Why the latest set-up failed. Raising it would leave the other ranks waiting, so it is
+        printed, and `apply` gives NaN, which ends the solve on every rank.
+    """
+
+    def __init__(self, **keywords: Any) -> None:
+        library.petsc()
+        self._defaults = keywords
+        self._keywords: dict[str, Any] = {}
+        self._ordered: Ordered | None = None
+        self._scratch: Array = np.empty(0)
+        self._factorizations = self._orderings = 0
+        self.factor: Factor | None = None
+        self.error: Exception | None = None
+
+    def create(self, pc: Any) -> None:
+        library.remember(pc)
+
+    def reset(self, pc: Any) -> None:
+        self.factor = self._ordered = None
+        self._scratch = np.empty(0)
+
+    def destroy(self, pc: Any) -> None:
+        self.reset(pc)
+        library.forget(pc)
+
+    def _factor(self, pc: Any) -> None:
+        keywords = self._defaults | read_options(pc.getOptionsPrefix())
+        refinements = {"eta": "auto", "ordering": "auto", "threads": 1, "max_memory": None} | keywords
+        eta, ordering, threads, limit = map(refinements.pop, ("eta", "ordering", "threads", "max_memory"))
+        request = check_request(eta, ordering, refinements, threads, limit)
+        refuse_adaptive(request)
+        matrix, before = _local_block(pc), self._ordered
+        recipe = self.factor._recipe if self.factor is not None else None
+        self.reset(pc)
+        if before and recipe and keywords == self._keywords and matrix.same_pattern(before.matrix):
+            stage = workshop_for(matrix, request).stage(before.with_values(matrix), recipe)
+        else:
+            stage = one_shot_stage(matrix, request)
+            self._orderings += 1
+        self._factorizations += 1
+        self.factor, self._ordered, self._keywords = stage.factor, stage.ordered, keywords
+        if self._ordered:
+            self._ordered.keep_pattern_only()
+        self._scratch = np.empty(matrix.n, stage.factor.dtype)
+
+    def setUp(self, pc: Any) -> None:
+        self.error = None
+        try:
+            self._factor(pc)
+        except Exception as error:
+            self.reset(pc)
+            self.error = error.with_traceback(None)
+            rank = library.petsc().COMM_WORLD.getRank()
+            print(f"cccg.petsc.CCF failed on rank {rank}: {error}", file=sys.stderr, flush=True)
+
+    def apply(self, pc: Any, x: Any, y: Any) -> None:
+        if self.factor is None or not x.getLocalSize() == y.getLocalSize() == self._scratch.size:
+            y.set(np.nan)
+            return
+        with y as out:
+            self.factor._apply_into(x.getArray(readonly=True), self._scratch, out)
+
+    applyTranspose = apply
+
+    def view(self, pc: Any, viewer: Any) -> None:
+        if viewer.getType() != "ascii":
+            return
+        F = self.factor
+        if F is None:
+            lines = [f"failed: {self.error}" if self.error else "not set up yet"]
+        else:
+            lines = [
+                f"{F._recipe}, ordering {F.ordering}",
+                f"rows {F.shape[0]}, nnz(L) {F.nnz}, {format_bytes(F.nbytes)}",
+                f"shift {F.shift:g} after {F.restarts} restarts",
+                f"factorizations {self._factorizations}, orderings {self._orderings}",
+            ]
+        for line in ["controlled Cholesky factorization, CCF", *lines]:
+            viewer.printfASCII(f"  {line}\n")

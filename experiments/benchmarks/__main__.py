@@ -1,0 +1,43 @@
+"""python -m experiments.benchmarks [PART ...] [--out DIR] [--problems NAME ...]"""
+
+import argparse
+from functools import partial
+from pathlib import Path
+
+from experiments import heat
+from experiments.benchmarks import against_peers, files, graphs, kernels, published_method, settings
+
+
+def main() -> None:
+    parts = {
+        "peers": against_peers.run,
+        "sweep": settings.sweep,
+        "threads": kernels.threads,
+        "bandwidth": kernels.bandwidth,
+        "many": kernels.many,
+        "adaptive": lambda out: heat.compare(),
+        "scaling": kernels.scaling,
+        "startup": published_method.startup,
+        "refinements": settings.refinements,
+        "published": published_method.pieces,
+        "envelope": graphs.envelope_scaling,
+        "coloring": graphs.coloring,
+        "newton": graphs.newton,
+        "files": files.reading,
+    }
+    parser = argparse.ArgumentParser(description="Speed and memory, as ratios to peers in the same run.")
+    parser.add_argument("parts", nargs="*", help=f"{', '.join(parts)}, or all; the default is peers")
+    parser.add_argument("--out", type=Path, default=Path("out/benchmarks"))
+    parser.add_argument("--problems", nargs="+", help="for peers: matrix or gallery names")
+    arguments = parser.parse_args()
+    chosen = list(parts) if arguments.parts == ["all"] else arguments.parts or ["peers"]
+    if unknown := set(chosen) - set(parts):
+        parser.error(f"unknown part {unknown.pop()!r}")
+    parts["peers"] = partial(against_peers.run, names=arguments.problems)
+    arguments.out.mkdir(parents=True, exist_ok=True)
+    for name in chosen:
+        (arguments.out / f"{name}.md").write_text(parts[name](arguments.out), encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,125 @@
+"""Each solver runs in a process of its own, which can be timed out and has its own peak memory."""
+
+import contextlib
+import ctypes
+import multiprocessing
+import os
+import re
+import time
+import warnings
+from collections.abc import Callable
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import threadpoolctl
+
+import cccg
+from cccg._types import Array, Sparse
+from experiments.benchmarks.peers import PEERS, RTOL
+
+OURS = "cccg"
+_LEAST_TIME_A_TURN = 0.15
+_STARTUP_LIMIT = 300
+
+
+class Outcome(NamedTuple):
+    seconds: float = np.inf
+    peak_bytes: float = np.nan
+    failure: str | None = None
+
+
+def resident(field: str) -> float:
+    """VmRSS or VmHWM in bytes, on Linux."""
+    with contextlib.suppress(OSError):
+        return 1024.0 * int(re.findall(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[0])
+    return np.nan
+
+
+def reset_peak() -> float:
+    """Give freed memory back, restart the high-water mark, and return what is resident now."""
+    with contextlib.suppress(OSError, AttributeError):
+        ctypes.CDLL(None).malloc_trim(0)
+        Path("/proc/self/clear_refs").write_text("5")
+    return resident("VmRSS")
+
+
+def _measure(solver: Callable[[Sparse, Array], Array], A: Sparse, b: Array) -> Outcome:
+    times: list[float] = []
+    before, peak = reset_peak(), np.nan
+    while sum(times) < _LEAST_TIME_A_TURN:
+        began = time.perf_counter()
+        x = solver(A, b)
+        times.append(time.perf_counter() - began)
+        if len(times) == 1:
+            peak = resident("VmHWM") - before
+            residual = np.sqrt(np.square(b - A @ x).sum() / np.square(b).sum())
+            # The peers stop on a recurred residual, which may be a hair below the true one.
+            if not residual <= 1.05 * RTOL:
+                return Outcome(failure="no convergence")
+    return Outcome(min(times), peak)
+
+
+def _ours(A: Sparse, b: Array) -> Array:
+    return cccg.solve(A, b, rtol=RTOL).x
+
+
+def _serve(name: str, pipe: Connection) -> None:
+    warnings.simplefilter("ignore")
+    with open(os.devnull, "w") as quiet:
+        os.dup2(quiet.fileno(), 1)
+        os.dup2(quiet.fileno(), 2)
+    solver = _ours if name == OURS else PEERS[name]
+    small = cccg.gallery.poisson((30, 30))
+    with contextlib.suppress(Exception):
+        solver(small, np.ones(900))
+    pipe.send(None)
+    while True:
+        A, b, threads = pipe.recv()
+        try:
+            if name == OURS:
+                solver(A, b)  # Which kernels it compiles depends on the matrix.
+            with threadpoolctl.threadpool_limits(threads):
+                pipe.send(_measure(solver, A, b))
+        except ImportError:
+            pipe.send(Outcome(failure="not installed"))
+        except Exception:
+            pipe.send(Outcome(failure="failed"))
+
+
+class Worker:
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self._process: Any = None
+
+    def _start(self) -> None:
+        context = multiprocessing.get_context("spawn")
+        self._pipe, theirs = context.Pipe()
+        self._process = context.Process(target=_serve, args=(self.name, theirs), daemon=True)
+        self._process.start()
+        theirs.close()
+        if self._pipe.poll(_STARTUP_LIMIT):
+            self._pipe.recv()
+
+    def run(self, A: Sparse, b: Array, timeout: float, threads: int | None) -> Outcome:
+        """`threads` limits BLAS and OpenMP; None leaves them all cores."""
+        try:
+            if self._process is None:
+                self._start()
+            self._pipe.send((A, b, threads))
+            if self._pipe.poll(_STARTUP_LIMIT if self.name == OURS else timeout):
+                outcome = self._pipe.recv()
+                time.sleep(0.15)  # Its BLAS threads spin for a while, and would slow the next.
+                return outcome
+            failure = "timed out"
+        except (EOFError, OSError):
+            failure = "crashed"
+        self.close()
+        return Outcome(failure=failure)
+
+    def close(self) -> None:
+        if self._process is not None:
+            self._process.kill()
+            self._process.join()
+            self._process = None
