@@ -39,13 +39,19 @@ _MESSAGES = {
 class _Objective:
     """The user's functions, with every call counted."""
 
-    def __init__(self, fun: Any, jac: Any, hess: Any, hessp: Any, args: tuple, sparsity: Any) -> None:
+    def __init__(
+        self, fun: Any, jac: Any, hess: Any, hessp: Any, args: tuple, sparsity: Any
+    ) -> None:
         if not callable(jac):
             raise InputError("cccg.newton needs the gradient: pass jac= to minimize")
         if hess is not None and not callable(hess):
-            raise InputError('hess must be a function; for differences pass options={"sparsity": pattern}')
+            raise InputError(
+                'hess must be a function; for differences pass options={"sparsity": pattern}'
+            )
         if hess is None and sparsity is None:
-            raise InputError('cccg.newton needs hess=, or the pattern in options={"sparsity": pattern}')
+            raise InputError(
+                'cccg.newton needs hess=, or the pattern in options={"sparsity": pattern}'
+            )
         self._fun, self._jac, self._hess, self._hessp, self._args = fun, jac, hess, hessp, args
         self.nfev = self.njev = self.nhev = 0
         needs_colors = hess is None and not isinstance(sparsity, Coloring)

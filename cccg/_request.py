@@ -104,7 +104,9 @@ def check_request(
 
 def refuse_adaptive(request: Request) -> None:
     if request.eta == "adaptive":
-        raise InputError('eta="adaptive" learns from a sequence of systems; use it with cccg.Solver')
+        raise InputError(
+            'eta="adaptive" learns from a sequence of systems; use it with cccg.Solver'
+        )
 
 
 def check_settings(n: int, rtol: Any, atol: Any, maxiter: Any, stop: Any) -> Settings:

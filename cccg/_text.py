@@ -28,9 +28,7 @@ def aligned(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> list[list[s
     """All lines as cells of equal width: the first column to the left, the rest to the right."""
     lines = [list(header), *([cell_text(value) for value in row] for row in rows)]
     widths = [max(3, *map(len, column)) for column in zip(*lines, strict=True)]
-    return [
-        [line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])] for line in lines
-    ]
+    return [[line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])] for line in lines]
 
 
 def markdown_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:

@@ -24,14 +24,18 @@ def _point(x: Any, coloring: Coloring) -> Array:
     point = numeric_array(x, "x")
     n = coloring.shape[1]
     if point.shape != (n,) or point.dtype.kind == "c":
-        raise InputError(f"x must be {n} real numbers, one a column of the pattern; its shape is {point.shape}")
+        raise InputError(
+            f"x must be {n} real numbers, one a column of the pattern; its shape is {point.shape}"
+        )
     return check_vectors(point, n, "x")
 
 
 def _checked(values: Any, size: int, name: str) -> Array:
     array = np.atleast_1d(numeric_array(values, f"what {name} returned"))
     if array.size != size or array.ndim > 2 or (array.ndim == 2 and 1 not in array.shape):
-        raise InputError(f"{name} returned shape {array.shape}, but the pattern calls for length {size}")
+        raise InputError(
+            f"{name} returned shape {array.shape}, but the pattern calls for length {size}"
+        )
     # A copy, since the function may hand back a buffer that it fills again.
     return check_vectors(array.flatten(), size, f"{name}(...)")
 
@@ -40,7 +44,9 @@ def _stacked(vectors: list[Array], size: int) -> Array:
     return np.array(vectors).reshape(len(vectors), size)
 
 
-def _products(function: Function, name: str, x: Array, colors: Array, size: int, args: tuple) -> Array:
+def _products(
+    function: Function, name: str, x: Array, colors: Array, size: int, args: tuple
+) -> Array:
     """Row g is the user's product with the seed of group g."""
     seeds = ((colors == group).astype(float) for group in range(colors.max(initial=-1) + 1))
     return _stacked([_checked(function(x.copy(), seed, *args), size, name) for seed in seeds], size)
@@ -51,7 +57,9 @@ def _steps(x: Array, method: str, step: Any) -> Array:
     if step is None:
         wanted = _RELATIVE_STEPS[method] * np.maximum(abs(x), 1.0) * np.where(x < 0, -1.0, 1.0)
     else:
-        wanted = check_vectors(np.full(x.size, step) if np.ndim(step) == 0 else step, x.size, "step")
+        wanted = check_vectors(
+            np.full(x.size, step) if np.ndim(step) == 0 else step, x.size, "step"
+        )
     steps = (x + wanted.ravel()) - x
     if not steps.all():
         raise InputError(f"step is too small to change x[{np.flatnonzero(steps == 0)[0]}]")
@@ -59,7 +67,14 @@ def _steps(x: Array, method: str, step: Any) -> Array:
 
 
 def _differences(
-    f: Function, name: str, x: Array, coloring: Coloring, method: str, step: Any, f0: Any, args: tuple
+    f: Function,
+    name: str,
+    x: Array,
+    coloring: Coloring,
+    method: str,
+    step: Any,
+    f0: Any,
+    args: tuple,
 ) -> tuple[Array, Array]:
     """J·diag(h)·V, and h."""
     if not callable(f):
@@ -70,7 +85,9 @@ def _differences(
     def evaluate(point: Array) -> Array:
         return _checked(f(point, *args), m, name)
 
-    moves = (np.where(coloring.column_colors == g, steps, 0.0) for g in range(coloring.n_column_groups))
+    moves = (
+        np.where(coloring.column_colors == g, steps, 0.0) for g in range(coloring.n_column_groups)
+    )
     if method == "central":
         changes = [(evaluate(x + move) - evaluate(x - move)) / 2 for move in moves]
     else:
@@ -125,9 +142,13 @@ def jacobian(
     if coloring.n_row_groups and vjp is None:
         raise InputError("this colouring has row groups, which differences cannot give; pass vjp=")
     point, (m, n) = _point(x, coloring), coloring.shape
-    by_rows = _products(vjp, "vjp", point, coloring.row_colors, n, args) if vjp else np.empty((0, n))
+    by_rows = (
+        _products(vjp, "vjp", point, coloring.row_colors, n, args) if vjp else np.empty((0, n))
+    )
     if jvp is not None:
-        return coloring.recover(_products(jvp, "jvp", point, coloring.column_colors, m, args).T, by_rows)
+        return coloring.recover(
+            _products(jvp, "jvp", point, coloring.column_colors, m, args).T, by_rows
+        )
     if not coloring.n_column_groups:
         return coloring.recover(None, by_rows)
     if f is None:
@@ -166,11 +187,15 @@ def hessian(
     if coloring.shape[0] != coloring.shape[1]:
         raise InputError(f"a Hessian's pattern must be square, not {coloring.shape}")
     if coloring.partition != "symmetric":
-        J = jacobian(grad, x, coloring, method=method, jvp=hvp, vjp=hvp, step=step, f0=g0, args=args)
+        J = jacobian(
+            grad, x, coloring, method=method, jvp=hvp, vjp=hvp, step=step, f0=g0, args=args
+        )
         return ((J + J.T) / 2).tocsr()
     point = _point(x, coloring)
     if hvp is not None:
-        return coloring.recover(_products(hvp, "hvp", point, coloring.column_colors, point.size, args).T)
+        return coloring.recover(
+            _products(hvp, "hvp", point, coloring.column_colors, point.size, args).T
+        )
     if grad is None:
         raise InputError("pass the gradient, or hvp=")
     compressed, steps = _differences(grad, "grad", point, coloring, method, step, g0, args)

@@ -55,7 +55,9 @@ def spectrum(A: MatrixLike, F: Factor | None = None) -> Array:
         dense = (F.scale[:, None] * dense * F.scale)[np.ix_(F.perm, F.perm)]
         root = F.L.toarray() * np.sqrt(F.d)
         for _ in range(2):
-            dense = scipy.linalg.solve_triangular(root, dense.conj().T, lower=True, overwrite_b=True)
+            dense = scipy.linalg.solve_triangular(
+                root, dense.conj().T, lower=True, overwrite_b=True
+            )
     return scipy.linalg.eigvalsh(dense, overwrite_a=True)
 
 
@@ -123,7 +125,9 @@ def estimate_spectrum(
     nodes, weights = [], []
     for probe in range(count):
         used = np.count_nonzero(below[:, probe])
-        values, vectors = scipy.linalg.eigh_tridiagonal(diagonal[:used, probe], below[1:used, probe])
+        values, vectors = scipy.linalg.eigh_tridiagonal(
+            diagonal[:used, probe], below[1:used, probe]
+        )
         nodes.append(values)
         weights.append(vectors[0] ** 2 * matrix.n / count)
     ascending = np.argsort(np.concatenate(nodes))

@@ -25,7 +25,10 @@ def _source(shape: tuple[int, ...], step: int) -> Array:
 
 def _march(A: Sparse, shape: tuple[int, ...]) -> tuple[list[cccg.Solver], Array]:
     """All solvers take each step in turn, so that noise hits them alike. Row 0 is the set-up."""
-    solvers = [cccg.Solver(A, eta=eta, ordering="natural", n_systems=STEPS) for eta in ("adaptive", *_FIXED)]
+    solvers = [
+        cccg.Solver(A, eta=eta, ordering="natural", n_systems=STEPS)
+        for eta in ("adaptive", *_FIXED)
+    ]
     seconds = np.zeros((STEPS + 1, len(solvers)))
     seconds[0] = [solver.timings.total for solver in solvers]
     u = np.zeros(A.shape[0])
@@ -49,8 +52,17 @@ def compare() -> str:
         best = 1 + int(per_step[1:].argmin())
         name = f"{' × '.join(map(str, shape))}, τ = {tau:g}"
         ratios = per_step[0] / per_step[best], whole[0] / whole[1:].min()
-        rows.append([name, solvers[0].factor.eta, solvers[best].factor.eta, 1000 * per_step[0], *ratios])
-    header = ["problem", "adaptive η", "best fixed η", "a step, ms", "a step ÷ best", "whole run ÷ best"]
+        rows.append(
+            [name, solvers[0].factor.eta, solvers[best].factor.eta, 1000 * per_step[0], *ratios]
+        )
+    header = [
+        "problem",
+        "adaptive η",
+        "best fixed η",
+        "a step, ms",
+        "a step ÷ best",
+        "whole run ÷ best",
+    ]
     return show(f"{STEPS} implicit heat steps", header, rows)
 
 

@@ -138,7 +138,9 @@ def _check_symmetry(A: Sparse, tolerance: float) -> None:
     hint = ""
     for side, other in (("lower", sp.triu(A, 1)), ("upper", sp.tril(A, -1))):
         if other.nnz == 0 and i != j:
-            hint = f'; only the {side} triangle is stored, so pass triangle="{side}" if that is meant'
+            hint = (
+                f'; only the {side} triangle is stored, so pass triangle="{side}" if that is meant'
+            )
     kind = "Hermitian (conjugate symmetric)" if A.dtype.kind == "c" else "symmetric"
     raise NotSymmetricError(
         f"A is not {kind}: A[{i}, {j}] = {A[i, j]} but A[{j}, {i}] = {A[j, i]}{hint}"

@@ -69,7 +69,9 @@ def byte_count(name: str, value: Any) -> int:
         return int(real(name, value))
     match = re.fullmatch(r"\s*(\d+\.?\d*(?:e\d+)?)\s*([kmgt]?)(i?)b?\s*", value.lower())
     if not match:
-        raise InputError(f'{name} must be a number of bytes or a size such as "2 GB", not {value!r}')
+        raise InputError(
+            f'{name} must be a number of bytes or a size such as "2 GB", not {value!r}'
+        )
     return int(float(match[1]) * (1024 if match[3] else 1000) ** _BYTE_UNITS[match[2]])
 
 

@@ -34,9 +34,7 @@ def check_permutation(values: Any, n: int, name: str = "the ordering") -> Array:
     """A fresh int32 permutation of 0 … n − 1."""
     perm = numeric_array(values, name)
     if perm.shape != (n,):
-        raise InputError(
-            f"{name} is not a permutation of length {n}: its shape is {perm.shape}"
-        )
+        raise InputError(f"{name} is not a permutation of length {n}: its shape is {perm.shape}")
     if n == 0:
         return np.empty(0, np.int32)
     if perm.dtype.kind not in "iu":

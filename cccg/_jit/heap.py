@@ -18,7 +18,9 @@ class Heap(NamedTuple):
 
 
 def empty_heap(n: int) -> Heap:
-    return Heap(np.empty(n, np.int32), np.empty(n), np.full(n, NONE, np.int32), np.zeros(1, np.int64))
+    return Heap(
+        np.empty(n, np.int32), np.empty(n), np.full(n, NONE, np.int32), np.zeros(1, np.int64)
+    )
 
 
 @step

@@ -25,7 +25,9 @@ def _count_below(typing: Any, keys: Any, offset: Any, key: Any) -> Any:
         vector = ir.VectorType(ir.IntType(32), BLOCK)
         block = builder.load(builder.bitcast(pointer, vector.as_pointer()), align=4)
         below = builder.icmp_signed("<", block, broadcast(builder, args[2], BLOCK))
-        return builder.zext(builder.ctpop(builder.bitcast(below, ir.IntType(BLOCK))), ir.IntType(64))
+        return builder.zext(
+            builder.ctpop(builder.bitcast(below, ir.IntType(BLOCK))), ir.IntType(64)
+        )
 
     return types.int64(keys, offset, types.int32), emit
 

@@ -22,7 +22,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (solve.solve, research.study, research.spectrum, inspect.order, inspect.color, inspect.info, inspect.fetch):
+for command in (
+    solve.solve,
+    research.study,
+    research.spectrum,
+    inspect.order,
+    inspect.color,
+    inspect.info,
+    inspect.fetch,
+):
     app.command()(command)
 
 
@@ -35,7 +43,8 @@ def _show_version(asked: bool) -> None:
 @app.callback()
 def _options(
     version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
     pass

@@ -31,9 +31,15 @@ Ordering = Annotated[
 Rtol = Annotated[float, typer.Option("--rtol", "--tol", help="The relative tolerance.")]
 Stop = Annotated[str, typer.Option(help="residual, or preconditioned as in the thesis.")]
 Maxiter = Annotated[int | None, typer.Option(help="The most iterations.")]
-IndexBase = Annotated[int | None, typer.Option(help="0 or 1: how a triplet file counts.", rich_help_panel=_FILES)]
-Decimal = Annotated[str | None, typer.Option(help="The decimal mark of text files.", rich_help_panel=_FILES)]
-Variable = Annotated[str | None, typer.Option(help="The matrix in a .mat or .npz file.", rich_help_panel=_FILES)]
+IndexBase = Annotated[
+    int | None, typer.Option(help="0 or 1: how a triplet file counts.", rich_help_panel=_FILES)
+]
+Decimal = Annotated[
+    str | None, typer.Option(help="The decimal mark of text files.", rich_help_panel=_FILES)
+]
+Variable = Annotated[
+    str | None, typer.Option(help="The matrix in a .mat or .npz file.", rich_help_panel=_FILES)
+]
 Triangle = Annotated[
     str | None, typer.Option(help="lower or upper: mirror this triangle.", rich_help_panel=_FILES)
 ]
@@ -52,9 +58,13 @@ def compile_notice() -> Iterator[None]:
         is_given = False
 
         def on_start(self, started: Any) -> None:
-            if not self.is_given and started.data["dispatcher"].py_func.__module__.startswith("cccg"):
+            if not self.is_given and started.data["dispatcher"].py_func.__module__.startswith(
+                "cccg"
+            ):
                 self.is_given = True
-                note("Compiling kernels for this machine. They are cached, so later runs start at once.")
+                note(
+                    "Compiling kernels for this machine. They are cached, so later runs start at once."
+                )
 
         def on_end(self, ended: Any) -> None:
             pass
@@ -67,7 +77,9 @@ def load(matrix: str, index_base: int | None, decimal: str | None, variable: str
     from cccg.datasets.catalog import resolve
 
     progress = sys.stderr.isatty()
-    return resolve(matrix, progress=progress, index_base=index_base, decimal=decimal, variable=variable)
+    return resolve(
+        matrix, progress=progress, index_base=index_base, decimal=decimal, variable=variable
+    )
 
 
 def words(values: list[str]) -> list[str]:
@@ -107,7 +119,9 @@ def print_summary(title: str, fields: Mapping[str, Any]) -> None:
 
 def check_figure_path(path: Path) -> None:
     if check_writable(path).suffix.lower() not in _FIGURE_FORMATS:
-        raise InputError(f"cannot write {path}: a figure's name must end in {', '.join(_FIGURE_FORMATS)}")
+        raise InputError(
+            f"cannot write {path}: a figure's name must end in {', '.join(_FIGURE_FORMATS)}"
+        )
 
 
 def save_figure(figure: Any, path: Path) -> None:

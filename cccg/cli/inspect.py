@@ -44,7 +44,11 @@ def info(
         "columns": columns,
         "nnz": A.nnz,
         "stored_zeros": int((A.data == 0).sum()),
-        "values": "pattern" if hasattr(A, PATTERN_SOURCE) else "complex" if A.dtype.kind == "c" else "real",
+        "values": "pattern"
+        if hasattr(A, PATTERN_SOURCE)
+        else "complex"
+        if A.dtype.kind == "c"
+        else "real",
         "symmetric": rows == columns and (objection is None or (A != A.conj().T).nnz == 0),
     }
     if rows == columns:
@@ -53,14 +57,17 @@ def info(
         size = {"matrix": matrix, "n": rows, "shape": A.shape}
         common.print_json(size | fields | {"accepted": objection is None, "objection": objection})
     else:
-        common.print_summary(matrix, fields | {"solver": f"refuses it: {objection}" if objection else "accepts it"})
+        common.print_summary(
+            matrix, fields | {"solver": f"refuses it: {objection}" if objection else "accepts it"}
+        )
 
 
 def order(
     matrix: common.Matrix,
     ordering: common.Ordering = "amd",
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="Write the permutation here, counted from 0.")
+        Path | None,
+        typer.Option("--output", "-o", help="Write the permutation here, counted from 0."),
     ] = None,
     index_base: common.IndexBase = None,
     decimal: common.Decimal = None,
@@ -88,7 +95,9 @@ def order(
 
 def color(
     matrix: common.Matrix,
-    partition: Annotated[str, typer.Option(help="column, row, bidirectional or symmetric.")] = "column",
+    partition: Annotated[
+        str, typer.Option(help="column, row, bidirectional or symmetric.")
+    ] = "column",
     method: Annotated[
         str | None,
         typer.Option(
@@ -98,9 +107,13 @@ def color(
     seed: Annotated[int, typer.Option(help="For the bidirectional searches.")] = 0,
     output: Annotated[
         Path | None,
-        typer.Option("--output", "-o", help="Write the colours here: the columns', then any rows'."),
+        typer.Option(
+            "--output", "-o", help="Write the colours here: the columns', then any rows'."
+        ),
     ] = None,
-    plot: Annotated[Path | None, typer.Option(help="Draw the pattern and its compression here.")] = None,
+    plot: Annotated[
+        Path | None, typer.Option(help="Draw the pattern and its compression here.")
+    ] = None,
     index_base: common.IndexBase = None,
     decimal: common.Decimal = None,
     variable: common.Variable = None,
@@ -131,19 +144,25 @@ def color(
         common.print_json({"matrix": matrix, "shape": c.shape} | fields | colors)
     else:
         title = f"{matrix}: {A.shape[0]:,} × {A.shape[1]:,}, {A.nnz:,} entries"
-        common.print_summary(title, {name.removeprefix("n_"): value for name, value in fields.items()})
+        common.print_summary(
+            title, {name.removeprefix("n_"): value for name, value in fields.items()}
+        )
 
 
 def fetch(
     names: Annotated[list[str], typer.Argument(help="Names such as 1138_bus or HB/1138_bus.")],
-    timeout: Annotated[float, typer.Option(help="Seconds of silence before an attempt fails.")] = 30.0,
+    timeout: Annotated[
+        float, typer.Option(help="Seconds of silence before an attempt fails.")
+    ] = 30.0,
     max_bytes: Annotated[str, typer.Option(help="The largest archive to accept.")] = "2 GB",
     as_json: common.Json = False,
 ) -> None:
     """Download matrices from the SuiteSparse collection, and print where they are."""
     paths = {}
     for name in names:
-        found = cccg.datasets.fetch(name, progress=sys.stderr.isatty(), timeout=timeout, max_bytes=max_bytes)
+        found = cccg.datasets.fetch(
+            name, progress=sys.stderr.isatty(), timeout=timeout, max_bytes=max_bytes
+        )
         paths[name] = str(found)
         if not as_json:
             typer.echo(found)

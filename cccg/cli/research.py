@@ -20,12 +20,16 @@ def _looks_like_option_value(word: str) -> bool:
 
 
 def study(
-    matrices: Annotated[list[str], typer.Argument(help="Files, SuiteSparse names or gallery names.")],
+    matrices: Annotated[
+        list[str], typer.Argument(help="Files, SuiteSparse names or gallery names.")
+    ],
     orderings: Annotated[
-        list[str] | None, typer.Option(help="Separated by commas.", show_default="natural,amd,rcm,colcount")
+        list[str] | None,
+        typer.Option(help="Separated by commas.", show_default="natural,amd,rcm,colcount"),
     ] = None,
     etas: Annotated[
-        list[str] | None, typer.Option(help="Separated by commas.", show_default="0,5,10,15,20,30,40,50")
+        list[str] | None,
+        typer.Option(help="Separated by commas.", show_default="0,5,10,15,20,30,40,50"),
     ] = None,
     out: Annotated[
         Path | None, typer.Option(help="A folder for the rows and the report. Run again to resume.")
@@ -35,20 +39,30 @@ def study(
     stop: common.Stop = "residual",
     maxiter: common.Maxiter = None,
     rhs: Annotated[str, typer.Option(help="b is A times: ones, or random.")] = "ones",
-    reference: Annotated[bool, typer.Option(help="Compare with CHOLMOD, if it is installed.")] = True,
-    style: Annotated[str, typer.Option("--format", help="Print as text, markdown or latex.")] = "text",
-    timings: Annotated[bool, typer.Option("--timings", help="Print the tables of times too.")] = False,
+    reference: Annotated[
+        bool, typer.Option(help="Compare with CHOLMOD, if it is installed.")
+    ] = True,
+    style: Annotated[
+        str, typer.Option("--format", help="Print as text, markdown or latex.")
+    ] = "text",
+    timings: Annotated[
+        bool, typer.Option("--timings", help="Print the tables of times too.")
+    ] = False,
     as_json: common.Json = False,
 ) -> None:
     """Solve every matrix under every ordering and eta."""
     from cccg._check.options import choice
     from cccg.study.sweep import THESIS_ETAS, THESIS_ORDERINGS
 
-    style = choice("format", style, ("text", "markdown", "latex"), {"md": "markdown", "tex": "latex"})
+    style = choice(
+        "format", style, ("text", "markdown", "latex"), {"md": "markdown", "tex": "latex"}
+    )
     # "--etas 0 5" hands the 5 over as a matrix.
     strays = [word for word in matrices if _looks_like_option_value(word)]
     stray_etas = [word for word in strays if word.lstrip("-").isdigit()] if etas else []
-    stray_orderings = [word for word in strays if word in cccg.orderings.names()] if orderings else []
+    stray_orderings = (
+        [word for word in strays if word in cccg.orderings.names()] if orderings else []
+    )
     table = cccg.study.run(
         [word for word in matrices if word not in stray_etas + stray_orderings],
         common.words(orderings + stray_orderings) if orderings else THESIS_ORDERINGS,
@@ -69,19 +83,26 @@ def study(
     else:
         typer.echo(getattr(table, f"to_{style}")(timings=timings), nl=False)
     if out:
-        common.note(f"Wrote results.csv, metadata.json, tables.md, tables.tex and report.html in {out}")
+        common.note(
+            f"Wrote results.csv, metadata.json, tables.md, tables.tex and report.html in {out}"
+        )
 
 
 def spectrum(
     matrix: common.Matrix,
-    eta: Annotated[list[str] | None, typer.Option(help="Separated by commas.", show_default="0,5,10,20")] = None,
+    eta: Annotated[
+        list[str] | None, typer.Option(help="Separated by commas.", show_default="0,5,10,20")
+    ] = None,
     ordering: common.Ordering = "amd",
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="Draw a panel for each eta: .png, .pdf or .svg.")
+        Path | None,
+        typer.Option("--output", "-o", help="Draw a panel for each eta: .png, .pdf or .svg."),
     ] = None,
     estimate: Annotated[
         bool | None,
-        typer.Option("--estimate/--exact", help=f"By Lanczos; the default above order {_EXACT_UP_TO}."),
+        typer.Option(
+            "--estimate/--exact", help=f"By Lanczos; the default above order {_EXACT_UP_TO}."
+        ),
     ] = None,
     triangle: common.Triangle = None,
     index_base: common.IndexBase = None,
@@ -107,14 +128,18 @@ def spectrum(
         F = cccg.factorize(A, eta=level, ordering=perm)
         w: Any = cccg.estimate_spectrum(A, F) if is_estimate else cccg.spectrum(A, F)
         spectra[level], (smallest, largest) = w, (w.nodes if is_estimate else w)[[0, -1]].tolist()
-        rows.append({"eta": level, "nnz": F.nnz, "shift": F.shift, "smallest": smallest, "largest": largest})
+        rows.append(
+            {"eta": level, "nnz": F.nnz, "shift": F.shift, "smallest": smallest, "largest": largest}
+        )
     title = f"{display_name(matrix)}, {name}" + " (Lanczos estimate)" * is_estimate
     if output:
         from cccg.plot.solves import spectrum_panels
 
         common.save_figure(spectrum_panels(spectra, name, title), output)
     if as_json:
-        common.print_json({"matrix": matrix, "ordering": name, "estimate": is_estimate, "spectra": rows})
+        common.print_json(
+            {"matrix": matrix, "ordering": name, "estimate": is_estimate, "spectra": rows}
+        )
     else:
         lines = aligned(list(rows[0]), [list(row.values()) for row in rows])
         typer.echo("\n".join([title, *("  ".join(line) for line in lines)]))

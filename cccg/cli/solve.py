@@ -17,7 +17,10 @@ _FACTOR = ("eta", "ordering", "nnz", "shift", "restarts", "nbytes", "refinements
 
 
 def _fields(result: "cccg.Result") -> dict[str, Any]:
-    fields = {name: getattr(result, name) for name in (*_SCALARS, "eta", "ordering", "timings", "decisions")}
+    fields = {
+        name: getattr(result, name)
+        for name in (*_SCALARS, "eta", "ordering", "timings", "decisions")
+    }
     fields["factor"] = {name: getattr(result.factor, name) for name in _FACTOR}
     fields["refactorizations"] = [change._asdict() for change in result.refactorizations]
     return fields | {"history": result.history, "ritz_values": result.ritz_values}
@@ -25,9 +28,13 @@ def _fields(result: "cccg.Result") -> dict[str, Any]:
 
 def solve(
     matrix: common.Matrix = _DEMONSTRATION,
-    eta: Annotated[str, typer.Option(help="Extra entries a column: an integer, n, -n or auto.")] = "auto",
+    eta: Annotated[
+        str, typer.Option(help="Extra entries a column: an integer, n, -n or auto.")
+    ] = "auto",
     ordering: common.Ordering = "auto",
-    rhs: Annotated[Path | None, typer.Option(help="A file with b. The default is A times ones.")] = None,
+    rhs: Annotated[
+        Path | None, typer.Option(help="A file with b. The default is A times ones.")
+    ] = None,
     x0: Annotated[Path | None, typer.Option(help="A file with the starting guess.")] = None,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Write x here: .mtx, .npy, .csv or text.")
@@ -36,7 +43,9 @@ def solve(
     atol: Annotated[float, typer.Option(help="The absolute tolerance.")] = 0.0,
     maxiter: common.Maxiter = None,
     stop: common.Stop = "residual",
-    ritz_limit: Annotated[float | None, typer.Option(help="Refactor if a Ritz value is above this.")] = None,
+    ritz_limit: Annotated[
+        float | None, typer.Option(help="Refactor if a Ritz value is above this.")
+    ] = None,
     threads: Annotated[int | None, typer.Option(help="The most threads to use.")] = None,
     max_memory: Annotated[str | None, typer.Option(help="The largest factor, such as 2GB.")] = None,
     triangle: common.Triangle = None,

@@ -96,4 +96,6 @@ def steps_to_go(run: Run) -> float:
         slowest, column = max((slowest, column), (steps, running))
     factor = _slowdown(log[:, :, column])
     # A plateau predicts nothing; assume it lasts some multiple of the steps it has already taken.
-    return min(slowest * (factor if run.stage.ordered is None else min(factor, 1.8)), 250 + 4 * run.steps)
+    return min(
+        slowest * (factor if run.stage.ordered is None else min(factor, 1.8)), 250 + 4 * run.steps
+    )

@@ -62,7 +62,9 @@ class AutoCoach(Coach):
             super().__init__(workshop, stage, request.ritz_limit)
             return
         rung, reason = self._first(request)
-        super().__init__(workshop, workshop.stage(*rung or self.rungs.scaling()), request.ritz_limit)
+        super().__init__(
+            workshop, workshop.stage(*rung or self.rungs.scaling()), request.ritz_limit
+        )
         self.announce(reason if rung else "a few steps show whether scaling is enough")
 
     def _first(self, request: Request) -> tuple[Rung | None, str]:
@@ -73,7 +75,10 @@ class AutoCoach(Coach):
             return rung, "the matrix is small"
         if seen.reach <= NARROW_REACH and not rungs.fixed:
             rung = rungs.incomplete(rungs.ordered("natural"), Recipe(int(seen.reach) + 4))
-            return rung, f"rows reach back only {seen.reach:.1f} columns, so this is nearly complete"
+            return (
+                rung,
+                f"rows reach back only {seen.reach:.1f} columns, so this is nearly complete",
+            )
         if seen.balanced > 0.3 and seen.reach < 0.1 * seen.n:
             return self._beyond_scaling(), "rows sum to zero as on a mesh, so scaling is not enough"
         if rungs.fixed or self.blind:

@@ -11,7 +11,7 @@ import numpy as np
 
 from cccg._types import NONE, Array
 from cccg.coloring.direct import left_to_columns, total_groups
-from cccg.coloring.greedy import by_classes, color_columns, count_colors
+from cccg.coloring.greedy import by_classes, color_columns
 from cccg.coloring.one_sided import ColumnColorer
 from cccg.coloring.pattern import Pattern
 from cccg.coloring.rlf import rlf_bidirectional
@@ -29,12 +29,16 @@ def _complete_columns(pattern: Pattern, row_colors: Array) -> Array:
     return color_columns(pattern, longest_first, wanted)
 
 
-def _recolor_columns(pattern: Pattern, colors: Colors, rng: np.random.Generator, turn: int) -> Array:
+def _recolor_columns(
+    pattern: Pattern, colors: Colors, rng: np.random.Generator, turn: int
+) -> Array:
     wanted, needed = left_to_columns(pattern, colors[0])
     return color_columns(pattern, by_classes(colors[1], needed, rng, turn), wanted)
 
 
-def _improve(pattern: Pattern, colors: Colors, rounds: int, bound: int, rng: np.random.Generator) -> Colors:
+def _improve(
+    pattern: Pattern, colors: Colors, rounds: int, bound: int, rng: np.random.Generator
+) -> Colors:
     rows, columns = colors
     for turn in range(rounds):
         if total_groups((rows, columns)) <= bound:
@@ -52,7 +56,9 @@ def _long_rows_first(pattern: Pattern, limit: int) -> Iterator[Colors]:
     while k < limit:
         # Rows that column groups could take within the limit need no row group.
         for threshold in {limit - k - 1, (limit - k) * 2 // 3}:
-            chosen = longest_first[: np.count_nonzero(lengths > threshold)][: 64 * k + pattern.nnz // 64]
+            chosen = longest_first[: np.count_nonzero(lengths > threshold)][
+                : 64 * k + pattern.nnz // 64
+            ]
             rows = color_columns(pattern.T, chosen)
             rows[rows >= k] = NONE
             if lengths[rows == NONE].max(initial=0) <= 4 * limit:
@@ -60,7 +66,9 @@ def _long_rows_first(pattern: Pattern, limit: int) -> Iterator[Colors]:
         k = max(k + 1, k * 3 // 2)
 
 
-def _starts(pattern: Pattern, first: Colors, effort: int, rng: np.random.Generator) -> Iterator[Colors]:
+def _starts(
+    pattern: Pattern, first: Colors, effort: int, rng: np.random.Generator
+) -> Iterator[Colors]:
     limit = total_groups(first)
     for side, step in ((pattern, 1), (pattern.T, -1)):
         if side.rows.longest <= limit + limit // 4:
@@ -85,4 +93,6 @@ def best_bidirectional(pattern: Pattern, bound: int, seed: int) -> Colors:
         finalists = sorted(finalists, key=total_groups)[:_FINALISTS]
         if total_groups(finalists[0]) <= bound:
             return finalists[0]
-    return min((_improve(pattern, colors, effort, bound, rng) for colors in finalists), key=total_groups)
+    return min(
+        (_improve(pattern, colors, effort, bound, rng) for colors in finalists), key=total_groups
+    )

@@ -13,7 +13,12 @@ from cccg._types import Array, MatrixLike
 from cccg.coloring.pattern import Lists, Pattern, check_pattern, symmetrized, transposed
 
 PARTITIONS = ("column", "row", "bidirectional", "symmetric")
-PARTITION_ALIASES = {"columns": "column", "rows": "row", "hessian": "symmetric", "both": "bidirectional"}
+PARTITION_ALIASES = {
+    "columns": "column",
+    "rows": "row",
+    "hessian": "symmetric",
+    "both": "bidirectional",
+}
 
 
 @step
@@ -34,7 +39,9 @@ def _merge_runs(lists: Lists, source: Array, out: Array, width: int) -> None:
         middle, end = min(first + width, source.size), min(first + 2 * width, source.size)
         left, right = first, middle
         for k in range(first, end):
-            take_right = left == middle or (right < end and _precedes(lists, source[right], source[left]))
+            take_right = left == middle or (
+                right < end and _precedes(lists, source[right], source[left])
+            )
             out[k] = source[right if take_right else left]
             right += take_right
             left += not take_right

@@ -45,6 +45,8 @@ def intersection_graph(pattern: MatrixLike, *, max_memory: int | str | None = No
     """The adjacency matrix of the column intersection graph. It has ``nnz // 2`` edges."""
     limit = None if max_memory is None else byte_count("max_memory", max_memory)
     graph = column_graph(check_pattern(pattern), limit, bytes_per_edge=10)
-    adjacency = Pattern((graph.n, graph.n), Lists(*graph)).with_values(np.ones(graph.adj.size, bool))
+    adjacency = Pattern((graph.n, graph.n), Lists(*graph)).with_values(
+        np.ones(graph.adj.size, bool)
+    )
     adjacency.sort_indices()
     return adjacency

@@ -25,7 +25,12 @@ METHODS = {
     "bidirectional": ("best", "rlf", "random"),
     "symmetric": ("star", "acyclic", "best"),
 }
-_ALIASES = {"lf": "largest-first", "sl": "smallest-last", "id": "incidence-degree", "greedy": "natural"}
+_ALIASES = {
+    "lf": "largest-first",
+    "sl": "smallest-last",
+    "id": "incidence-degree",
+    "greedy": "natural",
+}
 
 
 def _ungrouped(count: int) -> Array:
@@ -110,7 +115,11 @@ def color(
         rows, columns = _bidirectional(P, method, seed, max_steps)
     elif P.nnz:
         side = P if partition == "column" else P.T
-        colorer = ColumnColorer.on_intersection_graph(side, method, limit) if on_graph else ColumnColorer(side)
+        colorer = (
+            ColumnColorer.on_intersection_graph(side, method, limit)
+            if on_graph
+            else ColumnColorer(side)
+        )
         colors = colorer.color(method)
         rows, columns = (rows, colors) if partition == "column" else (colors, columns)
     return Coloring(P, partition, method, rows, columns)

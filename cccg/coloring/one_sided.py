@@ -24,7 +24,9 @@ class ColumnColorer:
         self._pattern, self._graph = pattern, graph
 
     @classmethod
-    def on_intersection_graph(cls, pattern: Pattern, method: str, limit: int | None) -> "ColumnColorer":
+    def on_intersection_graph(
+        cls, pattern: Pattern, method: str, limit: int | None
+    ) -> "ColumnColorer":
         return cls(pattern, column_graph(pattern, limit, 150 if method in ("rlf", "best") else 8))
 
     @cached_property
@@ -50,7 +52,9 @@ class ColumnColorer:
         """The cheap ones first: the last four walk all edges of the intersection graph."""
         yield self.color("natural")
         columns = self._pattern.columns
-        reach = np.bincount(columns.owners(), self._pattern.rows.lengths[columns.idx], len(columns.lengths))
+        reach = np.bincount(
+            columns.owners(), self._pattern.rows.lengths[columns.idx], len(columns.lengths)
+        )
         yield self._greedy(np.argsort(-reach, kind="stable"))
         for name in ("smallest-last", "incidence-degree", "largest-first"):
             yield self.color(name)

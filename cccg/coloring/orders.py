@@ -74,7 +74,9 @@ class Neighbourhood:
 
     def _by_priority(self, priority: Array) -> Array:
         order = np.empty(self.n, np.int32)
-        _take_by_priority(self.first, self.second, self.workspace(), priority, empty_heap(self.n), order)
+        _take_by_priority(
+            self.first, self.second, self.workspace(), priority, empty_heap(self.n), order
+        )
         return order
 
     def order(self, name: str) -> Array:

@@ -156,7 +156,9 @@ def rlf_columns(pattern: Pattern, degrees: Array, budget: float = np.inf) -> Arr
     return columns.colors
 
 
-def rlf_bidirectional(pattern: Pattern, rng: np.random.Generator | None = None) -> tuple[Array, Array]:
+def rlf_bidirectional(
+    pattern: Pattern, rng: np.random.Generator | None = None
+) -> tuple[Array, Array]:
     """The colours of the rows and of the columns. Ties in uDegree go to the higher degree, and then
     to the first; or, with `rng`, at random."""
     sides = _side(pattern.rows), _side(pattern.columns)

@@ -67,7 +67,9 @@ def _bar_neighbours(graph: Graph, slots: _Slots, v: int, barred_for: Array) -> N
 
 
 @kernel
-def _color_stars(graph: Graph, order: Array, colors: Array, slots: _Slots, barred_for: Array) -> None:
+def _color_stars(
+    graph: Graph, order: Array, colors: Array, slots: _Slots, barred_for: Array
+) -> None:
     ptr, adj = graph
     for turn in range(order.size):
         v = order[turn]
@@ -94,7 +96,9 @@ def _color_stars(graph: Graph, order: Array, colors: Array, slots: _Slots, barre
 
 
 @kernel
-def _color_trees(graph: Graph, order: Array, colors: Array, slots: _Slots, barred_for: Array) -> None:
+def _color_trees(
+    graph: Graph, order: Array, colors: Array, slots: _Slots, barred_for: Array
+) -> None:
     ptr, adj = graph
     for turn in range(order.size):
         v = order[turn]

@@ -55,7 +55,9 @@ def _in_cache(group: str, name: str) -> Path | None:
 
 def _not_here(group: str, name: str) -> DatasetError:
     folder = os.environ.get("CCCG_DATA")
-    place = f"in {folder} (CCCG_DATA)" if folder else "in a folder, and set CCCG_DATA to that folder"
+    place = (
+        f"in {folder} (CCCG_DATA)" if folder else "in a folder, and set CCCG_DATA to that folder"
+    )
     return DatasetError(
         f"the matrix {name!r} is not on this machine, and CCCG_OFFLINE forbids downloads. Put "
         f"{name}.mtx, {name}.mtx.gz or {name}.tar.gz {place}. The collection has it at "
@@ -134,7 +136,9 @@ def resolve(
 def display_name(argument: PathLike) -> str:
     """A file's name without its folder and its format's ending; any other name as it is."""
     text = os.fspath(argument)
-    ending = max((ending for ending in _ENDINGS if text.lower().endswith(ending)), key=len, default="")
+    ending = max(
+        (ending for ending in _ENDINGS if text.lower().endswith(ending)), key=len, default=""
+    )
     if not ending and not os.path.isfile(text):
         return text
     name = Path(text).name

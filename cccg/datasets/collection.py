@@ -54,7 +54,9 @@ def _parse_index(content: bytes) -> list[Entry]:
             return []
     except (ValueError, IndexError, csv.Error):
         return []
-    return [entry for entry in entries if NAME.fullmatch(entry.group) and NAME.fullmatch(entry.name)]
+    return [
+        entry for entry in entries if NAME.fullmatch(entry.group) and NAME.fullmatch(entry.name)
+    ]
 
 
 def cached_index(cache: Path) -> list[Entry]:
@@ -94,7 +96,11 @@ def look_up(group: str, name: str, cache: Path, transfer: Transfer) -> Entry:
         raise ambiguous(name, [str(entry) for entry in found])
     if not found:
         elsewhere = " or ".join(map(str, matching(index, "", name)))
-        hint = f"; did you mean {elsewhere}?" if elsewhere else suggestion(name, [e.name for e in index])
+        hint = (
+            f"; did you mean {elsewhere}?"
+            if elsewhere
+            else suggestion(name, [e.name for e in index])
+        )
         raise DatasetError(f"the collection has no matrix {f'{group}/{name}'.lstrip('/')!r}{hint}")
     return found[0]
 
@@ -120,7 +126,9 @@ def _extract(archive: IO[bytes], entry: Entry, target: Path, limit: int) -> None
             is_wanted = member.name.removeprefix("./") == wanted and member.isfile()
             most = min(limit, 2**24 + _BYTES_PER_ENTRY * entry.entries) if is_wanted else limit
             if member.offset + member.size > most:
-                raise DatasetError(f"the archive of {entry} expands beyond the size limit of {format_bytes(most)}")
+                raise DatasetError(
+                    f"the archive of {entry} expands beyond the size limit of {format_bytes(most)}"
+                )
             content = tar.extractfile(member) if is_wanted else None
             if content is None:
                 continue

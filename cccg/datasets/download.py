@@ -35,7 +35,9 @@ def mirror() -> str:
 
 
 def _too_large(url: str, limit: int) -> DatasetError:
-    return DatasetError(f"{url} is larger than the size limit of {format_bytes(limit)}; raise max_bytes")
+    return DatasetError(
+        f"{url} is larger than the size limit of {format_bytes(limit)}; raise max_bytes"
+    )
 
 
 def _attempt(url: str, out: IO[bytes], limit: int, timeout: float, progress: bool) -> None:

@@ -37,7 +37,9 @@ class Recipe:
         return np.dtype(np.complex128 if is_complex else np.float64)
 
     def __str__(self) -> str:
-        return ", ".join([f"eta={self.eta}", *(f"{k}={v!r}" for k, v in self.refinements().items())])
+        return ", ".join(
+            [f"eta={self.eta}", *(f"{k}={v!r}" for k, v in self.refinements().items())]
+        )
 
 
 def _storage(value: Any) -> str:
@@ -63,7 +65,9 @@ def check_refinements(given: Mapping[str, Any]) -> dict[str, Any]:
 
 def check_supernodal(recipe: Recipe, n: int, is_complex: bool) -> None:
     if recipe.eta < n - 1:
-        raise InputError(f"supernodal=True makes the complete factor, so it needs eta={n} (that is, n)")
+        raise InputError(
+            f"supernodal=True makes the complete factor, so it needs eta={n} (that is, n)"
+        )
     if is_complex:
         raise InputError("supernodal=True needs a real matrix; leave it out for the same factor")
     clashing = recipe.refinements().keys() - {"supernodal", "shift"}

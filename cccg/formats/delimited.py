@@ -92,7 +92,9 @@ def normalize(source: Source, decimal: str | None) -> Delimited:
     if decimal is None and b"," in body:
         decimal = "," if quoted or _commas_are_decimal(source, start, body, header) else "."
         if decimal == ",":
-            numbers = re.finditer(rb'"(\d+,\d+)"|"[+-](\d+,\d+)"' if quoted else rb"(\d*,\d+)", body)
+            numbers = re.finditer(
+                rb'"(\d+,\d+)"|"[+-](\d+,\d+)"' if quoted else rb"(\d*,\d+)", body
+            )
             sample = [found[found.lastindex or 0] for found in itertools.islice(numbers, 1000)]
             if sample and (b";" not in body or b"." in body):
                 _check_decimal_commas(source, start, body, sample)

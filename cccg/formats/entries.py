@@ -76,7 +76,12 @@ def _to_rows(
 
 
 def _compress(
-    rows: Array, columns: Array, values: Array, shape: tuple[int, int], symmetry: str, mirror: Array | None
+    rows: Array,
+    columns: Array,
+    values: Array,
+    shape: tuple[int, int],
+    symmetry: str,
+    mirror: Array | None,
 ) -> Sparse:
     size = rows.size + (0 if mirror is None else np.count_nonzero(mirror))
     ptr = np.zeros(shape[0] + 2, np.int32 if size < 2**31 else np.int64)

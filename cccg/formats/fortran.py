@@ -139,7 +139,9 @@ def _read_fields(
             first = p
             p = _field_end(text, p, end, form.width, by_words, decimals)
             length = _copy_field(text, first, p, field)
-            value, parsed, verdict = parse_real(field, 0, length, powers, True, form.decimals, form.scale)
+            value, parsed, verdict = parse_real(
+                field, 0, length, powers, True, form.decimals, form.scale
+            )
             if p - first > field.size or (length and (verdict == BAD or parsed < length)):
                 return _NOT_A_NUMBER, first, n_hard
             if verdict == HARD:
@@ -165,9 +167,13 @@ class Cards:
             raise FormatError(f"it is truncated: {count:,} {what} are promised, and cannot fit")
         out, hard = np.empty(count), np.zeros((count, 2), np.int64)
         field = np.empty(2 * _WIDEST, np.uint8)
-        verdict, self.offset, n_hard = _read_fields(text, self.offset, form, out, field, hard, powers_of_ten())
+        verdict, self.offset, n_hard = _read_fields(
+            text, self.offset, form, out, field, hard, powers_of_ten()
+        )
         if verdict == _TRUNCATED:
-            raise self.source.error(self.offset, f"truncated: fewer than the {count:,} {what} promised")
+            raise self.source.error(
+                self.offset, f"truncated: fewer than the {count:,} {what} promised"
+            )
         complaint = f"a field of width {form.width} among the {what} is not a number"
         if verdict == _NOT_A_NUMBER:
             raise self.source.error(self.offset, complaint)
@@ -188,6 +194,8 @@ class Cards:
             k = int(wrong.argmax())
             self.offset = start
             self.reals(what, min((k // form.per_line + 1) * form.per_line, count), form)
-            problem = f"{numbers[k]:.15g} is out of range for the {what}, which run from 1 to {most}"
+            problem = (
+                f"{numbers[k]:.15g} is out of range for the {what}, which run from 1 to {most}"
+            )
             raise self.source.error(self.offset, problem)
         return numbers.astype(np.int64 if most >= 2**31 else np.int32) - 1

@@ -21,7 +21,13 @@ _SUPPLEMENT_LINE = re.compile(
 )
 _RHS_LINE = re.compile(r"\s*([fm])[a-z ]{0,12}\s*(\d{1,18})(?:\s+(\d{1,18}))?\s*", re.IGNORECASE)
 _FORMAT = re.compile(r"\((?:[^()]|\([^()]*\))*\)")
-_SYMMETRY = {"s": "symmetric", "h": "hermitian", "z": "skew-symmetric", "u": "general", "r": "general"}
+_SYMMETRY = {
+    "s": "symmetric",
+    "h": "hermitian",
+    "z": "skew-symmetric",
+    "u": "general",
+    "r": "general",
+}
 
 
 class _Line(NamedTuple):
@@ -95,7 +101,9 @@ def _elemental(
     heights = end - first
     count = int(heights.sum())
     if field not in "pq" and sizes[3:] not in ([count], [0], []):
-        raise FormatError(f"the header promises {sizes[3]} element values, but the elements need {count}")
+        raise FormatError(
+            f"the header promises {sizes[3]} element values, but the elements need {count}"
+        )
     check_shape(n, n, 2 * count)
     values = None if field in "pq" else _values(cards, field, count, formats[2])
     rows = variables[np.arange(count) + np.repeat(end - np.cumsum(heights), heights)]
@@ -115,8 +123,12 @@ def _right_hand_sides(
     """Sparse if `n_indices` is given. The values have the last format."""
     field = "c" if field == "c" else "r"
     if n_indices is not None:
-        return _compressed(cards, [*formats[:2], formats[-1]], field, [n, count, n_indices], "general")
-    return Content(_values(cards, field, n * count, formats[-1], "right-hand sides").reshape(count, n).T)
+        return _compressed(
+            cards, [*formats[:2], formats[-1]], field, [n, count, n_indices], "general"
+        )
+    return Content(
+        _values(cards, field, n * count, formats[-1], "right-hand sides").reshape(count, n).T
+    )
 
 
 def _supplement(source: Source, lines: list[_Line], found: re.Match[str], vector: bool) -> Content:

@@ -61,7 +61,11 @@ def _check_array(data: memoryview, order: str, depth: int = 0) -> None:
         raise _damaged("an element has an unknown type")
     if kind <= _LAST_NUMERIC:
         shape = struct.unpack_from(f"{order}{len(parts[1][1]) // 4}i", parts[1][1])
-        if len(shape) < 2 or min(shape) < 0 or (kind != _SPARSE and math.prod(shape) > max(len(data), 2**16)):
+        if (
+            len(shape) < 2
+            or min(shape) < 0
+            or (kind != _SPARSE and math.prod(shape) > max(len(data), 2**16))
+        ):
             raise _damaged(f"an array claims the shape {shape}")
         if kind == _SPARSE:
             check_shape(shape[0], shape[1], len(data) // 5)
@@ -106,12 +110,16 @@ def _with_zeros(A: Any, zeros: Any) -> Content:
     if A.shape != zeros.shape:
         raise _damaged("Problem.Zeros has another shape than Problem.A")
     values = np.append(A.data, np.zeros(zeros.nnz))
-    return assemble(np.append(A.row, zeros.row), np.append(A.col, zeros.col), values, A.shape, "general")
+    return assemble(
+        np.append(A.row, zeros.row), np.append(A.col, zeros.col), values, A.shape, "general"
+    )
 
 
 def read_matlab(source: Source, vector: bool, variable: str | None) -> Content:
     if source.head().startswith(b"MATLAB 7.3"):
-        raise FormatError("MATLAB 7.3 (HDF5) files are not supported; save it with save(..., '-v7')")
+        raise FormatError(
+            "MATLAB 7.3 (HDF5) files are not supported; save it with save(..., '-v7')"
+        )
     stream = _checked_stream(source)
     try:
         with warnings.catch_warnings():
@@ -129,7 +137,9 @@ def read_matlab(source: Source, vector: bool, variable: str | None) -> Content:
     fitting = [name for name in fitting if max(numeric[name].shape) > 1] or list(numeric)
     if not vector:
         fitting = [name for name in fitting if sp.issparse(numeric[name])] or fitting
-    name = pick_variable(list(numeric) if variable else fitting, variable, ("b", "B") if vector else ("A",))
+    name = pick_variable(
+        list(numeric) if variable else fitting, variable, ("b", "B") if vector else ("A",)
+    )
     if is_problem and name == "A" and "Zeros" in numeric:
         return _with_zeros(numeric["A"], numeric["Zeros"])
     return Content(numeric[name])

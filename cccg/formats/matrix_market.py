@@ -13,7 +13,14 @@ from cccg.formats.source import Source
 from cccg.formats.table import as_numbers, read_table
 
 _BANNER = re.compile(rb"^[ \t]*%+[ \t]*matrixmarket\b", re.IGNORECASE | re.MULTILINE)
-_N_VALUES = {"pattern": 0, "real": 1, "double": 1, "integer": 1, "unsigned-integer": 1, "complex": 2}
+_N_VALUES = {
+    "pattern": 0,
+    "real": 1,
+    "double": 1,
+    "integer": 1,
+    "unsigned-integer": 1,
+    "complex": 2,
+}
 
 
 class _Header(NamedTuple):
@@ -38,7 +45,9 @@ def _read_header(source: Source, banner: int) -> _Header:
     allowed = (("matrix", "vector"), ("coordinate", "array"), _N_VALUES, SYMMETRIES)
     for position, known in enumerate(allowed):
         if len(words) <= position or words[position] not in known:
-            raise source.error(banner, f"word {position + 2} of the banner must be {' or '.join(known)}")
+            raise source.error(
+                banner, f"word {position + 2} of the banner must be {' or '.join(known)}"
+            )
     is_vector, is_dense = words[0] == "vector", words[1] == "array"
     if is_dense and words[2] == "pattern":
         raise source.error(banner, "an array cannot be a pattern")
@@ -48,7 +57,9 @@ def _read_header(source: Source, banner: int) -> _Header:
             continue
         count = 3 - is_vector - is_dense
         if len(fields) != count or not all(re.fullmatch(r"\+?[0-9]{1,30}", f) for f in fields):
-            raise source.error(offset, f"the size line must be {count} whole numbers, none negative")
+            raise source.error(
+                offset, f"the size line must be {count} whole numbers, none negative"
+            )
         sizes = [int(field) for field in fields]
         if is_vector:
             sizes.insert(1, 1)

@@ -24,15 +24,25 @@ def _array(content: Any) -> Array:
     stream = io.BytesIO(bytes(content[:70_000]))
     try:
         old = npy.read_magic(stream) == (1, 0)
-        shape, by_columns, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(stream)
+        shape, by_columns, dtype = (
+            npy.read_array_header_1_0 if old else npy.read_array_header_2_0
+        )(stream)
     except (ValueError, TypeError, SyntaxError, tokenize.TokenError) as error:
         raise FormatError(f"the .npy header is damaged or truncated: {error}") from None
     if dtype.hasobject:
-        raise FormatError("it holds pickled objects, which are never loaded; use scipy.sparse.save_npz")
+        raise FormatError(
+            "it holds pickled objects, which are never loaded; use scipy.sparse.save_npz"
+        )
     count = math.prod(shape)
-    if min(shape, default=0) < 0 or not dtype.itemsize or count * dtype.itemsize > len(content) - stream.tell():
+    if (
+        min(shape, default=0) < 0
+        or not dtype.itemsize
+        or count * dtype.itemsize > len(content) - stream.tell()
+    ):
         raise FormatError(f"it is truncated: the header promises an array of shape {shape}")
-    return np.frombuffer(content, dtype, count, stream.tell()).reshape(shape, order="F" if by_columns else "C")
+    return np.frombuffer(content, dtype, count, stream.tell()).reshape(
+        shape, order="F" if by_columns else "C"
+    )
 
 
 def read_npy(source: Source) -> Content:
@@ -44,7 +54,10 @@ def _sparse(arrays: dict[str, Array]) -> Any:
     layout = layout.decode("ascii") if isinstance(layout, bytes) else layout
     shape, data = tuple(int(size) for size in arrays["shape"]), arrays["data"]
     check_shape(shape[0], shape[-1], data.size)
-    if any(arrays[key].dtype.kind not in "iu" for key in arrays.keys() - {"format", "data", "_is_array"}):
+    if any(
+        arrays[key].dtype.kind not in "iu"
+        for key in arrays.keys() - {"format", "data", "_is_array"}
+    ):
         raise FormatError("an index array does not hold integers")
     if layout == "coo":
         coords = tuple(arrays["coords"]) if "coords" in arrays else (arrays["row"], arrays["col"])

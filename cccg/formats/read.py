@@ -108,7 +108,9 @@ def read_matrix(
     return A
 
 
-def read_vector(path: PathLike, *, decimal: str | None = None, variable: str | None = None) -> Array:
+def read_vector(
+    path: PathLike, *, decimal: str | None = None, variable: str | None = None
+) -> Array:
     """Read one vector as shape (n,), or several as the columns of an (n, k) array.
 
     It reads the formats of `read_matrix`, with text as columns of numbers. From a Harwell-Boeing

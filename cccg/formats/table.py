@@ -37,7 +37,7 @@ class _Layout(NamedTuple):
 
 @step
 def is_line_end(byte: int) -> bool:
-    return byte == _LF or byte == _CR  # noqa: SIM109
+    return byte == _LF or byte == _CR
 
 
 @step
@@ -94,7 +94,15 @@ def _count_rows(text: Array, by_line: bool) -> int:
 
 @kernel
 def _parse_rows(
-    text: Array, p: int, end: int, layout: _Layout, out: Table, hard: Array, row: int, full: int, powers: Array
+    text: Array,
+    p: int,
+    end: int,
+    layout: _Layout,
+    out: Table,
+    hard: Array,
+    row: int,
+    full: int,
+    powers: Array,
 ) -> tuple[int, int, int, int]:
     """Fill rows from `row` up to `full`. Returns the verdict, offset, next row and hard numbers."""
     n_indices, n_hard = layout.bounds.size, 0
@@ -103,7 +111,9 @@ def _parse_rows(
         if row == full:
             return _FULL, p, row, n_hard
         for field in range(n_indices + out.values.shape[1]):
-            first = _skip_blanks(text, p, end) if layout.one_row_a_line else _next_word(text, p, end)
+            first = (
+                _skip_blanks(text, p, end) if layout.one_row_a_line else _next_word(text, p, end)
+            )
             if first == end or is_line_end(text[first]):
                 return _TOO_FEW, p, row, n_hard
             if field < n_indices:
@@ -133,7 +143,9 @@ def _cut_at_lines(source: Source, start: int, pieces: int) -> list[int]:
     return [start, *(next(source.lines(offset))[2] for offset in inner), size]
 
 
-def _complaint(source: Source, verdict: int, offset: int, layout: _Layout, fields: int) -> FormatError:
+def _complaint(
+    source: Source, verdict: int, offset: int, layout: _Layout, fields: int
+) -> FormatError:
     word = _WORD.match(source.data, offset)
     shown = repr(bytes(word[0][:40]).decode("utf-8", "replace")) if word else "this"
     ranges = " and ".join(f"{layout.base} to {bound - 1 + layout.base}" for bound in layout.bounds)
@@ -189,7 +201,9 @@ def read_table(
 
     def parse(rank: int, signals: Array) -> None:
         rows = firsts[rank], firsts[rank + 1]
-        outcomes[rank] = _parse_rows(text, cuts[rank], cuts[rank + 1], layout, out, hard, *rows, powers)
+        outcomes[rank] = _parse_rows(
+            text, cuts[rank], cuts[rank + 1], layout, out, hard, *rows, powers
+        )
 
     run_team(pieces, parse)
     for verdict, offset in outcomes[:, :2].tolist():
@@ -199,7 +213,9 @@ def read_table(
         resolve_hard(source, out.values, hard)
     if (outcomes[:-1, 2] == firsts[1:-1]).all():
         return Table(out.indices[:, : outcomes[-1, 2]], out.values[: outcomes[-1, 2]])
-    filled = np.concatenate([np.arange(*span) for span in zip(firsts, outcomes[:, 2], strict=False)])
+    filled = np.concatenate(
+        [np.arange(*span) for span in zip(firsts, outcomes[:, 2], strict=False)]
+    )
     return Table(out.indices[:, filled], out.values[filled])
 
 

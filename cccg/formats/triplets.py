@@ -57,7 +57,9 @@ def _read_entries(text: Delimited) -> tuple[Array, Array, list[int]]:
         indices, values = read_table(text.source, start, width - 2, (MAX_ORDER, MAX_ORDER))
     else:
         table, names = _without_counter(read_table(text.source, start, width).values, names, {""})
-        where = [[name in known for name in names].index(True) for known in (_ROW_NAMES, _COLUMN_NAMES)]
+        where = [
+            [name in known for name in names].index(True) for known in (_ROW_NAMES, _COLUMN_NAMES)
+        ]
         indices, values = table[:, where].T, np.delete(table, where, axis=1)
         if not ((indices >= 0) & (indices < MAX_ORDER) & (indices == np.floor(indices))).all():
             raise FormatError("an index is out of range or not a whole number")
@@ -65,7 +67,9 @@ def _read_entries(text: Delimited) -> tuple[Array, Array, list[int]]:
     if values.shape[1] > 2 or (values.shape[1] == 2 and names and "im" not in names[-1]):
         raise FormatError(f"cannot tell which column holds the values: {', '.join(names)}")
     if len(sizes) == 3 and shape and sizes[2] != len(values):
-        raise FormatError(f"it is truncated: {sizes[2]} entries are promised, but {len(values)} follow")
+        raise FormatError(
+            f"it is truncated: {sizes[2]} entries are promised, but {len(values)} follow"
+        )
     if len(sizes) == 3 and not shape and len(values) > 1 and _is_size_line(text, sizes, indices):
         return indices[:, 1:], values[1:], sizes[:2]
     return indices, values, shape
@@ -76,7 +80,7 @@ def _is_size_line(text: Delimited, sizes: list[int], indices: Array) -> bool:
     rest = indices[:, 1:]
     if (rest.max(axis=1) > sizes[:2]).any():
         return False
-    repeated = (rest.T == sizes[:2]).all(axis=1).any()
+    repeated = (sizes[:2] == rest.T).all(axis=1).any()
     beyond = (rest.max(axis=1) < sizes[:2]).all() and rest.min() == 0
     if sizes[2] == rest.shape[1] and (repeated or beyond):
         return True

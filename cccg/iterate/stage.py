@@ -22,7 +22,9 @@ def scaled_team(matrix: Matrix, threads: int) -> int:
 class Stage:
     """`ordered` is None when the factor is the scaling alone."""
 
-    def __init__(self, matrix: Matrix, ordered: Ordered | None, factor: Factor, notes: dict[str, float]) -> None:
+    def __init__(
+        self, matrix: Matrix, ordered: Ordered | None, factor: Factor, notes: dict[str, float]
+    ) -> None:
         self.matrix, self.ordered, self.factor = matrix, ordered, factor
         sweeps = 0 if ordered is None else 2 * factor.nnz
         self.notes = notes

@@ -8,6 +8,7 @@ from cccg.orderings.measures import (
     one_sum,
     profile,
     two_sum,
+    two_sum_bounds,
 )
 from cccg.orderings.registry import names, order, register, unregister
 
@@ -22,5 +23,6 @@ __all__ = [
     "profile",
     "register",
     "two_sum",
+    "two_sum_bounds",
     "unregister",
 ]

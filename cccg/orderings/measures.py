@@ -87,6 +87,19 @@ def two_sum(A: MatrixLike, perm: Any = None) -> int:
     return _sum_of_squares(_edge_lengths(A, perm))
 
 
+def two_sum_bounds(A: MatrixLike) -> tuple[float, float]:
+    """λ₂·n(n² − 1)/12 and λₙ·n(n² − 1)/12, between which lies the `two_sum` of every ordering.
+
+    The λ are the eigenvalues of the graph's Laplacian (Secchin 2009).
+    """
+    from cccg.orderings.spectral import extreme_laplacian_eigenvalues  # It imports this module.
+
+    graph = check_graph(A)
+    second, largest = extreme_laplacian_eigenvalues(graph)
+    spread = graph.n * (graph.n**2 - 1) / 12
+    return second * spread, largest * spread
+
+
 def complete_fill(A: MatrixLike, perm: Any = None) -> int:
     """nnz of the complete Cholesky factor, diagonal included, without computing it."""
     return elimination_tree(*_checked(A, perm)).nnz

@@ -7,8 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import eigsh
 
-from cccg._check.graph import Graph, check_graph
-from cccg._types import Array, MatrixLike, Sparse
+from cccg._check.graph import Graph
+from cccg._types import Array, Sparse
 from cccg.orderings.components import Components, by_components
 from cccg.orderings.fiedler import DENSE_LIMIT, lowest_modes
 
@@ -48,7 +48,9 @@ def _fiedler_planes(parts: Components) -> Array:
     for k in np.flatnonzero(sizes > DENSE_LIMIT):
         run = slice(parts.bounds[k], parts.bounds[k + 1])
         block = laplacian if sizes.size == 1 else laplacian[run, run]
-        values, vectors = lowest_modes(block, _ACCURACY if sizes[k] < _LARGE else _ACCURACY_IF_LARGE)
+        values, vectors = lowest_modes(
+            block, _ACCURACY if sizes[k] < _LARGE else _ACCURACY_IF_LARGE
+        )
         plane[run, 0] = vectors[:, 0]
         if values[1] <= (1 + _REPEATED) * values[0]:
             plane[run, 1] = vectors[:, 1]
@@ -76,12 +78,8 @@ def spectral_order(graph: Graph) -> Array:
     return parts.original[spectral_order_of(parts)]
 
 
-def two_sum_bounds(A: MatrixLike) -> tuple[float, float]:
-    """λ₂·n(n² − 1)/12 and λₙ·n(n² − 1)/12, between which lies the `two_sum` of every ordering.
-
-    The λ are the Laplacian's eigenvalues (George and Pothen 1997). λ₂ is 0 for a disconnected graph.
-    """
-    graph = check_graph(A)
+def extreme_laplacian_eigenvalues(graph: Graph) -> tuple[float, float]:
+    """λ₂, which is 0 for a disconnected graph, and λₙ."""
     n = graph.n
     if graph.adj.size == 0:
         return 0.0, 0.0
@@ -94,5 +92,4 @@ def two_sum_bounds(A: MatrixLike) -> tuple[float, float]:
         start = np.random.default_rng(0).standard_normal(n)
         tolerance = 1e-8 if n < 10_000 else 1e-4
         largest = eigsh(laplacian, 1, which="LA", v0=start, tol=tolerance)[0][0] * (1 + tolerance)
-    spread = n * (n * n - 1) / 12
-    return float(second * spread), float(largest * spread)
+    return float(second), float(largest)

@@ -16,7 +16,6 @@ from cccg.errors import InputError
 from cccg.orderings.rcm import reverse_cuthill_mckee
 
 
-
 @kernel
 def _number_by_distance(
     graph: Graph, lengths: Array, seeds: Array, heap: Heap, distance: Array, order: Array

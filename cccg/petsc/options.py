@@ -15,7 +15,15 @@ def _eta(text: str) -> int | str:
 
 
 def _flag(text: str) -> bool:
-    words = {"": True, "1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
+    words = {
+        "": True,
+        "1": True,
+        "true": True,
+        "yes": True,
+        "0": False,
+        "false": False,
+        "no": False,
+    }
     return words[text.lower()]
 
 

@@ -63,8 +63,15 @@ class CCF:
 
     def _factor(self, pc: Any) -> None:
         keywords = self._defaults | read_options(pc.getOptionsPrefix())
-        refinements = {"eta": "auto", "ordering": "auto", "threads": 1, "max_memory": None} | keywords
-        eta, ordering, threads, limit = map(refinements.pop, ("eta", "ordering", "threads", "max_memory"))
+        refinements = {
+            "eta": "auto",
+            "ordering": "auto",
+            "threads": 1,
+            "max_memory": None,
+        } | keywords
+        eta, ordering, threads, limit = map(
+            refinements.pop, ("eta", "ordering", "threads", "max_memory")
+        )
         request = check_request(eta, ordering, refinements, threads, limit)
         refuse_adaptive(request)
         matrix, before = _local_block(pc), self._ordered

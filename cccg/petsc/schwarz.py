@@ -29,16 +29,22 @@ class DistributedResult:
 def _check_operands(A: Any, b: Any, x0: Any) -> None:
     """On global sizes alone, so that all ranks raise or none."""
     PETSc = petsc()
-    if not isinstance(A, PETSc.Mat) or not all(isinstance(v, PETSc.Vec) for v in (b, b if x0 is None else x0)):
+    if not isinstance(A, PETSc.Mat) or not all(
+        isinstance(v, PETSc.Vec) for v in (b, b if x0 is None else x0)
+    ):
         raise TypeError("cccg.petsc.solve takes a PETSc Mat and Vecs; for SciPy's use cccg.solve")
     rows, columns = A.getSize()
     if rows != columns:
         raise InputError(f"A is not square: its shape is {rows} × {columns}")
     for name, vector in (("b", b), ("x0", x0)):
         if vector is not None and vector.getSize() != rows:
-            raise InputError(f"{name} has the wrong length: {vector.getSize()}, but A has {rows} rows")
+            raise InputError(
+                f"{name} has the wrong length: {vector.getSize()}, but A has {rows} rows"
+            )
         if vector is not None and list(vector.getOwnershipRanges()) != list(A.getOwnershipRanges()):
-            raise InputError(f"{name} is not distributed like the rows of A; make it with A.createVecs()")
+            raise InputError(
+                f"{name} is not distributed like the rows of A; make it with A.createVecs()"
+            )
 
 
 def _make_ksp(A: Any, overlap: int, prefix: str, keywords: dict[str, Any]) -> tuple[Any, list[CCF]]:
@@ -69,7 +75,9 @@ def _status(reason: int) -> str:
         return verdict.STAGNATED
     if reason in (reasons.DIVERGED_INDEFINITE_MAT, reasons.DIVERGED_INDEFINITE_PC):
         return verdict.NOT_POSITIVE_DEFINITE
-    return verdict.ITERATION_LIMIT if reason == reasons.DIVERGED_MAX_IT else f"PETSc's reason {reason}"
+    return (
+        verdict.ITERATION_LIMIT if reason == reasons.DIVERGED_MAX_IT else f"PETSc's reason {reason}"
+    )
 
 
 def solve(
@@ -105,12 +113,19 @@ def solve(
     x.set(0.0)
     if x0 is not None and b_norm > 0:
         x0.copy(x)
-    ksp, contexts = _make_ksp(A, integer("overlap", overlap, least=0), prefix, keywords | refinements)
+    ksp, contexts = _make_ksp(
+        A, integer("overlap", overlap, least=0), prefix, keywords | refinements
+    )
     tolerance, iterations = max(settings.rtol * b_norm, settings.atol), 0
     try:
         for run in range(_MOST_RUNS):
             steps = min(settings.maxiter - iterations, _LARGEST_INT)
-            ksp.setTolerances(rtol=0.0, atol=max(tolerance, 1e-16 * b_norm, 1e-300) / 2**run, divtol=1e300, max_it=steps)
+            ksp.setTolerances(
+                rtol=0.0,
+                atol=max(tolerance, 1e-16 * b_norm, 1e-300) / 2**run,
+                divtol=1e300,
+                max_it=steps,
+            )
             ksp.solve(b, x)
             iterations, reason = iterations + ksp.getIterationNumber(), ksp.getConvergedReason()
             A.mult(x, r)
@@ -123,9 +138,13 @@ def solve(
         ksp.destroy()
         r.destroy()
     if reason == petsc().KSP.ConvergedReason.DIVERGED_NANORINF:
-        raise InputError(errors[0] if errors else "another rank's block cannot be factored, or A holds NaN")
+        raise InputError(
+            errors[0] if errors else "another rank's block cannot be factored, or A holds NaN"
+        )
     converged = bool(norm <= tolerance)
     status = verdict.CONVERGED if converged else _status(reason)
     if not converged:
-        warnings.warn(f"cccg.petsc.solve did not converge: {status}", ConvergenceWarning, stacklevel=2)
+        warnings.warn(
+            f"cccg.petsc.solve did not converge: {status}", ConvergenceWarning, stacklevel=2
+        )
     return DistributedResult(x, converged, status, iterations, norm / (b_norm or 1.0))

@@ -20,7 +20,9 @@ from cccg.plot.style import NEUTRAL, SERIES_COLORS, axes, ordering_color
 Box = tuple[float, float, float, float]
 
 
-def _paint(ax: Axes, i: Array, j: Array, shape: tuple[int, int], colors: Array, box: Box | None = None) -> None:
+def _paint(
+    ax: Axes, i: Array, j: Array, shape: tuple[int, int], colors: Array, box: Box | None = None
+) -> None:
     """No more cells than the axes have pixels, so that resampling loses no entry."""
     m, n = max(shape[0], 1), max(shape[1], 1)
     pixels = max(int(0.6 * min(ax.bbox.width, ax.bbox.height)), 50)
@@ -41,7 +43,9 @@ def _whole_ticks(ax: Axes) -> None:
         axis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
 
 
-def pattern(A: MatrixLike | Factor, ax: Axes | None = None, *, perm: Any = None, color: Any = None) -> Axes:
+def pattern(
+    A: MatrixLike | Factor, ax: Axes | None = None, *, perm: Any = None, color: Any = None
+) -> Axes:
     """The nonzeros of a matrix, reordered by `perm` if given; or those of a factor's L."""
     if isinstance(A, Factor):
         A, color = A.L, color or ordering_color(A.ordering)
@@ -67,8 +71,17 @@ def _palette(count: int) -> Array:
 
 def _frame(ax: Axes, box: Box, name: str) -> None:
     left, right, bottom, top = box
-    ax.add_patch(Rectangle((left, top), right - left, bottom - top, fill=False, linewidth=0.8, clip_on=False))
-    ax.annotate(name, ((left + right) / 2, top), (0, 3), textcoords="offset points", ha="center", va="bottom")
+    ax.add_patch(
+        Rectangle((left, top), right - left, bottom - top, fill=False, linewidth=0.8, clip_on=False)
+    )
+    ax.annotate(
+        name,
+        ((left + right) / 2, top),
+        (0, 3),
+        textcoords="offset points",
+        ha="center",
+        va="bottom",
+    )
 
 
 def coloring(c: Coloring, ax: Axes | None = None) -> Axes:

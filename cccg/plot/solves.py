@@ -37,7 +37,11 @@ def _common_bins(spectra: Sequence[Array | SpectrumEstimate]) -> Array:
 
 
 def spectrum(
-    w: Array | SpectrumEstimate, ax: Axes | None = None, *, ordering: str | None = None, bins: Any = None
+    w: Array | SpectrumEstimate,
+    ax: Axes | None = None,
+    *,
+    ordering: str | None = None,
+    bins: Any = None,
 ) -> Axes:
     """The histogram of log₁₀ λ, as in Figures 6.10 to 6.17 of Carmo (2005).
 
@@ -47,7 +51,14 @@ def spectrum(
     ax, positive = axes(ax), values > 0
     edges = _common_bins([w]) if bins is None else bins
     color = ordering_color(ordering) if ordering else NEUTRAL
-    ax.hist(np.log10(values[positive]), edges, weights=weights[positive], color=color, log=True, rwidth=0.85)
+    ax.hist(
+        np.log10(values[positive]),
+        edges,
+        weights=weights[positive],
+        color=color,
+        log=True,
+        rwidth=0.85,
+    )
     ax.set_ylim(0.5, 8 * weights.sum())
     is_estimate = isinstance(w, SpectrumEstimate)
     note = f"λ from {values.min():.2g} to {values.max():.3g}"
@@ -57,7 +68,9 @@ def spectrum(
     return label(ax, r"$\log_{10}\,\lambda$", "eigenvalues" + " (estimate)" * is_estimate, grid="y")
 
 
-def spectrum_panels(spectra: Mapping[int, Array | SpectrumEstimate], ordering: str, title: str) -> Figure:
+def spectrum_panels(
+    spectra: Mapping[int, Array | SpectrumEstimate], ordering: str, title: str
+) -> Figure:
     """A panel for each η, on common axes."""
     figure, panels = panel_grid(len(spectra), 4, 2.7, 2.9, sharex=True, sharey=True)
     bins = _common_bins(list(spectra.values()))
@@ -69,13 +82,18 @@ def spectrum_panels(spectra: Mapping[int, Array | SpectrumEstimate], ordering: s
     return figure
 
 
-def convergence(results: Result | Sequence[Result] | Mapping[str, Result], ax: Axes | None = None) -> Axes:
+def convergence(
+    results: Result | Sequence[Result] | Mapping[str, Result], ax: Axes | None = None
+) -> Axes:
     """The residual history of one result, of several, or of a dict of them by label."""
     ax = axes(ax)
     if isinstance(results, Mapping):
         named = list(results.items())
     else:
-        named = [(f"{r.ordering}, η = {r.eta}", r) for r in ([results] if isinstance(results, Result) else results)]
+        named = [
+            (f"{r.ordering}, η = {r.eta}", r)
+            for r in ([results] if isinstance(results, Result) else results)
+        ]
     lines, seen = [], []
     for _, result in named:
         style = _LINE_STYLES[seen.count(result.ordering) % len(_LINE_STYLES)]

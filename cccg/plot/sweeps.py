@@ -43,13 +43,23 @@ def _against_eta(table: "Table", column: str, ax: Axes) -> Axes:
     place = {eta: eta if is_even else k for k, eta in enumerate(etas)}
     handles = []
     for name in table.orderings:
-        rows = sorted((r for r in table.select(ordering=name) if r[column] is not None), key=lambda r: r.eta)
+        rows = sorted(
+            (r for r in table.select(ordering=name) if r[column] is not None), key=lambda r: r.eta
+        )
         color, marker = ordering_style(name)
         x, y = [place[row.eta] for row in rows], [row[column] for row in rows]
         handles += ax.plot(x, y, color=color, marker=marker, markersize=5, linewidth=1.3)
         shifted = [k for k, row in enumerate(rows) if row.restarts]
         if shifted:
-            ax.scatter(np.take(x, shifted), np.take(y, shifted), 30, "white", marker=marker, edgecolors=color, zorder=3)
+            ax.scatter(
+                np.take(x, shifted),
+                np.take(y, shifted),
+                30,
+                "white",
+                marker=marker,
+                edgecolors=color,
+                zorder=3,
+            )
     ax.set_xticks(list(place.values()), map(str, place))
     ax.legend(handles, list(map(literal, table.orderings)), frameon=False, fontsize="small")
     return ax
@@ -87,12 +97,25 @@ def timings(table: "Table", matrix: str | None = None, ax: Axes | None = None) -
         bottom, color = np.zeros(len(cells)), ordering_color(name)
         for phase, share in _PHASES.items():
             heights = np.array([1000 * row[f"{phase}_s"] for row in cells])
-            ax.bar(x, heights, 0.85 * width, bottom, color=_tint(color, share), edgecolor=color, linewidth=0.6)
+            ax.bar(
+                x,
+                heights,
+                0.85 * width,
+                bottom,
+                color=_tint(color, share),
+                edgecolor=color,
+                linewidth=0.6,
+            )
             bottom = bottom + heights
     handles = [Patch(color=ordering_color(name)) for name in rows.orderings]
-    handles += [Patch(facecolor=_tint("0.3", share), edgecolor="0.3") for share in reversed(_PHASES.values())]
+    handles += [
+        Patch(facecolor=_tint("0.3", share), edgecolor="0.3")
+        for share in reversed(_PHASES.values())
+    ]
     names = [*map(literal, rows.orderings), *reversed(_PHASES)]
-    ax.legend(handles, names, frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+    ax.legend(
+        handles, names, frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1)
+    )
     ax.set_xticks(range(len(etas)), map(str, etas))
     return label(ax, "η", "time (ms)", grid="y")
 
@@ -107,7 +130,9 @@ def performance_profile(
     """
     if len({len(values) for values in costs.values()}) != 1:
         raise InputError("every method needs one cost for each problem")
-    matrix = np.array([[np.inf if c is None else c for c in values] for values in costs.values()], float)
+    matrix = np.array(
+        [[np.inf if c is None else c for c in values] for values in costs.values()], float
+    )
     matrix[np.isnan(matrix)] = np.inf
     with np.errstate(invalid="ignore", divide="ignore"):
         ratios = np.where(matrix == 0, 1.0, matrix / matrix.min(axis=0))
@@ -121,5 +146,12 @@ def performance_profile(
         handles += ax.step(x, y, where="post", color=color, linestyle=_LINE_STYLES[k % 4])
     ax.set(xscale="log", xlim=(0.98, widest), ylim=(0, 1.03))
     _plain_log_ticks(ax.xaxis, widest)
-    ax.legend(handles, list(map(literal, costs)), frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+    ax.legend(
+        handles,
+        list(map(literal, costs)),
+        frameon=False,
+        fontsize="small",
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+    )
     return label(ax, "within this factor of the best", "share of problems")

@@ -78,7 +78,10 @@ def reference_task(A: Sparse, rhs: str) -> Fields:
         factor = cholmod_factor(columns)
         factor.solve(b)
         seconds = time.perf_counter() - began
-        return {"cholmod_nnz": orderings.complete_fill(A, factor.permutation()), "cholmod_s": seconds}
+        return {
+            "cholmod_nnz": orderings.complete_fill(A, factor.permutation()),
+            "cholmod_s": seconds,
+        }
     except Exception:  # The cells will say what is wrong with the matrix.
         return {}
 

@@ -53,12 +53,18 @@ def fill_grid(rows: Sequence[Row]) -> Grid:
     """For the rows of one matrix."""
     orderings, by_eta = _by_eta(rows)
     lines = [
-        [str(eta), *(cell_text(row.nnz_l if row else None) for row in cells), *map(iterations_text, cells)]
+        [
+            str(eta),
+            *(cell_text(row.nnz_l if row else None) for row in cells),
+            *map(iterations_text, cells),
+        ]
         for eta, cells in by_eta.items()
     ]
     title = f"{rows[0].matrix}: fill and iterations"
     if known := next((row for row in rows if row.cholmod_nnz), None):
-        title += f" (CHOLMOD's complete factor: {known.cholmod_nnz:,} entries, {known.cholmod_s:.3g} s)"
+        title += (
+            f" (CHOLMOD's complete factor: {known.cholmod_nnz:,} entries, {known.cholmod_s:.3g} s)"
+        )
     return Grid(title, [("nnz(L)", orderings), ("iterations", orderings)], lines)
 
 
@@ -66,7 +72,9 @@ def timing_grid(rows: Sequence[Row]) -> Grid:
     orderings, by_eta = _by_eta(rows)
 
     def milliseconds(row: Row | None, column: str) -> str:
-        return cell_text(None) if row is None or row[column] is None else f"{1000 * row[column]:,.2f}"
+        return (
+            cell_text(None) if row is None or row[column] is None else f"{1000 * row[column]:,.2f}"
+        )
 
     lines = [
         [str(eta), *(milliseconds(row, column) for row in cells for column in _PHASES.values())]
@@ -85,7 +93,10 @@ def as_text(grid: Grid) -> str:
     widths = [max(len(heading), len("  ".join(lines[0][span]))) for heading, span in spans]
     top = [" " * len(lines[0][0]), *(h.center(w) for (h, _), w in zip(spans, widths, strict=True))]
     body = [
-        [line[0], *("  ".join(line[span]).rjust(w) for (_, span), w in zip(spans, widths, strict=True))]
+        [
+            line[0],
+            *("  ".join(line[span]).rjust(w) for (_, span), w in zip(spans, widths, strict=True)),
+        ]
         for line in lines
     ]
     return "\n".join([grid.title, *(" | ".join(line).rstrip() for line in [top, *body])])
@@ -96,7 +107,10 @@ def markdown_text(text: str) -> str:
 
 
 def as_markdown(grid: Grid) -> str:
-    header = [grid.corner, *(f"{heading} {name}".strip() for heading, names in grid.groups for name in names)]
+    header = [
+        grid.corner,
+        *(f"{heading} {name}".strip() for heading, names in grid.groups for name in names),
+    ]
     lines = [[markdown_text(line[0]), *line[1:]] for line in grid.lines]
     return f"**{markdown_text(grid.title)}**\n\n{markdown_table(list(map(markdown_text, header)), lines)}"
 
@@ -107,8 +121,13 @@ def latex_text(text: str) -> str:
 
 def as_latex(grid: Grid) -> str:
     """It needs no package."""
-    top = [rf"\multicolumn{{{len(names)}}}{{c|}}{{{latex_text(heading)}}}" for heading, names in grid.groups]
-    header, *body = (" & ".join(map(latex_text, line)) + r" \\" for line in [grid.header, *grid.lines])
+    top = [
+        rf"\multicolumn{{{len(names)}}}{{c|}}{{{latex_text(heading)}}}"
+        for heading, names in grid.groups
+    ]
+    header, *body = (
+        " & ".join(map(latex_text, line)) + r" \\" for line in [grid.header, *grid.lines]
+    )
     columns = "|".join(["|r", *("r" * len(names) for _, names in grid.groups), ""])
     return "\n".join(
         [

@@ -49,7 +49,9 @@ def _best_grid(table: Table) -> layout.Grid:
     fastest, fewest = table.best("total_s"), table.best("iterations")
     lines = []
     for name, row in fastest.items():
-        times = [None if seconds is None else 1000 * seconds for seconds in (row.total_s, row.cholmod_s)]
+        times = [
+            None if seconds is None else 1000 * seconds for seconds in (row.total_s, row.cholmod_s)
+        ]
         least = fewest[name]
         values = [row.ordering, row.eta, row.nnz_l, row.iterations, times[0]]
         values += [least.ordering, least.eta, least.iterations, row.cholmod_nnz, times[1]]
@@ -69,7 +71,9 @@ def _pattern_grid(rows: Table) -> layout.Grid:
     firsts = [rows.select(ordering=name)[0] for name in rows.orderings]
     lines = [[row.ordering, *(cell_text(row[column]) for column in columns)] for row in firsts]
     title = f"{firsts[0].matrix}: what the orderings do to the pattern"
-    return layout.Grid(title, [("", ["bandwidth", "profile", "complete nnz(L)"])], lines, "ordering")
+    return layout.Grid(
+        title, [("", ["bandwidth", "profile", "complete nnz(L)"])], lines, "ordering"
+    )
 
 
 def best_section(table: Table) -> Section:
@@ -81,14 +85,18 @@ def study_sections(table: Table) -> list[Section]:
     for name in table.matrices:
         rows = table.select(matrix=name)
         if measured := next((row for row in rows if row.nnz_l), None):
-            items: list[Any] = [f"Order {measured.n:,}, with {measured.nnz:,} entries. {layout.LEGEND}"]
+            items: list[Any] = [
+                f"Order {measured.n:,}, with {measured.nnz:,} entries. {layout.LEGEND}"
+            ]
             items += [layout.fill_grid(rows), sweep_picture(table, name), _pattern_grid(rows)]
             items += [layout.timing_grid(rows), timing_picture(table, name)]
             sections.append(Section(name, items))
     return sections
 
 
-def write_report(path: PathLike, title: str, sections: Sequence[Section], metadata: dict[str, Any]) -> None:
+def write_report(
+    path: PathLike, title: str, sections: Sequence[Section], metadata: dict[str, Any]
+) -> None:
     environment = jinja2.Environment(loader=jinja2.PackageLoader("cccg.study"), autoescape=True)
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
     template = environment.get_template("report.html")

@@ -120,7 +120,9 @@ class Store:
         if folder and (folder / METADATA).exists():
             self._resume(folder, settings)
         elif folder and (folder / RESULTS).exists():
-            raise InputError(f"{folder} holds a {RESULTS} without its {METADATA}; choose another folder")
+            raise InputError(
+                f"{folder} holds a {RESULTS} without its {METADATA}; choose another folder"
+            )
 
     def _resume(self, folder: Path, settings: dict[str, Any]) -> None:
         self.metadata = read_metadata(folder / METADATA)

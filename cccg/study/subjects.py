@@ -42,7 +42,10 @@ def name_matrices(matrices: Any) -> dict[str, Any]:
     given = list(matrices)
     names = [display_name(A) if _is_path(A) else f"matrix{k}" for k, A in enumerate(given, 1)]
     # Files of one name in different folders are told apart by their paths.
-    distinct = [os.fspath(A) if names.count(name) > 1 and _is_path(A) else name for name, A in zip(names, given, strict=True)]
+    distinct = [
+        os.fspath(A) if names.count(name) > 1 and _is_path(A) else name
+        for name, A in zip(names, given, strict=True)
+    ]
     return _named("matrix", zip(distinct, given, strict=True))
 
 
@@ -67,7 +70,9 @@ def _digest(*arrays: Array) -> str:
 
 
 def fingerprint(A: Sparse) -> str:
-    return _digest(np.array(A.shape, "<i8"), A.indptr.astype("<i8"), A.indices.astype("<i4"), A.data)
+    return _digest(
+        np.array(A.shape, "<i8"), A.indptr.astype("<i8"), A.indices.astype("<i4"), A.data
+    )
 
 
 def describe_orderings(orderings: Mapping[str, OrderingLike]) -> dict[str, str]:

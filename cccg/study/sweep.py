@@ -59,14 +59,22 @@ class _Sweep:
         self._finish(name, cells, {}, {"status": NOT_RUN + describe(error)})
 
     def _after_ordering(
-        self, name: str, ordering: str, A: Sparse, shared: Fields, outcome: tuple[Array | None, Fields]
+        self,
+        name: str,
+        ordering: str,
+        A: Sparse,
+        shared: Fields,
+        outcome: tuple[Array | None, Fields],
     ) -> None:
         perm, shared = outcome[0], shared | outcome[1]
         if perm is None:
             self._finish(name, self._missing(name, [ordering]), shared, {})
         for cell in self._missing(name, [ordering]):
             args = A, perm, cell[1], self._protocol, shared["reorder_s"]
-            then, lost = partial(self._finish, name, [cell], shared), partial(self._lost, name, [cell])
+            then, lost = (
+                partial(self._finish, name, [cell], shared),
+                partial(self._lost, name, [cell]),
+            )
             self._schedule.submit(cell_task, args, then, lost)
 
     def _after_reference(self, name: str, A: Sparse, reference: Fields) -> None:
@@ -74,7 +82,9 @@ class _Sweep:
         for ordering, given in self._orderings.items():
             if cells := self._missing(name, [ordering]):
                 then = partial(self._after_ordering, name, ordering, A, shared)
-                self._schedule.submit(order_task, (A, given), then, partial(self._lost, name, cells))
+                self._schedule.submit(
+                    order_task, (A, given), then, partial(self._lost, name, cells)
+                )
 
     def start(self, name: str, given: Any, reference: bool) -> None:
         cells = self._missing(name, self._orderings)
@@ -153,7 +163,9 @@ def run(
     [('natural', 1009), ('amd', 648)]
     """
     named, methods = subjects.name_matrices(matrices), subjects.name_orderings(orderings)
-    levels = list(dict.fromkeys(integer("eta", eta) for eta in ([etas] if np.isscalar(etas) else etas)))
+    levels = list(
+        dict.fromkeys(integer("eta", eta) for eta in ([etas] if np.isscalar(etas) else etas))
+    )
     if not levels:
         raise InputError("a study needs at least one eta")
     checked = check_settings(0, rtol, 0.0, maxiter, stop)
@@ -163,7 +175,11 @@ def run(
         None if maxiter is None else checked.maxiter,
         choice("rhs", rhs, ("ones", "random")),
     )
-    settings = {"matrices": list(named), "orderings": subjects.describe_orderings(methods), "etas": levels}
+    settings = {
+        "matrices": list(named),
+        "orderings": subjects.describe_orderings(methods),
+        "etas": levels,
+    }
     folder = None if out is None else Path(out).expanduser()
     keys = list(itertools.product(named, methods, levels))
     with locked(folder), scheduled(executor, integer("jobs", jobs, least=1)) as schedule:

@@ -45,7 +45,9 @@ class Table(Sequence[Row]):
         """The rows with these values, as in ``select(matrix="nos3", eta=[0, 5])``."""
         refuse_unknown(wanted, COLUMNS)
         sets = {k: v if isinstance(v, list | tuple | set) else [v] for k, v in wanted.items()}
-        return Table((row for row in self.rows if all(row[k] in v for k, v in sets.items())), self.metadata)
+        return Table(
+            (row for row in self.rows if all(row[k] in v for k, v in sets.items())), self.metadata
+        )
 
     def best(self, by: str = "total_s") -> dict[str, Row]:
         """For each matrix, the converged row that is least in this column; ties go to less fill."""
@@ -68,7 +70,9 @@ class Table(Sequence[Row]):
             notes.append(f"{name} ({'every cell' if every else cells + more}): {status}")
         return notes
 
-    def _render(self, grid: Callable[[layout.Grid], str], text: Callable[[str], str], timings: bool) -> str:
+    def _render(
+        self, grid: Callable[[layout.Grid], str], text: Callable[[str], str], timings: bool
+    ) -> str:
         makers = (layout.fill_grid, layout.timing_grid)[: 1 + timings]
         measured = [name for name in self.matrices if any(self.select(matrix=name)["nnz_l"])]
         grids = [grid(make(self.select(matrix=name))) for name in measured for make in makers]

@@ -25,8 +25,12 @@ def main() -> None:
         "newton": graphs.newton,
         "files": files.reading,
     }
-    parser = argparse.ArgumentParser(description="Speed and memory, as ratios to peers in the same run.")
-    parser.add_argument("parts", nargs="*", help=f"{', '.join(parts)}, or all; the default is peers")
+    parser = argparse.ArgumentParser(
+        description="Speed and memory, as ratios to peers in the same run."
+    )
+    parser.add_argument(
+        "parts", nargs="*", help=f"{', '.join(parts)}, or all; the default is peers"
+    )
     parser.add_argument("--out", type=Path, default=Path("out/benchmarks"))
     parser.add_argument("--problems", nargs="+", help="for peers: matrix or gallery names")
     arguments = parser.parse_args()

@@ -53,15 +53,22 @@ def run(out: Path, names: list[str] | None = None) -> str:
     for name, outcomes in results.items():
         rival = min(PEERS, key=lambda peer: outcomes[peer].seconds)
         speedups.append(outcomes[rival].seconds / outcomes[OURS].seconds)
-        rows.append([name, *(o.failure or 1000 * o.seconds for o in outcomes.values()), speedups[-1]])
+        rows.append(
+            [name, *(o.failure or 1000 * o.seconds for o in outcomes.values()), speedups[-1]]
+        )
         memory.append([name, *(round(o.peak_bytes / 1e6, 1) for o in outcomes.values())])
     figure, (ax,) = panel_row(1, 7.0, 3.9)
-    costs = {solver: [outcomes[solver].seconds for outcomes in results.values()] for solver in workers}
+    costs = {
+        solver: [outcomes[solver].seconds for outcomes in results.values()] for solver in workers
+    }
     cccg.plot.performance_profile(costs, ax, orderings=False)
     figure.savefig(out / "profile.png", dpi=130)
     summary = [
         ["problems that cccg solved", f"{np.isfinite(costs[OURS]).sum()} of {len(results)}"],
-        ["speed-up over the fastest peer, geometric mean", geometric_mean(filter(np.isfinite, speedups))],
+        [
+            "speed-up over the fastest peer, geometric mean",
+            geometric_mean(filter(np.isfinite, speedups)),
+        ],
         ["least speed-up", min(speedups)],
         ["BLAS", _blas()],
     ]

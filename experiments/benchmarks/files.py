@@ -35,13 +35,19 @@ def _triplets(path: Path, A: Sparse) -> None:
 
 def _cards(values: Array, form: str, per_line: int) -> str:
     whole, rest = divmod(values.size, per_line)
-    return ((form * per_line + "\n") * whole + (form * rest + "\n") * (rest > 0)) % tuple(values.tolist())
+    return ((form * per_line + "\n") * whole + (form * rest + "\n") * (rest > 0)) % tuple(
+        values.tolist()
+    )
 
 
 def _harwell_boeing(path: Path, A: Sparse) -> None:
     C = A.tocsc()
     header = f"random\n0 0 0 0\nRUA {C.shape[0]} {C.shape[1]} {C.nnz} 0\n(8I10) (8I10) (3E25.16)\n"
-    body = _cards(C.indptr + 1, "%10d", 8) + _cards(C.indices + 1, "%10d", 8) + _cards(C.data, "%25.16E", 3)
+    body = (
+        _cards(C.indptr + 1, "%10d", 8)
+        + _cards(C.indices + 1, "%10d", 8)
+        + _cards(C.data, "%25.16E", 3)
+    )
     path.write_text(header + body)
 
 
@@ -75,13 +81,28 @@ def reading(out: Path) -> str:
                 costs[file, entries] = _cost(folder / file)
         scipy.io.mmwrite(folder / "S.mtx", cccg.gallery.poisson((136,) * 3), symmetry="symmetric")
         versus = []
-        for kind, path in (("general, random", folder / "A.mtx"), ("symmetric, Poisson", folder / "S.mtx")):
-            ours, theirs = race(partial(cccg.read_matrix, path), partial(scipy.io.mmread, path), rounds=7)
+        for kind, path in (
+            ("general, random", folder / "A.mtx"),
+            ("symmetric, Poisson", folder / "S.mtx"),
+        ):
+            ours, theirs = race(
+                partial(cccg.read_matrix, path), partial(scipy.io.mmread, path), rounds=7
+            )
             versus.append([kind, ours, theirs, ours / theirs])
     rows = []
     for file in _WRITERS:
         (small_time, small_peak), (seconds, peak) = costs[file, 10**6], costs[file, 10**7]
         rows.append([file[1:], seconds, peak / 1e6, seconds / small_time, peak / small_peak])
-    return show("Ten million entries of Matrix Market", ["file", "cccg, s", "mmread, s", "ratio"], versus) + "\n" + show(
-        "From a million entries to ten", ["format", "seconds", "peak, MB", "growth in time", "growth in memory"], rows
+    return (
+        show(
+            "Ten million entries of Matrix Market",
+            ["file", "cccg, s", "mmread, s", "ratio"],
+            versus,
+        )
+        + "\n"
+        + show(
+            "From a million entries to ten",
+            ["format", "seconds", "peak, MB", "growth in time", "growth in memory"],
+            rows,
+        )
     )

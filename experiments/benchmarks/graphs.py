@@ -24,9 +24,19 @@ def envelope_scaling(out: Path) -> str:
     names, rows = ("rcm", "sloan", "spectral"), []
     for small, large in (((316, 316), (1000, 1000)), ((46, 46, 47), (100, 100, 100))):
         meshes = [shuffled(cccg.gallery.poisson(shape)) for shape in (small, large)]
-        before, after = (race(*(partial(cccg.order, A, name) for name in names), rounds=3) for A in meshes)
+        before, after = (
+            race(*(partial(cccg.order, A, name) for name in names), rounds=3) for A in meshes
+        )
         for k, name in enumerate(names):
-            rows.append([f"{name}, {len(large)}-D", before[k], after[k], after[k] / before[k], after[k] / after[0]])
+            rows.append(
+                [
+                    f"{name}, {len(large)}-D",
+                    before[k],
+                    after[k],
+                    after[k] / before[k],
+                    after[k] / after[0],
+                ]
+            )
     header = ["ordering", "10⁵ nodes, s", "10⁶ nodes, s", "growth", "÷ RCM"]
     return show("Randomly permuted meshes", header, rows)
 
@@ -41,16 +51,30 @@ def band_with_dense_lines(n: int) -> Sparse:
 def coloring(out: Path) -> str:
     rows = []
     for name, A in matrices_at_hand(row["matrix"] for row in published("gower_column_coloring")):
-        ours, theirs = race(partial(color, A, method="natural"), partial(group_columns, A), rounds=3)
+        ours, theirs = race(
+            partial(color, A, method="natural"), partial(group_columns, A), rounds=3
+        )
         rows.append([name, theirs / ours, int(group_columns(A).max()) + 1, color(A).n_groups])
     rows.append(["geometric mean", geometric_mean(row[1] for row in rows), None, None])
     header = ["pattern", "SciPy's time ÷ natural's", "SciPy's colours", "best's colours"]
     bands, growth = [band_with_dense_lines(n) for n in (25_000, 100_000, 400_000)], []
-    for partition, method in (("symmetric", "star"), ("bidirectional", "rlf"), ("bidirectional", "best")):
+    for partition, method in (
+        ("symmetric", "star"),
+        ("bidirectional", "rlf"),
+        ("bidirectional", "best"),
+    ):
         seconds = race(*(partial(color, A, partition, method) for A in bands), rounds=3)
-        growth.append([f"{partition}, {method}", color(bands[1], partition, method).n_groups, *seconds])
-    return show("Against SciPy's group_columns", header, rows) + "\n" + show(
-        "A band with five dense rows and columns, seconds", ["colouring", "groups", "25,000", "100,000", "400,000"], growth
+        growth.append(
+            [f"{partition}, {method}", color(bands[1], partition, method).n_groups, *seconds]
+        )
+    return (
+        show("Against SciPy's group_columns", header, rows)
+        + "\n"
+        + show(
+            "A band with five dense rows and columns, seconds",
+            ["colouring", "groups", "25,000", "100,000", "400,000"],
+            growth,
+        )
     )
 
 
@@ -68,7 +92,9 @@ def _minimize(surface: MinimalSurface, method: Any, limit: float, **options: Any
 
     hess = "2-point" if method == "trust-ncg" else None
     try:
-        scipy.optimize.minimize(surface.area, surface.start(), jac=gradient, hess=hess, method=method, options=options)
+        scipy.optimize.minimize(
+            surface.area, surface.start(), jac=gradient, hess=hess, method=method, options=options
+        )
     except TimeoutError:
         pass
     return [time.perf_counter() - began, calls, float(least)]

@@ -26,9 +26,13 @@ def threads(out: Path) -> str:
     rows = []
     for name in GENERATED:
         A = cccg.gallery.from_name(name)
-        one, two = race(*(partial(cccg.solve, A, random_rhs(A), threads=count) for count in (1, 2)), rounds=7)
+        one, two = race(
+            *(partial(cccg.solve, A, random_rhs(A), threads=count) for count in (1, 2)), rounds=7
+        )
         rows.append([name, 1000 * one, 1000 * two, one / two])
-    return show("Two threads against one, end to end", ["problem", "one, ms", "two, ms", "speed-up"], rows)
+    return show(
+        "Two threads against one, end to end", ["problem", "one, ms", "two, ms", "speed-up"], rows
+    )
 
 
 @numba.njit(nogil=True, fastmath=True)
@@ -54,13 +58,19 @@ def _bytes_per_step(A: Sparse, F: cccg.Factor) -> float:
 def bandwidth(out: Path) -> str:
     A = cccg.gallery.poisson((140, 140, 140))
     b, rows = random_rhs(A), []
-    settings: list[dict[str, Any]] = [{"eta": 10, "ordering": "natural", "threads": 1}, {"threads": 1}, {"threads": 2}]
+    settings: list[dict[str, Any]] = [
+        {"eta": 10, "ordering": "natural", "threads": 1},
+        {"threads": 1},
+        {"threads": 2},
+    ]
     for keywords in settings:
         r = min((cccg.solve(A, b, **keywords) for _ in range(3)), key=lambda r: r.timings.iterate)
         moved = _bytes_per_step(A, r.factor) * r.iterations / r.timings.iterate
         stream = _streaming_bandwidth(keywords["threads"])
         setting = str(keywords.get("eta", "auto"))
-        rows.append([setting, keywords["threads"], moved / 1e9, stream / 1e9, f"{moved / stream:.0%}"])
+        rows.append(
+            [setting, keywords["threads"], moved / 1e9, stream / 1e9, f"{moved / stream:.0%}"]
+        )
     header = ["η", "threads", "iteration, GB/s", "plain sum, GB/s", "share"]
     return show("Bandwidth out of cache, 3-D Poisson 140³", header, rows)
 
@@ -78,9 +88,15 @@ def many(out: Path) -> str:
         for eta in (10, "auto"):
             solver = cccg.Solver(A, eta=eta)
             solver.solve(B)
-            together, apart = race(partial(solver.solve, B), partial(_one_by_one, solver, B.T.copy()), rounds=2)
+            together, apart = race(
+                partial(solver.solve, B), partial(_one_by_one, solver, B.T.copy()), rounds=2
+            )
             rows.append([name, f"{eta}", together, apart, together / apart])
-    return show("16 right-hand sides with one factor", ["problem", "η", "at once, s", "one by one, s", "ratio"], rows)
+    return show(
+        "16 right-hand sides with one factor",
+        ["problem", "η", "at once, s", "one by one, s", "ratio"],
+        rows,
+    )
 
 
 def _large_solve(side: int) -> list[Any]:
@@ -91,15 +107,40 @@ def _large_solve(side: int) -> list[Any]:
     before = reset_peak()
     r = cccg.solve(A, b)
     peak = resident("VmHWM") - before
-    estimate = cccg.estimate_memory(A, eta=r.eta, ordering=r.ordering, whole_solve=True, **r.factor.refinements)
+    estimate = cccg.estimate_memory(
+        A, eta=r.eta, ordering=r.ordering, whole_solve=True, **r.factor.refinements
+    )
     timings = [r.timings, *(cccg.solve(A, b).timings for _ in range(2))]
-    setup, step = min(t.total - t.iterate for t in timings), min(t.iterate for t in timings) / r.iterations
-    return [A.shape[0], r.converged, r.iterations, setup, 1000 * step, peak / 1e6, estimate / 1e6, peak / estimate]
+    setup, step = (
+        min(t.total - t.iterate for t in timings),
+        min(t.iterate for t in timings) / r.iterations,
+    )
+    return [
+        A.shape[0],
+        r.converged,
+        r.iterations,
+        setup,
+        1000 * step,
+        peak / 1e6,
+        estimate / 1e6,
+        peak / estimate,
+    ]
 
 
 def scaling(out: Path) -> str:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         rows = list(pool.map(_large_solve, (100, 216)))
-    rows.append(["growth", None, None, rows[1][3] / rows[0][3], rows[1][4] / rows[0][4], None, None, None])
-    header = ["unknowns", "converged", "iterations", "set-up, s", "a step, ms", "peak, MB", "estimate, MB", "ratio"]
+    rows.append(
+        ["growth", None, None, rows[1][3] / rows[0][3], rows[1][4] / rows[0][4], None, None, None]
+    )
+    header = [
+        "unknowns",
+        "converged",
+        "iterations",
+        "set-up, s",
+        "a step, ms",
+        "peak, MB",
+        "estimate, MB",
+        "ratio",
+    ]
     return show("3-D Poisson from one million unknowns to ten", header, rows)

@@ -15,7 +15,15 @@ import cccg
 from cccg._types import Array, Sparse
 from cccg.orderings import complete_fill, profile
 from experiments.benchmarks import peers
-from experiments.common import geometric_mean, listed_matrices, matrices_at_hand, race, random_rhs, show, timed
+from experiments.common import (
+    geometric_mean,
+    listed_matrices,
+    matrices_at_hand,
+    race,
+    random_rhs,
+    show,
+    timed,
+)
 
 _SMALL_SOLVE = "import numpy, cccg; cccg.solve(cccg.gallery.poisson((20, 20)), numpy.ones(400))"
 _PUBLISHED_SOLVE = _SMALL_SOLVE.replace("400))", "400), eta=10, ordering='amd')")
@@ -28,7 +36,9 @@ def _suitesparse_amd(A: Sparse) -> partial[Array]:
     import cvxopt.amd
 
     lower = sp.tril(A).tocoo()
-    return partial(cvxopt.amd.order, cvxopt.spmatrix(lower.data, lower.row.tolist(), lower.col.tolist()))
+    return partial(
+        cvxopt.amd.order, cvxopt.spmatrix(lower.data, lower.row.tolist(), lower.col.tolist())
+    )
 
 
 def _icholt_converges(A: Sparse, b: Array) -> bool:
@@ -54,14 +64,31 @@ def pieces(out: Path) -> str:
         our_amd, their_amd = race(partial(cccg.order, A, "amd"), theirs)
         rows.append([name, our_amd / their_amd, None])
         if _icholt_converges(A, b):
-            ours, ilupp = race(partial(cccg.solve, A, b, eta=10, ordering="natural"), partial(peers.ilupp_icholt, A, b))
+            ours, ilupp = race(
+                partial(cccg.solve, A, b, eta=10, ordering="natural"),
+                partial(peers.ilupp_icholt, A, b),
+            )
             rows[-1][2] = ilupp / ours
     means = [geometric_mean(row[k] for row in rows if row[k]) for k in (1, 2)]
     header = ["matrix", "AMD time ÷ SuiteSparse's", "ICholT time ÷ CCCG(10)'s"]
-    names = ("AMD fill ÷ SuiteSparse's", "MD fill ÷ SuiteSparse AMD's", "MMD fill ÷ SuiteSparse AMD's", "RCM profile ÷ SciPy's")
-    ratios = [[name, geometric_mean(v), max(v)] for name, v in zip(names, zip(*quality, strict=True), strict=False)]
-    return show("The published method, n ≥ 10,000", header, [*rows, ["geometric mean", *means]]) + "\n" + show(
-        f"Quality of the orderings, {len(quality)} matrices", ["ratio", "geometric mean", "largest"], ratios
+    names = (
+        "AMD fill ÷ SuiteSparse's",
+        "MD fill ÷ SuiteSparse AMD's",
+        "MMD fill ÷ SuiteSparse AMD's",
+        "RCM profile ÷ SciPy's",
+    )
+    ratios = [
+        [name, geometric_mean(v), max(v)]
+        for name, v in zip(names, zip(*quality, strict=True), strict=False)
+    ]
+    return (
+        show("The published method, n ≥ 10,000", header, [*rows, ["geometric mean", *means]])
+        + "\n"
+        + show(
+            f"Quality of the orderings, {len(quality)} matrices",
+            ["ratio", "geometric mean", "largest"],
+            ratios,
+        )
     )
 
 
@@ -71,7 +98,11 @@ def _python(code: str, **environment: str) -> None:
 
 def startup(out: Path) -> str:
     rows = []
-    for name, code in (("small, auto", _SMALL_SOLVE), ("small, η = 10, AMD", _PUBLISHED_SOLVE), ("200², auto", _DEFAULT_SOLVE)):
+    for name, code in (
+        ("small, auto", _SMALL_SOLVE),
+        ("small, η = 10, AMD", _PUBLISHED_SOLVE),
+        ("200², auto", _DEFAULT_SOLVE),
+    ):
         with tempfile.TemporaryDirectory() as cache:
             call = partial(_python, code, NUMBA_CACHE_DIR=cache)
             cold = timed(call, 1)[0]

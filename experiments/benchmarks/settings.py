@@ -1,4 +1,4 @@
-""""auto" against a sweep of fixed settings, and what each refinement is worth."""
+""" "auto" against a sweep of fixed settings, and what each refinement is worth."""
 
 import warnings
 from functools import partial
@@ -27,7 +27,9 @@ def _fixed_settings(A: Sparse) -> list[dict[str, Any]]:
     """Both ends of the range get their fast paths, so that the sweep is no straw man."""
     n = A.shape[0]
     settings: list[dict[str, Any]] = [{"eta": -n}]
-    settings += [{"eta": eta, "ordering": name} for name in ("natural", "rcm", "amd") for eta in _ETAS]
+    settings += [
+        {"eta": eta, "ordering": name} for name in ("natural", "rcm", "amd") for eta in _ETAS
+    ]
     if cccg.orderings.complete_fill(A, cccg.order(A, "amd")) < _LARGEST_COMPLETE:
         settings.append({"eta": n, "ordering": "amd", "supernodal": True})
     return settings
@@ -54,7 +56,11 @@ def sweep(out: Path) -> str:
         setting = f"{eta}, {best.get('ordering', 'natural')}"
         rows.append([name, 1000 * auto, setting, 1000 * min(fixed), auto / min(fixed)])
     rows.append(["geometric mean", None, None, None, geometric_mean(row[-1] for row in rows)])
-    return show("auto against the best fixed setting", ["problem", "auto, ms", "best η, ordering", "ms", "ratio"], rows)
+    return show(
+        "auto against the best fixed setting",
+        ["problem", "auto, ms", "best η, ordering", "ms", "ratio"],
+        rows,
+    )
 
 
 def _needs_shift(A: Sparse) -> bool:
@@ -80,13 +86,25 @@ def refinements(out: Path) -> str:
     for kind, matrices, plain, refinement in trials:
         gains, steps = [], []
         for A in matrices:
-            calls = [partial(cccg.solve, A, random_rhs(A), **plain, **extra) for extra in ({}, refinement)]
+            calls = [
+                partial(cccg.solve, A, random_rhs(A), **plain, **extra)
+                for extra in ({}, refinement)
+            ]
             without, refined = (call().iterations for call in calls)
             before, after = race(*calls, rounds=3)
             gains.append(before / after)
             steps.append(refined / without)
         setting = f"{min(plain['eta'], 10**9)}, {plain['ordering']}".replace(str(10**9), "n")
         keyword = ", ".join(f"`{key}={value!r}`" for key, value in refinement.items())
-        rows.append([keyword, setting, f"{kind} ({len(matrices)})", geometric_mean(steps), geometric_mean(gains), max(gains, default=None)])
+        rows.append(
+            [
+                keyword,
+                setting,
+                f"{kind} ({len(matrices)})",
+                geometric_mean(steps),
+                geometric_mean(gains),
+                max(gains, default=None),
+            ]
+        )
     header = ["keyword", "η, ordering", "problems", "iterations, ratio", "speed-up", "largest"]
     return show("Refinements, as geometric means", header, rows)

@@ -33,7 +33,9 @@ class Outcome(NamedTuple):
 def resident(field: str) -> float:
     """VmRSS or VmHWM in bytes, on Linux."""
     with contextlib.suppress(OSError):
-        return 1024.0 * int(re.findall(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[0])
+        return 1024.0 * int(
+            re.findall(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[0]
+        )
     return np.nan
 
 

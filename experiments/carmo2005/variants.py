@@ -1,8 +1,7 @@
 """Orderings that the thesis's Fortran runs may have applied in place of RCM and column count."""
 
-import functools
 import itertools
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numba
 import numpy as np
@@ -41,22 +40,49 @@ def _sorted_by(keys: Array, sort: str) -> Array:
     return order
 
 
-def column_count(A: Sparse, counted: str, sort: str, descending: bool, inverse: bool) -> Array:
-    """`counted` is the part of each column whose entries are counted."""
-    parts = {"whole": A, "lower": sp.tril(A), "upper": sp.triu(A)}
-    order = _sorted_by(np.diff(parts[counted].tocsc().indptr), sort)
-    order = order[::-1] if descending else order
-    return np.argsort(order) if inverse else order
+class ColumnCount(NamedTuple):
+    """One reading of section 5.1."""
+
+    counted: str
+    """The part of each column whose entries are counted."""
+    sort: str
+    densest_first: bool
+    inverse: bool
+
+    def __call__(self, A: Sparse) -> Array:
+        part = {"whole": A, "lower": sp.tril(A), "upper": sp.triu(A)}[self.counted]
+        order = _sorted_by(np.diff(part.tocsc().indptr), self.sort)
+        order = order[::-1] if self.densest_first else order
+        return np.argsort(order) if self.inverse else order
+
+    def __str__(self) -> str:
+        direction = "densest" if self.densest_first else "sparsest"
+        return f"{self.counted} column, {self.sort}, {direction} first" + ", inverse" * self.inverse
 
 
-def column_count_variants() -> dict[tuple[str, str, bool, bool], Callable[[Sparse], Array]]:
-    choices = itertools.product(("whole", "lower", "upper"), ("stable", "quicksort"), (False, True), (False, True))
-    return {choice: functools.partial(_variant, choice) for choice in choices}
-
-
-def _variant(choice: tuple[str, str, bool, bool], A: Sparse) -> Array:
-    return column_count(A, *choice)
+COLUMN_COUNTS = [
+    ColumnCount(*reading)
+    for reading in itertools.product(
+        ("whole", "lower", "upper"), ("stable", "quicksort"), (False, True), (False, True)
+    )
+]
 
 
 def rcm_inverse(A: Sparse) -> Array:
     return np.argsort(cccg.order(A, "rcm"))
+
+
+def random_order(A: Sparse) -> Array:
+    return np.random.default_rng(0).permutation(A.shape[0])
+
+
+ORDERINGS = {
+    "natural": "natural",
+    "amd": "amd",
+    "rcm": "rcm",
+    "colcount": "colcount",
+    "rcm-inverse": rcm_inverse,
+    "colcount-inverse": ColumnCount("whole", "quicksort", False, True),
+    "colcount-reversed": ColumnCount("whole", "quicksort", True, False),
+}
+"""What the study runs. Each is held against the printed column that its name begins with."""

@@ -1,0 +1,128 @@
+import gzip
+import io
+import pickle
+import struct
+import sys
+import zipfile
+import zlib
+
+import numpy as np
+import pytest
+import scipy.io
+import scipy.sparse as sp
+
+import cccg
+from tests.formats.writers import SMALL
+from tests.support import run_python
+
+
+@pytest.mark.parametrize("layout", ["csr", "csc", "coo", "bsr", "dia"])
+def test_npz(layout, tmp_path):
+    sp.save_npz(tmp_path / "a.npz", sp.csr_array(SMALL).asformat(layout))
+    assert np.array_equal(cccg.read_matrix(tmp_path / "a.npz").toarray(), SMALL)
+
+
+def test_npz_with_a_corrupt_index(tmp_path):
+    A = sp.csr_array(SMALL)
+    A.indices[3] = 99
+    sp.save_npz(tmp_path / "a.npz", A)
+    with pytest.raises(cccg.FormatError, match="out of range"):
+        cccg.read_matrix(tmp_path / "a.npz")
+
+
+@pytest.mark.parametrize("compressed", [False, True])
+def test_matlab(compressed, tmp_path):
+    path, b = tmp_path / "a.mat", np.arange(4.0)
+    zeros = sp.csc_array(([1.0], ([0], [3])), shape=(4, 4))
+    problem = {"A": sp.csc_array(SMALL), "Zeros": zeros, "b": b[:, None], "name": "x/y"}
+    scipy.io.savemat(path, {"Problem": problem}, do_compression=compressed)
+    assert cccg.read_matrix(path).nnz == 11
+    assert np.array_equal(cccg.read_vector(path), b)
+    scipy.io.savemat(path, {"K": SMALL, "f": b, "n": 4}, do_compression=compressed)
+    assert np.array_equal(cccg.read_matrix(path).toarray(), SMALL)
+    assert np.array_equal(cccg.read_vector(path), b)
+    scipy.io.savemat(path, {"K": SMALL, "M": 2 * SMALL})
+    with pytest.raises(cccg.FormatError, match="K, M; choose with variable"):
+        cccg.read_matrix(path)
+    assert cccg.read_matrix(path, variable="M")[0, 0] == 8
+
+
+class Trap:
+    def __reduce__(self):
+        return pytest.fail, ("a file was unpickled",)
+
+
+def test_nothing_is_unpickled(tmp_path):
+    trap = np.array([Trap()])
+    np.save(tmp_path / "a.npy", trap)
+    np.savez(tmp_path / "a.npz", data=trap)
+    (tmp_path / "a.pkl").write_bytes(pickle.dumps(Trap()))
+    for path in tmp_path.iterdir():
+        for read in (cccg.read_matrix, cccg.read_vector):
+            with pytest.raises(cccg.FormatError, match="pickle"):
+                read(path)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs RLIMIT_AS")
+def test_bombs_are_refused_under_a_memory_cap(tmp_path):
+    block = b" " * 2**24
+    (tmp_path / "a.gz").write_bytes(gzip.compress(block) * 400)
+    with (
+        zipfile.ZipFile(tmp_path / "a.npz", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as z,
+        z.open("a.npy", "w") as f,
+    ):
+        f.writelines([block] * 20)
+    packed = zlib.compress(block * 20, 1)
+    header = b"MATLAB 5.0".ljust(124) + b"\x00\x01IM"
+    (tmp_path / "a.mat").write_bytes(header + struct.pack("<II", 15, len(packed)) + packed)
+    claim = io.BytesIO()
+    np.lib.format.write_array_header_1_0(
+        claim, {"descr": "<f8", "fortran_order": False, "shape": (10**12,)}
+    )
+    (tmp_path / "a.npy").write_bytes(claim.getvalue())
+    code = f"""
+        import pathlib, resource, psutil, cccg
+        read = cccg.read_matrix
+        cap = psutil.Process().memory_info().vms + 2**30
+        resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
+        for path in pathlib.Path({str(tmp_path)!r}).iterdir():
+            try:
+                read(path)
+            except cccg.FormatError as error:
+                print("size limit" in str(error) or "truncated" in str(error))
+    """
+    assert run_python(code).split() == ["True"] * 4
+
+
+AWKWARD = np.array([0.1, -0.0, 1 / 3, 5e-324, 1.7976931348623157e308, -1e-300, 2.0**53 + 2, 7.0])
+
+
+@pytest.mark.parametrize(
+    "name", ["x.mtx", "x.mtx.gz", "x.npy", "x.npy.bz2", "x.npz", "x.mat", "x.csv", "x.txt.gz", "x"]
+)
+@pytest.mark.parametrize("shape", [(8,), (4, 2)])
+def test_vectors_read_back_bit_for_bit(name, shape, tmp_path):
+    cccg.write_vector(tmp_path / name, AWKWARD.reshape(shape))
+    back = cccg.read_vector(tmp_path / name)
+    assert (back.shape, back.tobytes()) == (shape, AWKWARD.tobytes())
+
+
+@pytest.mark.parametrize("name", ["a.mtx", "a.mtx.bz2", "a.npz", "a.npz.gz"])
+@pytest.mark.parametrize("values", [AWKWARD, AWKWARD.view(complex)])
+def test_matrices_read_back_bit_for_bit(name, values, tmp_path):
+    A = sp.csr_array((values, np.arange(values.size), [0, 1, values.size]))
+    cccg.write_matrix(tmp_path / name, A)
+    assert cccg.read_matrix(tmp_path / name).data.tobytes() == values.tobytes()
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
+    def fill_the_disk(file, *args, **keywords):
+        file.write(b"half")
+        raise OSError("No space left on device")
+
+    cccg.write_vector(tmp_path / "x.npy", [1.0])
+    monkeypatch.setattr(np, "save", fill_the_disk)
+    with pytest.raises(OSError, match="No space"):
+        cccg.write_vector(tmp_path / "x.npy", [2.0])
+    assert [path.name for path in tmp_path.iterdir()] == ["x.npy"]
+    assert cccg.read_vector(tmp_path / "x.npy").tolist() == [1.0]

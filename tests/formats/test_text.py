@@ -1,0 +1,92 @@
+import numpy as np
+import pytest
+
+import cccg
+from tests.formats.writers import SMALL, triplets
+
+CSV = triplets(SMALL, 0, ",")
+GERMAN = triplets(SMALL, 0, ";").replace(".", ",")
+MATRICES = {
+    "blanks": triplets(SMALL, 0),
+    "tabs": triplets(SMALL, 0, "\t"),
+    "tabs and decimal commas": triplets(SMALL, 0, "\t").replace(".", ","),
+    "csv": CSV,
+    "header": "row,col,value\n" + CSV,
+    "title and header": "Stiffness, run 7\n\ni,j,v\n" + CSV + ",,\n",
+    "comments": "# made by hand\n" + CSV.replace("\n", " # entry\n"),
+    "quoted": '"' + CSV.replace(",", '","').replace("\n", '"\n"')[:-1],
+    "semicolons": "Zeile;Spalte;Größe\n".encode("cp1252") + GERMAN.encode(),
+    "excel": ("sep=;\r\n" + GERMAN.replace("\n", "\r\n")).encode("utf-16"),
+    "typeset minus": CSV.replace("-", "−"),
+    "float indices": "".join(
+        " ".join(f"{float(w):.7e}" for w in line.split(",")) + "\n" for line in CSV.split()
+    ),
+    "size line": "4 4\n" + triplets(SMALL, 1),
+    "market without banner": "4 4 10\n" + triplets(SMALL, 1),
+    "pandas": ",row,col,data\n" + "".join(f"{k},{line}\n" for k, line in enumerate(CSV.split())),
+    "value first": "value,col,row\n"
+    + "".join(",".join(line.split(",")[::-1]) + "\n" for line in CSV.split()),
+}
+
+
+@pytest.mark.parametrize("variant", MATRICES)
+def test_triplets(variant, saved):
+    assert np.array_equal(cccg.read_matrix(saved(MATRICES[variant])).toarray(), SMALL)
+
+
+def test_the_index_base_is_never_guessed_silently(saved):
+    with pytest.warns(cccg.FormatWarning, match="taken as 1-based"):
+        assert np.array_equal(cccg.read_matrix(saved(triplets(SMALL, 1))).toarray(), SMALL)
+    assert cccg.read_matrix(saved(triplets(SMALL, 1)), index_base=0).shape == (5, 5)
+    for text in (triplets(SMALL, 2), "5 5\n" + triplets(SMALL, 1)):
+        with pytest.raises(cccg.FormatError, match="index_base"):
+            cccg.read_matrix(saved(text))
+    with pytest.raises(cccg.FormatError, match="out of range"):
+        cccg.read_matrix(saved(CSV), index_base=1)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (CSV + "1,2\n", "line 11: 3 numbers were expected"),
+        (CSV + "1,,2\n", "line 11: a field is empty"),
+        (CSV + "-1,2,3\n", "line 11: .* out of range"),
+        (CSV + "1,2,#N/A\n", "line 11: a value is missing"),
+        (CSV + "Total,,17\n", "line 11"),
+        (GERMAN + "1;2;1.234,5\n", "line 11: ambiguous"),
+        ("4 1 0\n1 4 1\n0 1 4\n", "dense matrix"),
+        ("only words\n", "no numbers"),
+    ],
+)
+def test_refused_triplets(text, message, saved):
+    with pytest.raises(cccg.FormatError, match=message):
+        cccg.read_matrix(saved(text))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1.5\n-2\n300\n",
+        "1.5 -2 3e2",
+        "1.5,-2,300\n",
+        "1,5;-2;300\n",
+        "1,5\n-2\n300\n",
+        "Load case 1\nb\n1.5\n-2\n300\n\n",
+        "Kraft\n1,5\n-2,0\n300,0\n",
+        '"1,5"\n"-2"\n"300"\n',
+        ",0\n0,1.5\n1,-2\n2,300\n",
+        "index,b\n1,1.5\n2,-2\n3,300\n",
+    ],
+)
+def test_vectors(text, saved):
+    assert cccg.read_vector(saved(text)).tolist() == [1.5, -2, 300]
+
+
+def test_one_column_with_commas_or_two_columns(saved):
+    path = saved("1,5\n2,25\n")
+    with pytest.raises(cccg.FormatError, match="line 1: ambiguous"):
+        cccg.read_vector(path)
+    assert cccg.read_vector(path, decimal=",").tolist() == [1.5, 2.25]
+    assert cccg.read_vector(path, decimal=".").tolist() == [[1, 5], [2, 25]]
+    with pytest.raises(cccg.FormatError, match="thousands"):
+        cccg.read_vector(saved("12\n1,234\n"))

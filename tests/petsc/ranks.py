@@ -1,0 +1,121 @@
+"""What each rank runs: python -m tests.petsc.ranks SCENARIO [PETSc options]. Rank 0 prints JSON."""
+
+import gc
+import json
+import sys
+import warnings
+import weakref
+
+import numpy as np
+
+import cccg
+from experiments.petsc_poisson import poisson
+
+SIDE = 14
+
+
+def system():
+    A = poisson(SIDE)
+    x, b = A.createVecs()
+    first, end = b.getOwnershipRange()
+    b.array[:] = np.cos(np.arange(first, end))
+    return A, x, b
+
+
+def gap_to_serial(x, factor=1.0):
+    serial = cccg.solve(
+        factor * cccg.gallery.poisson((SIDE,) * 3), np.cos(np.arange(SIDE**3)), eta=0, rtol=1e-12
+    ).x
+    gap = x.duplicate()
+    gap.array[:] = x.array - serial[slice(*x.getOwnershipRange())]
+    return gap.norm()
+
+
+def from_options(A, prefix=None):
+    ksp = cccg.petsc.library.petsc().KSP().create()
+    ksp.setOptionsPrefix(prefix)
+    ksp.setOperators(A)
+    ksp.setType("cg")
+    ksp.setTolerances(rtol=1e-11)
+    ksp.setFromOptions()
+    return ksp
+
+
+def spoil_last_row(A):
+    if A.getOwnershipRange()[1] == SIDE**3:
+        A[SIDE**3 - 1, SIDE**3 - 1] = -1.0
+    A.assemble()
+
+
+def leave_undestroyed():
+    global survivor
+    A, x, b = system()
+    survivor = from_options(A)
+    survivor.solve(b, x)
+    from_options(A).solve(b, x)
+    return {"reason": survivor.getConvergedReason()}
+
+
+def solve_twice():
+    A, x, b = system()
+    ksp = from_options(A, "my_")
+    ksp.solve(b, x)
+    first = gap_to_serial(x)
+    A.scale(2.0)
+    ksp.solve(b, x)
+    ksp.view()
+    return {"gaps": [first, gap_to_serial(x, 2.0)]}
+
+
+def one_call():
+    A, _, b = system()
+    r = cccg.petsc.solve(A, b, rtol=1e-11)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        short = cccg.petsc.solve(A, b, eta=0, maxiter=2)
+    exact = cccg.petsc.solve(A, b, x0=r.x)
+    spoil_last_row(A)
+    try:
+        error = cccg.petsc.solve(A, b)
+    except cccg.InputError as raised:
+        error = str(raised)
+    warned = any(w.category is cccg.ConvergenceWarning for w in caught)
+    return {
+        "converged": r.converged,
+        "gap": gap_to_serial(r.x),
+        "short": [short.status, warned],
+        "restart": exact.iterations,
+        "error": error,
+    }
+
+
+def fail_on_one_rank():
+    A, x, b = system()
+    spoil_last_row(A)
+    ksp = from_options(A)
+    ksp.solve(b, x)
+    return {"reason": ksp.getConvergedReason()}
+
+
+def symmetry_and_freeing():
+    A, x, b = system()
+    ksp = from_options(A)
+    ksp.solve(b, x)
+    Mx, Mb = x.duplicate(), x.duplicate()
+    ksp.getPC().apply(x, Mx)
+    ksp.getPC().apply(b, Mb)
+    factors = [weakref.ref(found) for found in gc.get_objects() if isinstance(found, cccg.Factor)]
+    ksp.destroy()
+    return {
+        "asymmetry": Mx.dot(b) / Mb.dot(x) - 1,
+        "made": len(factors),
+        "left": sum(f() is not None for f in factors),
+    }
+
+
+if __name__ == "__main__":
+    import petsc4py
+
+    petsc4py.init(sys.argv)
+    outcome = globals()[sys.argv[1]]()
+    cccg.petsc.library.petsc().Sys.Print(json.dumps(outcome))

@@ -1,0 +1,77 @@
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+
+from tests.support import ROOT
+
+pytestmark = pytest.mark.petsc
+SERIAL = "-pc_type python -pc_python_type cccg.petsc.CCF"
+BLOCKS = "-sub_pc_type python -sub_pc_python_type cccg.petsc.CCF"
+JACOBI, SCHWARZ = f"-pc_type bjacobi {BLOCKS}", f"-pc_type asm -pc_asm_type basic {BLOCKS}"
+LAYOUTS = [(1, SERIAL), *((ranks, options) for ranks in (1, 2, 4) for options in (JACOBI, SCHWARZ))]
+
+
+def launch(ranks, arguments, module="tests.petsc.ranks", **environment):
+    command = ["mpiexec", "-n", str(ranks), sys.executable, "-m", module, *arguments.split()]
+    done = subprocess.run(
+        command, cwd=ROOT, env=os.environ | environment, capture_output=True, text=True, timeout=240
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done
+
+
+def outcome(done):
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+@pytest.mark.parametrize(("ranks", "options"), LAYOUTS)
+def test_matches_serial_honours_the_prefix_and_refactors(ranks, options):
+    stem = "-pc_ccf" if options == SERIAL else "-sub_pc_ccf"
+    own = f"{options} {stem}_eta 7 {stem}_ordering amd {stem}_drop_tol 1e-4"
+    done = launch(ranks, f"solve_twice {(' ' + own).replace(' -', ' -my_')} {stem}_eta 1")
+    assert max(outcome(done)["gaps"]) < 1e-7
+    assert "eta=7, drop_tol=0.0001, ordering amd" in done.stdout
+    assert "factorizations 2, orderings 1" in done.stdout
+
+
+@pytest.mark.parametrize("ranks", [1, 2, 4])
+def test_one_call(ranks):
+    found = outcome(launch(ranks, "one_call"))
+    assert (found["converged"], found["restart"]) == (True, 0)
+    assert found["gap"] < 1e-7
+    assert found["short"] == ["iteration limit (maxiter) reached", True]
+    assert ("diagonal" if ranks == 1 else "another rank") in found["error"]
+
+
+@pytest.mark.parametrize(("ranks", "options"), [(1, SERIAL), (2, JACOBI), (4, SCHWARZ)])
+def test_an_error_on_one_rank_ends_the_solve(ranks, options):
+    done = launch(ranks, f"fail_on_one_rank {options}")
+    assert outcome(done)["reason"] < 0
+    assert f"failed on rank {ranks - 1}: A is not positive definite" in done.stderr
+
+
+def test_a_mistyped_option_is_named():
+    done = launch(2, f"leave_undestroyed {JACOBI} -sub_pc_ccf_ordring amd")
+    assert "did you mean 'ordering'" in done.stderr
+
+
+@pytest.mark.parametrize(("ranks", "options"), [(1, SERIAL), (2, JACOBI), (2, SCHWARZ)])
+def test_is_symmetric_and_frees_its_factor(ranks, options):
+    found = outcome(launch(ranks, f"symmetry_and_freeing {options}"))
+    assert abs(found["asymmetry"]) < 1e-12
+    assert (found["made"], found["left"]) == (1, 0)
+
+
+def test_an_undestroyed_ksp_exits_cleanly_twenty_times_from_a_cold_cache(tmp_path):
+    for turn in range(20):
+        done = launch(
+            2, f"leave_undestroyed {(JACOBI, SCHWARZ)[turn % 2]}", NUMBA_CACHE_DIR=str(tmp_path)
+        )
+        assert (outcome(done)["reason"] > 0, done.stderr) == (True, "")
+
+
+def test_the_example():
+    assert "converged" in launch(2, "20", module="experiments.petsc_poisson").stdout

@@ -1,0 +1,119 @@
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import cccg
+from cccg._jit.team import run_team
+from tests.support import ROOT, python_command, rhs_for, run_python
+
+posix = pytest.mark.skipif(sys.platform == "win32", reason="needs fork and signals")
+SMALL_JOB = "import cccg; print(cccg.orderings.bandwidth(cccg.gallery.poisson((3, 5))))"
+
+
+def test_threads_share_a_solver_and_a_factor():
+    A = cccg.gallery.poisson((150, 150))
+    solver, columns = cccg.Solver(A, eta=3, ordering="natural", parts=2, threads=2), rhs_for(A, 8).T
+
+    def work(b):
+        return solver.solve(b).x, solver.factor @ b, cccg.solve(A, b).x
+
+    with ThreadPoolExecutor(4) as pool:
+        np.testing.assert_array_equal(list(pool.map(work, columns)), list(map(work, columns)))
+
+
+def test_an_error_in_one_member_is_raised_by_the_team():
+    def task(rank, signals):
+        if rank == 1:
+            raise ZeroDivisionError
+
+    with pytest.raises(ZeroDivisionError):
+        run_team(3, task)
+
+
+@posix
+def test_a_forked_child_solves_on_threads():
+    code = """
+        import os, numpy, cccg
+        A, b = cccg.gallery.poisson((150, 150)), numpy.ones(22500)
+        before = cccg.solve(A, b, threads=2).x
+        if (child := os.fork()) == 0:
+            os._exit(0 if (cccg.solve(A, b, threads=2).x == before).all() else 1)
+        print(os.waitpid(child, 0)[1])
+    """
+    assert run_python(code).strip() == "0"
+
+
+@posix
+def test_ctrl_c_stops_a_long_threaded_solve():
+    """Left alone, this solve takes minutes."""
+    code = """
+        import numpy, threading, cccg
+        A = cccg.gallery.poisson(2_000_000)
+        cccg.solve(A[:9, :9], numpy.ones(9), eta=-9)
+        solver = cccg.Solver(A, eta=-2_000_000, threads=2)
+        threading.Timer(0.5, print, ["started"], {"flush": True}).start()
+        try:
+            solver.solve(numpy.ones(2_000_000))
+        except KeyboardInterrupt:
+            print("interrupted with", threading.active_count(), "thread")
+    """
+    with subprocess.Popen(
+        python_command(code), stdout=subprocess.PIPE, text=True, cwd=ROOT
+    ) as process:
+        try:
+            process.stdout.readline()
+            process.send_signal(signal.SIGINT)
+            assert process.communicate(timeout=20)[0] == "interrupted with 1 thread\n"
+        finally:
+            process.kill()
+
+
+@posix
+def test_works_where_no_cache_can_be_written(tmp_path):
+    """Files stand where the cache folders would go, which stops root too."""
+    shutil.copytree(ROOT / "cccg", tmp_path / "cccg", ignore=shutil.ignore_patterns("__pycache__"))
+    for folder, _, _ in list(os.walk(tmp_path / "cccg")):
+        open(os.path.join(folder, "__pycache__"), "w").close()
+    blocked = str(tmp_path / "cccg" / "__pycache__" / "x")
+    variables = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), blocked)
+    printed = run_python(f"{SMALL_JOB}; print(cccg.__file__)", cwd=tmp_path, **variables)
+    assert printed.split() == ["5", str(tmp_path / "cccg" / "__init__.py")]
+    assert not list(tmp_path.rglob("*.nbc"))
+
+
+def test_first_compilation_in_several_processes_and_a_damaged_cache(tmp_path):
+    def job(_=None):
+        return run_python(SMALL_JOB, NUMBA_CACHE_DIR=str(tmp_path)).strip()
+
+    with ThreadPoolExecutor(3) as pool:
+        assert list(pool.map(job, range(3))) == ["5"] * 3
+    cached = list(tmp_path.rglob("*.nbc"))
+    assert cached
+    for file in cached:
+        file.write_bytes(file.read_bytes()[:500])
+    assert job() == "5"
+
+
+def test_the_core_imports_nothing_heavy():
+    code = """
+        import sys, numpy, cccg
+        cccg.solve(cccg.gallery.poisson(5), numpy.ones(5))
+        print({"matplotlib", "typer", "rich", "jinja2", "pymetis", "petsc4py"} & set(sys.modules))
+    """
+    assert run_python(code).strip() == "set()"
+
+
+def test_every_public_name_exists():
+    assert all(getattr(cccg, name) is not None for name in cccg.__all__)
+
+
+def test_without_petsc4py_the_error_says_how_to_install_it(monkeypatch):
+    monkeypatch.setitem(sys.modules, "petsc4py", None)
+    with pytest.raises(ImportError, match="pip install"):
+        cccg.petsc.CCF()

@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+
+import cccg
+from cccg._cholmod import cholmod_factor
+from experiments.carmo2005.agreement import compare, printed_cells, solve_cell
+from experiments.common import listed_matrices, matrices_at_hand
+from tests.support import relative_residual, rhs_for, solve_quietly
+
+pytestmark = pytest.mark.usefixtures("data_folder")
+
+
+def agreement(ordering):
+    printed = [key for key in printed_cells() if key[1] == ordering]
+    matrices = dict(matrices_at_hand(dict.fromkeys(key[0] for key in printed)))
+    cells = [
+        solve_cell(name, matrices[name], ordering, eta)
+        for name, _, eta in printed
+        if name in matrices
+    ]
+    return compare(cells, ordering)
+
+
+def test_natural_order_gives_the_published_tables():
+    found = agreement("natural")
+    assert found.cells >= 96
+    assert found.largest_fill_gap <= 1e-3
+    assert found.same_shift_marks == found.cells
+    assert found.iterations_within_one >= found.cells - 6
+
+
+def test_amd_gives_the_published_tables():
+    found = agreement("amd")
+    assert found.largest_fill_gap <= 0.05
+    assert 0.9 <= found.iteration_ratio <= 1.1
+
+
+@pytest.mark.parametrize("name", listed_matrices("spd"))
+def test_truthful_and_as_accurate_as_cholmod(name):
+    cholmod = pytest.importorskip("sksparse.cholmod")
+    A = cccg.datasets.load(name)
+    for b in (np.ones(A.shape[0]), rhs_for(A)):
+        default, published = solve_quietly(A, b), solve_quietly(A, b, eta=10, ordering="amd")
+        for r in (default, published):
+            assert r.residual == pytest.approx(relative_residual(A, r.x, b), rel=1e-9)
+            assert r.converged == (r.residual <= 1e-8)
+            assert "not positive definite" not in r.status
+        try:
+            reachable = relative_residual(A, cholmod_factor(A).solve(b), b) <= 1e-9
+        except cholmod.CholmodNotPositiveDefiniteError:
+            reachable = False
+        assert default.converged or not reachable
+
+
+@pytest.mark.parametrize("keywords", [{}, {"eta": 10, "ordering": "amd"}])
+def test_complex_hermitian(keywords):
+    A = cccg.datasets.load("mhd1280b")
+    b = rhs_for(A)
+    assert relative_residual(A, cccg.solve(A, b, **keywords).x, b) <= 1e-8

@@ -1,0 +1,115 @@
+import json
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import cccg
+from cccg.cli import main
+from tests.support import run_python
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def command(line, status=0):
+        with pytest.raises(SystemExit) as ended:
+            main(line.split())
+        printed = capsys.readouterr()
+        assert ended.value.code == status, printed.err
+        return json.loads(printed.out) if "--json" in line else printed.out + printed.err
+
+    return command
+
+
+def test_solve_with_no_argument(run):
+    summary = run("solve")
+    assert all(word in summary for word in ("poisson", "converged", "A·1", "iterations"))
+
+
+def test_solve_files(run):
+    A, b = cccg.gallery.wathen(3, 3), np.arange(40.0)
+    cccg.write_matrix("A.mtx.gz", sp.tril(A))
+    cccg.write_vector("b.csv", b)
+    fields = run(
+        "solve A.mtx.gz --triangle lower --rhs b.csv --eta 3 --ordering amd --output x.txt --json"
+    )
+    expected = cccg.solve(A, b, eta=3, ordering="amd")
+    assert np.array_equal(cccg.read_vector("x.txt"), expected.x)
+    assert (fields["iterations"], fields["factor"]["nnz"]) == (
+        expected.iterations,
+        expected.factor.nnz,
+    )
+
+
+def test_not_converged_is_status_1(run):
+    fields = run("solve poisson:30x30 --eta -n --maxiter 0 --json", status=1)
+    assert (fields["converged"], fields["condition_estimate"]) == (False, None)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("solve none.mtx", "no such file"),
+        ("solve no_such_name", "CCCG_DATA"),
+        ("solve poisson:5 --eta many", "integer"),
+        ("solve poisson:5 --ordering amdd", "did you mean"),
+        ("solve poisson:5 --output nowhere/x.txt", "does not exist"),
+        ("solve poisson:5 --frobnicate", "No such option"),
+        ("spectrum poisson:5 --output x.doc", ".png"),
+        ("study none.mtx", "no such file"),
+        ("fetch no_such_name", "CCCG_OFFLINE"),
+    ],
+)
+def test_bad_input_is_status_2(run, line, message):
+    printed = run(line, status=2)
+    assert message in printed
+    assert "Traceback" not in printed
+
+
+def test_an_error_as_json(run):
+    assert "no such file" in run("info none.mtx --json", status=2)["error"]
+
+
+def test_info_order_and_color(run, tmp_path):
+    assert run("info poisson:3x9 --json")["bandwidth"] == 9
+    cccg.write_matrix("wide.mtx", np.ones((2, 3)))
+    assert "not square" in run("info wide.mtx")
+    assert "9 -> 4" in run("order poisson:3x9 --ordering rcm --output p.txt")
+    assert sorted(cccg.read_vector("p.txt")) == list(range(27))
+    assert (
+        run("color wide.mtx --partition bidirectional --plot c.png --output c.txt --json")[
+            "n_groups"
+        ]
+        == 2
+    )
+    assert (tmp_path / "c.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_spectrum(run, tmp_path):
+    fields = run("spectrum poisson:8x8 --eta 0,n --output s.pdf --json")
+    assert fields["spectra"][1]["smallest"] == pytest.approx(1)
+    assert (tmp_path / "s.pdf").read_bytes().startswith(b"%PDF")
+    assert "estimate" in run("spectrum poisson:70x70 --eta 0")
+
+
+@pytest.mark.parametrize(
+    "lists", ["--orderings rcm,amd --etas 0,5", "--orderings rcm amd --etas 0 5"]
+)
+def test_study(run, lists):
+    assert "nnz(L)" in run(f"study poisson:8x8 {lists} --out s")
+    assert [row.key[1:] for row in cccg.study.load("s")] == [
+        ("rcm", 0),
+        ("rcm", 5),
+        ("amd", 0),
+        ("amd", 5),
+    ]
+
+
+def test_says_when_it_compiles(tmp_path):
+    code = "import sys; sys.stderr = sys.stdout; from cccg.cli import main; main(['order', 'poisson:3', '--ordering', 'natural'])"
+    assert ["Compiling" in run_python(code, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2)] == [
+        True,
+        False,
+    ]

@@ -1,0 +1,141 @@
+import http.server
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import cccg
+from cccg.datasets import download, fetch, load
+from tests.formats.writers import MARKET, SMALL, archive
+from tests.support import run_python
+
+INDEX = "4\n01-Jan-2020 00:00:00\n" + "".join(
+    f"{name},{n},{n},10,1,0,1,1,1,1,test problem,10\n"
+    for name, n in (("G,m", 4), ("G,twin", 4), ("H,twin", 4), ("G,wrong", 5))
+)
+GOOD = archive({"../evil.mtx": "x", "m/m_b.mtx": "x", "m/m.mtx": MARKET})
+PATH = "/MM/G/m.tar.gz"
+
+
+class Handler(http.server.BaseHTTPRequestHandler):
+    def do_GET(self):
+        self.server.asked.append(self.path)
+        replies = self.server.replies.get(self.path, [{"body": b"\n<!DOCTYPE html><html>"}])
+        reply = replies.pop(0) if len(replies) > 1 else replies[0]
+        time.sleep(reply.get("delay", 0))
+        self.send_response(reply.get("status", 200))
+        if "location" in reply:
+            self.send_header("Location", reply["location"])
+        if length := reply.get("length", len(reply.get("body", b""))):
+            self.send_header("Content-Length", str(length))
+        self.end_headers()
+        self.wfile.write(reply.get("body", b""))
+
+    def log_message(self, *args):
+        pass
+
+
+@pytest.fixture
+def server(monkeypatch, tmp_path):
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.asked, server.cache = [], tmp_path / "cache"
+        server.replies = {"/files/ssstats.csv": [{"body": INDEX.encode()}], PATH: [{"body": GOOD}]}
+        monkeypatch.setenv("CCCG_MIRROR", f"http://127.0.0.1:{server.server_port}")
+        monkeypatch.setenv("CCCG_CACHE", str(server.cache))
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        monkeypatch.delenv("CCCG_OFFLINE")
+        monkeypatch.delenv("CCCG_DATA", raising=False)
+        monkeypatch.setattr(download, "FIRST_PAUSE", 0)
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+def kept_files(server):
+    return {
+        path.name
+        for path in server.cache.parent.rglob("*")
+        if path.is_file() and path.suffix != ".lock"
+    }
+
+
+def test_follows_a_redirect_and_then_uses_the_cache(server, monkeypatch):
+    server.replies |= {
+        PATH: [{"status": 301, "location": "/elsewhere"}],
+        "/elsewhere": [{"body": GOOD}],
+    }
+    assert np.array_equal(load("m").toarray(), SMALL)
+    assert kept_files(server) == {"ssstats.csv", "m.mtx.gz"}
+    monkeypatch.setenv("CCCG_OFFLINE", "1")
+    assert fetch("G/m") == fetch("m")
+    assert len(server.asked) == 3
+
+
+@pytest.mark.parametrize(
+    "first",
+    [{"status": 503}, {"body": GOOD[:50], "length": len(GOOD)}, {"delay": 1, "body": b"late"}],
+)
+def test_retries(server, first):
+    server.replies[PATH].insert(0, first)
+    assert load("m", timeout=0.5).shape == (4, 4)
+
+
+@pytest.mark.parametrize(
+    ("reply", "message", "attempts"),
+    [
+        ({"status": 302, "location": "/home"}, "HTML page", 1),
+        ({"status": 500}, "HTTP 500", 3),
+        ({"status": 404}, "HTTP 404", 1),
+        ({"body": GOOD[:50], "length": len(GOOD)}, "truncated", 3),
+        ({"body": GOOD[:-6], "length": 0}, "damaged or truncated", 1),
+        ({"body": b"x", "length": 10**12}, "size limit", 1),
+        ({"body": GOOD * 100, "length": 0}, "size limit", 1),
+        ({"body": archive({"m/other.mtx": MARKET})}, "does not hold m/m.mtx", 1),
+        (
+            {"body": archive({"m/m.mtx": MARKET.replace("4 4 7", "9 9 7")})},
+            "the index says 4 × 4",
+            1,
+        ),
+    ],
+)
+def test_a_bad_download_leaves_nothing_behind(server, reply, message, attempts):
+    server.replies[PATH] = [reply]
+    with pytest.raises(cccg.DatasetError, match=message):
+        load("m", max_bytes=10_000)
+    assert server.asked.count(PATH) == attempts
+    assert kept_files(server) == {"ssstats.csv"}
+
+
+def test_names(server):
+    server.replies["/MM/H/twin.tar.gz"] = [{"body": archive({"twin/twin.mtx": MARKET})}]
+    assert load("H/twin").shape == (4, 4)
+    for name, message in (
+        ("twin", "G/twin or H/twin"),
+        ("wrung", "did you mean 'wrong'"),
+        ("H/m", "G/m"),
+        ("../../m", "not a matrix name"),
+    ):
+        with pytest.raises(cccg.DatasetError, match=message):
+            load(name)
+
+
+def test_two_processes_download_once(server):
+    server.replies[PATH][0]["delay"] = 0.5
+    with ThreadPoolExecutor(2) as pool:
+        printed = list(
+            pool.map(run_python, ["import cccg; print(cccg.datasets.load('m').nnz)"] * 2)
+        )
+    assert printed == ["10\n"] * 2
+    assert server.asked.count(PATH) == 1
+
+
+def test_offline_says_where_to_put_the_file(server, monkeypatch, tmp_path):
+    monkeypatch.setenv("CCCG_OFFLINE", "1")
+    monkeypatch.setenv("CCCG_DATA", str(tmp_path))
+    with pytest.raises(cccg.DatasetError, match=r"Put m\.mtx.*CCCG_DATA"):
+        load("G/m")
+    (tmp_path / "m.tar.gz").write_bytes(GOOD)
+    assert load("G/m").nnz == 10
+    assert server.asked == []
