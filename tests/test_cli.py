@@ -76,7 +76,7 @@ def test_info_order_and_color(run, tmp_path):
     assert run("info poisson:3x9 --json")["bandwidth"] == 9
     cccg.write_matrix("wide.mtx", np.ones((2, 3)))
     assert "not square" in run("info wide.mtx")
-    assert "9 -> 4" in run("order poisson:3x9 --ordering rcm --output p.txt")
+    assert "9 -> 3" in run("order poisson:3x9 --ordering rcm --output p.txt")
     assert sorted(cccg.read_vector("p.txt")) == list(range(27))
     assert (
         run("color wide.mtx --partition bidirectional --plot c.png --output c.txt --json")[

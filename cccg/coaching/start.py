@@ -56,7 +56,7 @@ def settled_coach(matrix: Matrix, request: Request, systems: int) -> Coach:
     if not coach.stage.is_complete:
         x = np.random.default_rng(0).standard_normal((matrix.n, 1)) * matrix.scale[:, None]
         x = x.astype(matrix.values.dtype)
-        Iteration(coach, true_residual(matrix, x, np.zeros_like(x))[0], None, _TRIAL).solve()
+        Iteration(coach, true_residual(matrix, x, np.zeros_like(x)).r, None, _TRIAL).solve()
     return coach
 
 

@@ -76,7 +76,9 @@ def read_npz(source: Source, variable: str | None) -> Content:
                 name.removesuffix(".npy"): _array(read_limited(archive.open(name), source.limit))
                 for name in archive.namelist()
             }
-    except (*DAMAGE, RuntimeError, UnicodeError) as error:
+    except InputError:
+        raise
+    except (*DAMAGE, RuntimeError, ValueError) as error:
         raise FormatError(f"the .npz archive is damaged or truncated: {error}") from None
     if {"format", "shape", "data"} <= arrays.keys():
         try:

@@ -18,7 +18,7 @@ import numpy as np
 
 from cccg._check.memory import require_memory
 from cccg._types import Array
-from cccg.errors import FormatError
+from cccg.errors import FormatError, InputError
 from cccg.formats.limits import MAX_NESTING, check_expansion, expansion_limit
 
 DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile)
@@ -127,7 +127,9 @@ def open_source(path: Path, vector: bool) -> Source:
     for _ in range(MAX_NESTING + 1):
         try:
             inner = _unwrap(source, vector)
-        except (*DAMAGE, RuntimeError, UnicodeError) as error:
+        except InputError:
+            raise
+        except (*DAMAGE, RuntimeError, ValueError) as error:
             raise FormatError(f"the compressed data are damaged or truncated: {error}") from None
         if inner is None:
             return source

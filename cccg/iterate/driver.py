@@ -9,13 +9,14 @@ import numpy as np
 from cccg._check.sparse import kernel_ready
 from cccg._panels import padded
 from cccg._types import Array
-from cccg.coaching.coach import Coach
+from cccg.coaching.coach import NEVER, Coach
 from cccg.iterate import loop
 from cccg.iterate.residual import norms, true_residual
 from cccg.iterate.run import Run
 from cccg.iterate.verdict import CONVERGED, NOT_POSITIVE_DEFINITE, Track
 
 _SAFE_NORMS = (1e-20, 1e20)
+_FIRST_AUDIT, _DETACHED = 200, 4.0
 
 
 class Settings(NamedTuple):
@@ -87,7 +88,7 @@ class Iteration:
             with np.errstate(over="ignore", under="ignore", invalid="ignore"):
                 # What is judged must be what is returned, even if that overflows or underflows.
                 x[:] = x * self._unit / self._unit
-        r, matrix_norm = true_residual(self._matrix, x, self._b)
+        r, matrix_norm, noise = true_residual(self._matrix, x, self._b)
         sizes, products = self._joined(norms(r)), self._joined(norms(x, matrix_norm))
         measures = self._measures(r, sizes)
         better = np.zeros(x.shape[1], bool)
@@ -95,7 +96,7 @@ class Iteration:
             good = sizes[column] < track.best_norm or measures[column] <= track.tolerance
             if track.status is None and good:
                 better[column] = True
-                track.best_norm = float(sizes[column])
+                track.best_norm, track.noise = float(sizes[column]), float(noise[column])
                 track.backward_error = track.best_norm / (products[column] + track.b_norm or 1.0)
         self._best = x if better[: self._n_columns].all() else np.where(better, x, self._best)
         return r, sizes, measures
@@ -123,22 +124,38 @@ class Iteration:
                 state[watched] = track.target() ** 2 / (2 if self._paired else 1)
         return run
 
+    def _end_detached_columns(self, run: Run) -> None:
+        """Where rounding has parted the recurred residual from the true one, steps gain nothing."""
+        true = norms(true_residual(self._matrix, run.corrected(self._x), self._b).r)
+        detached = true > _DETACHED * np.sqrt(run.state[loop.RR])
+        run.state[loop.OUTCOME, detached & (run.state[loop.OUTCOME] == loop.RUNNING)] = loop.REACHED
+
+    def _step_until(self, run: Run, steps: int, done_before: int) -> None:
+        settings = self._settings
+        while run.running and run.steps < steps:
+            taken = run.advance(1 if settings.on_iterate else steps - run.steps)
+            if settings.on_iterate and taken:
+                settings.on_iterate(self._unscaled(run.corrected(self._x)))
+            if settings.on_progress:
+                squares = zip(run.state[loop.RR], self.tracks, strict=False)
+                worst = max(math.sqrt(rr) / (track.b_norm or 1.0) for rr, track in squares)
+                settings.on_progress(done_before + run.steps, worst)
+
     def _advance(self, run: Run) -> bool:
-        """Go on until the run ends, or the coach wants another factor. Returns which: True if so."""
-        settings, coach = self._settings, self._coach
+        """Go on until the run ends, or until the coach wants another factor: then return True."""
+        coach = self._coach
         done_before = max(track.iterations for track in self.tracks)
+        review = coach.next_review(run)
+        audit = NEVER if self._settings.preconditioned else _FIRST_AUDIT
         while run.running:
-            review = coach.next_review(run)
-            while run.running and run.steps < review:
-                taken = run.advance(1 if settings.on_iterate else review - run.steps)
-                if settings.on_iterate and taken:
-                    settings.on_iterate(self._unscaled(run.corrected(self._x)))
-                if settings.on_progress:
-                    squares = zip(run.state[loop.RR], self.tracks, strict=False)
-                    worst = max(math.sqrt(rr) / (track.b_norm or 1.0) for rr, track in squares)
-                    settings.on_progress(done_before + run.steps, worst)
-            if run.running and coach.review(run, done_before + run.steps):
-                return True
+            self._step_until(run, min(review, audit), done_before)
+            if run.running and run.steps >= audit:
+                self._end_detached_columns(run)
+                audit += audit // 2
+            if run.running and run.steps >= review:
+                if coach.review(run, done_before + run.steps):
+                    return True
+                review = coach.next_review(run)
         return False
 
     def _settle(self, run: Run) -> None:

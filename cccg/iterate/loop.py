@@ -29,12 +29,15 @@ from cccg.iterate.passes import (
 # Rows of `Control.state`. The first four are also the rows of the log.
 ALPHA, BETA, RR, RZ = range(4)
 OUTCOME, STEPS, LIMIT, RR_TARGET, RZ_TARGET, RR_SAVED, CURVATURE, TAKE, KEEP = range(4, 13)
+BEST_STEP = 13
 N_STATES = 16
 PQ, PP = 0, 1
 N_SUMS = 16
 
 RUNNING, REACHED, EXHAUSTED, NOT_CURVED = range(4)
 _FLAT = 0.05 * float(np.finfo(np.float64).eps)
+_NEARLY_FLAT, _PATIENCE = 1e-14, 30
+"""Once a direction was this flat, a run that stops improving is wandering in a null space."""
 
 
 class Control(NamedTuple):
@@ -166,10 +169,15 @@ def _judge_step(c: Control, state: Array) -> bool:
                 state[RR_SAVED, column] = before
             state[RR, column] = rr
             state[STEPS, column] += 1
+            if rr < min(before, state[RR_SAVED, column]):
+                state[BEST_STEP, column] = state[STEPS, column]
+            is_stale = state[STEPS, column] > 2 * state[BEST_STEP, column] + _PATIENCE
             if not rr > state[RR_TARGET, column]:
                 state[OUTCOME, column] = REACHED
             elif state[STEPS, column] >= state[LIMIT, column]:
                 state[OUTCOME, column] = EXHAUSTED
+            elif is_stale and state[CURVATURE, column] < _NEARLY_FLAT:
+                state[OUTCOME, column] = NOT_CURVED
         state[TAKE, column], state[KEEP, column] = take, not take
         left_best |= take
     return left_best

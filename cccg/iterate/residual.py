@@ -1,24 +1,45 @@
 """True residuals and norms, for all columns of a panel at once."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from cccg._check.matrix import Matrix
 from cccg._jit import fast_kernel, kernel
-from cccg._jit.lanes import as_lanes, at, inner, put, real_zero, store, zero
+from cccg._jit.lanes import as_lanes, at, inner, keep_rolled, put, real_zero, store, zero
 from cccg._types import Array
+
+_UNIT_ROUNDOFF = 2.0**-53
+
+
+class Residual(NamedTuple):
+    """b − A·x, and what the same pass gives for nothing."""
+
+    r: Array
+    matrix_norm: float
+    """‖A‖∞."""
+    noise: Array
+    """For each column, about the norm of the rounding errors in r itself."""
 
 
 @kernel
-def _subtract_product(ptr: Array, idx: Array, values: Array, x: Array, b: Array, r: Array) -> float:
-    """r ← b − A·x, rounded exactly as SciPy rounds ``b - A @ x``. Returns ‖A‖∞."""
-    largest = 0.0
+def _subtract_product(
+    ptr: Array, idx: Array, values: Array, x: Array, b: Array, r: Array, squares: Array
+) -> float:
+    """r is rounded exactly as SciPy rounds ``b - A @ x``, so a user's check agrees with ours."""
+    largest, all_terms = 0.0, real_zero(x)
     for i in range(ptr.size - 1):
-        total, magnitude = zero(x), 0.0
+        total, magnitude, terms = zero(x), 0.0, real_zero(x)
         for p in range(ptr[i], ptr[i + 1]):
-            total += values[p] * at(x, idx[p])
+            keep_rolled()
+            term = values[p] * at(x, idx[p])
+            total += term
+            terms += inner(term, term)
             magnitude += abs(values[p])
         put(r, i, at(b, i) - total)
         largest = max(largest, magnitude)
+        all_terms += terms
+    store(squares, 0, all_terms)
     return largest
 
 
@@ -31,10 +52,10 @@ def _sum_squares(x: Array, factor: float, out: Array) -> None:
     store(out, 0, total)
 
 
-def true_residual(A: Matrix, x: Array, b: Array) -> tuple[Array, float]:
-    """b − A·x, and ‖A‖∞, which the same pass gives for nothing."""
-    r = np.empty_like(b)
-    return r, _subtract_product(A.ptr, A.idx, A.values, as_lanes(x), as_lanes(b), as_lanes(r))
+def true_residual(A: Matrix, x: Array, b: Array) -> Residual:
+    r, squares = np.empty_like(b), np.empty(b.shape[1])
+    norm = _subtract_product(A.ptr, A.idx, A.values, as_lanes(x), as_lanes(b), as_lanes(r), squares)
+    return Residual(r, norm, _UNIT_ROUNDOFF * np.sqrt(squares))
 
 
 def norms(block: Array, factor: float = 1.0) -> Array:

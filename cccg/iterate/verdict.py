@@ -14,11 +14,13 @@ ITERATION_LIMIT = "iteration limit (maxiter) reached"
 STAGNATED = "stagnated: rounding puts the tolerance out of reach"
 UNCONFIRMED = "stagnated: rounding keeps the true residual from confirming the preconditioned test"
 NOT_POSITIVE_DEFINITE = "not positive definite"
-INCONSISTENT = "inconsistent: A is singular to working precision and b is not in its range"
+INCONSISTENT = "inconsistent: A is singular within rounding, and b is not in its range"
 
 _EPSILON = float(np.finfo(np.float64).eps)
 _ROUNDING_CURVATURE = 1e-13
 """Below this, in either direction, pᴴAp/pᴴp of the scaled system cannot be told from zero."""
+_NOISE_FLOOR = 2.5
+"""A residual within this factor of its own rounding errors cannot be made smaller."""
 _IDLE_RUNS = 2
 _IDLE_RUNS_NEAR_TOLERANCE = 6
 
@@ -34,6 +36,7 @@ class Track:
     measure: float = math.inf
     norm: float = math.inf
     best_norm: float = math.inf
+    noise: float = 0.0
     backward_error: float = 0.0
     status: str | None = None
     iterations: int = 0
@@ -52,11 +55,11 @@ class Track:
         """Where the recurred measure should go in the next run.
 
         After a restart the true residual has proved to lag, so the run aims below the tolerance;
-        but never much further than one run can truly get.
+        but not far below where it starts, since what is left may be rounding alone.
         """
         if self.runs == 0:
             return max(self.tolerance, _EPSILON * self.measure)
-        return max(0.25 * self.tolerance, 1e-4 * self.measure)
+        return max(0.25 * self.tolerance, 0.03 * self.measure)
 
     def record(self, run: Run, column: int, preconditioned: bool) -> None:
         steps = int(run.state[loop.STEPS, column])
@@ -77,13 +80,15 @@ class Track:
         if outcome != loop.RUNNING:
             self.idle_runs = 0 if self.best_norm < 0.5 * previous_best else self.idle_runs + 1
         near = self.measure < 4 * self.tolerance
+        is_noise = self.best_norm < _NOISE_FLOOR * self.noise and self.runs > 0
+        patience = _IDLE_RUNS_NEAR_TOLERANCE if near else 0 if is_noise else _IDLE_RUNS
         if self.measure <= self.tolerance:
             self.status = CONVERGED
         elif self.curvature < -_ROUNDING_CURVATURE:
             self.status = NOT_POSITIVE_DEFINITE
         elif literal and outcome == loop.REACHED:
             self.status = UNCONFIRMED
-        elif self.idle_runs >= (_IDLE_RUNS_NEAR_TOLERANCE if near else _IDLE_RUNS):
+        elif self.idle_runs >= patience:
             self.status = INCONSISTENT if self._met_null_space() else STAGNATED
         elif self.iterations >= maxiter:
             self.status = ITERATION_LIMIT

@@ -140,7 +140,7 @@ def order(A: MatrixLike, ordering: OrderingLike = "auto", **options: Any) -> Arr
     >>> import cccg
     >>> A = cccg.gallery.poisson((3, 40))
     >>> cccg.orderings.bandwidth(A), cccg.orderings.bandwidth(A, cccg.order(A, "rcm"))
-    (40, 4)
+    (40, 3)
     """
     name = ordering_name(ordering)
     ordering = portable(ordering)

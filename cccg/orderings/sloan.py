@@ -1,7 +1,7 @@
-"""Sloan's profile and wavefront reduction (Sloan 1986), and its spectral hybrid (Kumfert and Pothen 1997).
+"""Profile and wavefront reduction (Sloan 1986), and its spectral hybrid (Kumfert and Pothen 1997).
 
-The next node is the one in or beside the front with the highest
-priority = global weight · (distance still to go) − local weight · (nodes it would add to the front).
+The next node is the one in or beside the front with the highest priority:
+global weight · (distance still to go) − local weight · (nodes it would add to the front).
 """
 
 from collections.abc import Sequence
@@ -17,11 +17,12 @@ from cccg._jit.heap import Heap, empty_heap, pop, raise_key
 from cccg._types import NONE, Array
 from cccg.errors import InputError
 from cccg.orderings.components import Components, by_components
-from cccg.orderings.levels import least_degree_in_last_level, pseudo_peripheral
+from cccg.orderings.levels import least_degree_in_last_level, pseudo_peripheral, spread_levels
 
 _OUTSIDE, _IN_FRONT, _NUMBERED = range(3)
 _WEIGHTS = ((2.0, 1.0), (16.0, 1.0))
 """(local, global) pairs to try: problems fall into two classes that want one or the other."""
+_CENTRE_SEARCHES, _ROUND = 4, 0.85
 
 
 class _Front(NamedTuple):
@@ -93,23 +94,50 @@ def _spectral_guide(parts: Components, distance: Array) -> tuple[Array, Array]:
     return perm[parts.bounds[:-1]], remaining * np.repeat(per_place, parts.sizes)
 
 
+def _has_no_ends(parts: Components, from_end: Array) -> bool:
+    """Whether the largest component is like a sphere or a ring: no node is much more central than
+    its ends. Distance is then a poor guide, since the ends were picked by chance."""
+    k = int(parts.sizes.argmax())
+    run, queue = slice(parts.bounds[k], parts.bounds[k + 1]), np.empty(parts.graph.n, np.int32)
+
+    def distances(node: int) -> Array:
+        level = np.full(parts.graph.n, NONE, np.int32)
+        spread_levels(parts.graph, run.start + node, level, queue, 0)
+        return level[run]
+
+    farthest = from_centre = from_end[run]
+    diameter = farthest.max()
+    for _ in range(_CENTRE_SEARCHES):
+        farthest = np.maximum(farthest, distances(int(from_centre.argmax())))
+        from_centre = distances(int(farthest.argmin()))
+        if from_centre.max() < _ROUND * diameter:
+            return False
+    return True
+
+
+def _checked_weights(weights: Sequence[float]) -> tuple[float, float]:
+    if np.shape(weights) != (2,):
+        raise InputError(f"weights must be a pair (local, global), not {weights!r}")
+    return real("the local weight", weights[0]), real("the global weight", weights[1])
+
+
 def sloan_order(
-    graph: Graph, *, priority: str = "distance", weights: Sequence[float] | None = None
+    graph: Graph, *, priority: str = "auto", weights: Sequence[float] | None = None
 ) -> Array:
-    """`priority` is "distance" or "spectral". `weights` is (local, global); by default the better
-    of (2, 1) and (16, 1), and of (1, 2) too for "spectral", for each component."""
-    hybrid = choice("priority", priority, ("distance", "spectral")) == "spectral"
-    pairs = [*_WEIGHTS, (1.0, 2.0)] if hybrid else list(_WEIGHTS)
-    if weights is not None:
-        if np.shape(weights) != (2,):
-            raise InputError(f"weights must be a pair (local, global), not {weights!r}")
-        pairs = [(real("the local weight", weights[0]), real("the global weight", weights[1]))]
+    """Each component gets the best of the sweeps that are tried.
+
+    `priority` is "distance", "spectral", or "auto": distance, and spectral too on a graph without
+    ends. `weights` is (local, global); by default both (2, 1) and (16, 1) are tried.
+    """
+    priority = choice("priority", priority, ("auto", "distance", "spectral"))
+    pairs = _WEIGHTS if weights is None else [_checked_weights(weights)]
     if graph.adj.size == 0:
         return np.arange(graph.n, dtype=np.int32)
     parts = by_components(graph)
-    to_go, starts = np.full(graph.n, NONE, np.int32), np.empty(parts.sizes.size, np.int32)
-    _find_ends(parts.graph, parts.bounds, to_go, np.empty(graph.n, np.int32), starts)
-    if hybrid:
-        starts, to_go = _spectral_guide(parts, to_go)
-    orders = [_sweep(parts.graph, starts, to_go, *pair) for pair in pairs]
+    distance, starts = np.full(graph.n, NONE, np.int32), np.empty(parts.sizes.size, np.int32)
+    _find_ends(parts.graph, parts.bounds, distance, np.empty(graph.n, np.int32), starts)
+    guides: list[tuple[Array, Array]] = [] if priority == "spectral" else [(starts, distance)]
+    if priority == "spectral" or (priority == "auto" and _has_no_ends(parts, distance)):
+        guides.append(_spectral_guide(parts, distance))
+    orders = [_sweep(parts.graph, *guide, *pair) for guide in guides for pair in pairs]
     return parts.original[parts.smallest_envelopes(orders)]

@@ -52,12 +52,14 @@ def test_spectral_with_a_repeated_eigenvalue():
     assert profile(A, cccg.order(A, "spectral")) < 40**3
 
 
-def test_weighted_rcm_helps_an_anisotropic_problem():
-    A = shuffled(cccg.gallery.anisotropic((60, 60), 1e-2))
-    weighted, plain = (
-        cccg.solve(A, rhs_for(A), eta=1, ordering=o).iterations for o in ("weighted-rcm", "rcm")
-    )
-    assert weighted < 0.7 * plain
+def test_weighted_rcm_always_takes_the_direction_that_rcm_takes_by_luck():
+    counts = []
+    for seed in range(6):
+        A = shuffled(cccg.gallery.anisotropic((60, 60), 1e-2), seed)
+        solves = (cccg.solve(A, rhs_for(A), eta=1, ordering=o) for o in ("weighted-rcm", "rcm"))
+        counts.append([r.iterations for r in solves])
+    weighted, plain = np.transpose(counts)
+    assert weighted.max() <= plain.min() + 1 < 0.7 * plain.max()
 
 
 @pytest.mark.parametrize("name", EXACT_FIEDLER)
