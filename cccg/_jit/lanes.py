@@ -202,19 +202,3 @@ def inner(typing: Any, left: Any, right: Any) -> Any:
 
     result = types.float64 if isinstance(left, types.Complex) else left
     return result(left, left), emit
-
-
-@intrinsic
-def keep_rolled(typing: Any) -> Any:
-    """Stop LLVM from unrolling or vectorizing the enclosing loop. It emits no instruction.
-
-    Loops over one sparse row are short, and the set-up of a vectorized gather costs them more
-    than it saves.
-    """
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        nothing = ir.InlineAsm(ir.FunctionType(ir.VoidType(), []), "", "", side_effect=True)
-        builder.call(nothing, [], attrs=("convergent", "nounwind"))
-        return context.get_dummy_value()
-
-    return types.void(), emit

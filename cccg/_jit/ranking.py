@@ -3,33 +3,56 @@
 from typing import Any
 
 from llvmlite import ir
-from numba.core import types
+from numba.core import cgutils, types
 from numba.extending import intrinsic
 
 from cccg._jit import step
-from cccg._jit.lanes import address, broadcast, keep_rolled
+from cccg._jit.hints import keep_rolled
+from cccg._jit.lanes import address, broadcast
 from cccg._types import Array
 
 BLOCK = 16
-"""Arrays given to `sort_distinct` need this many spare elements at their end."""
-_LARGEST = 2**31 - 1
-_SCALAR_LIMIT, _RANK_SORT_LIMIT = 5, 400
+"""Keys and ranks need this many spare elements at their end."""
+_INSERTION_LIMIT, _RANK_SORT_LIMIT = 5, 600
 
 
 @intrinsic
-def _count_below(typing: Any, keys: Any, offset: Any, key: Any) -> Any:
-    """How many of ``keys[offset:offset + BLOCK]`` are less than `key`, in one comparison."""
+def _rank_block(typing: Any, keys: Any, offset: Any, count: Any, ranks: Any) -> Any:
+    """For BLOCK keys from `offset`, count how many of ``keys[:count]`` are less, in registers."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pointer = address(context, builder, signature, args, BLOCK)
-        vector = ir.VectorType(ir.IntType(32), BLOCK)
-        block = builder.load(builder.bitcast(pointer, vector.as_pointer()), align=4)
-        below = builder.icmp_signed("<", block, broadcast(builder, args[2], BLOCK))
-        return builder.zext(
-            builder.ctpop(builder.bitcast(below, ir.IntType(BLOCK))), ir.IntType(64)
-        )
+        counts = ir.VectorType(ir.IntType(32), BLOCK)
+        first = address(context, builder, signature, args, BLOCK)
+        block = builder.load(builder.bitcast(first, counts.as_pointer()), align=4)
+        total = cgutils.alloca_once_value(builder, ir.Constant(counts, None))
+        with cgutils.for_range(builder, args[2]) as loop:
+            key = builder.load(address(context, builder, signature, (args[0], loop.index)))
+            is_less = builder.icmp_signed("<", broadcast(builder, key, BLOCK), block)
+            builder.store(builder.add(builder.load(total), builder.zext(is_less, counts)), total)
+        out = address(context, builder, types.void(ranks, types.intp), (args[3], args[1]), BLOCK)
+        builder.store(builder.load(total), builder.bitcast(out, counts.as_pointer()), align=4)
+        return context.get_dummy_value()
 
-    return types.int64(keys, offset, types.int32), emit
+    return types.void(keys, types.intp, types.intp, ranks), emit
+
+
+@intrinsic
+def size_key(typing: Any, size: Any) -> Any:
+    """An int32 that falls as a size rises, though it cannot tell close sizes apart."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        high = builder.lshr(builder.bitcast(args[0], ir.IntType(64)), ir.IntType(64)(32))
+        return builder.not_(builder.trunc(high, ir.IntType(32)))
+
+    return types.int32(types.float64), emit
+
+
+@step
+def rank(keys: Array, count: int, ranks: Array) -> None:
+    """``ranks[k]`` ← how many of the int32 ``keys[:count]`` are less than ``keys[k]``."""
+    for offset in range(0, count, BLOCK):
+        keep_rolled()
+        _rank_block(keys, offset, count, ranks)
 
 
 @step
@@ -57,34 +80,33 @@ def heapsort(keys: Array, count: int) -> None:
 
 
 @step
-def sort_distinct(keys: Array, count: int, out: Array) -> None:
+def insertion_sort(keys: Array, count: int) -> None:
+    for k in range(1, count):
+        key = keys[k]
+        while k > 0 and keys[k - 1] > key:
+            keys[k] = keys[k - 1]
+            k -= 1
+        keys[k] = key
+
+
+@step
+def sort_distinct(keys: Array, count: int, ranks: Array, out: Array) -> None:
     """Write the distinct int32 ``keys[:count]`` to `out` in ascending order."""
     if count > _RANK_SORT_LIMIT:
         for k in range(count):
             out[k] = keys[k]
         heapsort(out, count)
         return
-    if count <= _SCALAR_LIMIT:
-        # A vector load would stall on the separate stores that have just written these keys.
+    if count <= _INSERTION_LIMIT:
         for k in range(count):
-            rank = 0
-            for other in range(count):
-                keep_rolled()
-                rank += keys[other] < keys[k]
-            out[rank] = keys[k]
+            keep_rolled()
+            out[k] = keys[k]
+        insertion_sort(out, count)
         return
-    for k in range(BLOCK):
-        keys[count + k] = _LARGEST
+    rank(keys, count, ranks)
     for k in range(count):
         keep_rolled()
-        key = keys[k]
-        rank = _count_below(keys, 0, key)
-        offset = BLOCK
-        while offset < count:
-            keep_rolled()
-            rank += _count_below(keys, offset, key)
-            offset += BLOCK
-        out[rank] = key
+        out[ranks[k]] = keys[k]
 
 
 @step

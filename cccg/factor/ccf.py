@@ -3,7 +3,6 @@
 Figure 3.2 of Carmo (2005), left-looking and sparse. Column k waits in a linked list at the row of
 its next unused entry, so column j finds the columns that update it without a search. Pivots are
 updated as columns finish; they only fall, so a breakdown shows long before its column is reached.
-Among entries of equal size the larger row wins, which is what gives the thesis's fill.
 """
 
 from typing import NamedTuple
@@ -11,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from cccg._jit import kernel, step
-from cccg._jit.lanes import keep_rolled
-from cccg._jit.ranking import BLOCK, kth_largest, sort_distinct
+from cccg._jit.hints import keep_rolled
 from cccg._jit.team import abort, is_aborted, run_team
 from cccg._types import NONE, Array
-from cccg.factor.columns import Columns
+from cccg.factor.columns import Columns, entry_arrays
 from cccg.factor.ordered import Ordered
 from cccg.factor.recipe import Recipe
+from cccg.factor.selection import Scratch, choose_largest, firm_threshold, scratch_for
 from cccg.factor.triangle import Triangle
 
 EPSILON = float(np.finfo(np.float64).eps)
@@ -39,12 +38,6 @@ class _Shared(NamedTuple):
     scale: Array
 
 
-class _Scratch(NamedTuple):
-    candidates: Array
-    chosen: Array
-    sizes: Array
-
-
 class _Rule(NamedTuple):
     drop_tol: float
     relax: float
@@ -58,16 +51,25 @@ def _wait(s: _Shared, k: int, row: int) -> None:
 
 
 @step
+def _subtract(s: _Shared, candidates: Array, count: int, j: int, i: int, amount: complex) -> int:
+    """Take `amount` from row i, and list the row if it is new. Returns the new count."""
+    is_new = s.seen_in[i] != np.int32(j)
+    s.column[i] -= amount
+    s.seen_in[i] = j
+    candidates[count] = i
+    return count + is_new
+
+
+@step
 def _accumulate(
     V: Triangle, L: Columns, firm: Array | None, s: _Shared, candidates: Array, j: int
 ) -> tuple[int, int]:
     """column ← V[:, j] − Σₖ L[:, k]·dₖ·conj(L[j, k]). Returns the rows touched and the work."""
-    column, seen_in = s.column, s.seen_in
     count = work = 0
     for p in range(V.ptr[j], V.ptr[j + 1]):
         keep_rolled()
         i = V.rows[p]
-        column[i], seen_in[i], candidates[count] = V.values[p], j, i
+        s.column[i], s.seen_in[i], candidates[count] = V.values[p], j, i
         count += 1
     k = s.waiting_at[j]
     while k != NONE:
@@ -80,54 +82,18 @@ def _accumulate(
         if here + 1 < end:
             s.used[k] += 1
             _wait(s, k, L.rows[here + 1])
-            for p in range(here + 1, end):
+            p = here + 1
+            if (end - p) & 1:
+                count = _subtract(s, candidates, count, j, L.rows[p], values[p] * multiplier)
+                p += 1
+            while p < end:
                 keep_rolled()
-                i = L.rows[p]
-                column[i] -= values[p] * multiplier
-                candidates[count] = i
-                count += seen_in[i] != j
-                seen_in[i] = j
+                count = _subtract(s, candidates, count, j, L.rows[p], values[p] * multiplier)
+                count = _subtract(s, candidates, count, j, L.rows[p + 1], values[p + 1] * multiplier)
+                p += 2
         work += end - here
         k = following
     return count, work
-
-
-@step
-def _choose(
-    column: Array, t: _Scratch, count: int, quota: int, floor: float, guess: float, out: Array
-) -> tuple[int, float]:
-    """List in `out` the rows of the `quota` largest candidates above `floor`, ascending.
-
-    Returns how many there are, and the size of the smallest if the quota was the limit.
-    """
-    if quota == 0:
-        return 0, guess
-    kept = 0
-    for k in range(count):
-        keep_rolled()
-        size = abs(column[t.candidates[k]])
-        t.sizes[kept], t.chosen[kept] = size, t.candidates[k]
-        kept += size > floor
-    if kept > quota:
-        above_floor, kept = kept, 0
-        guess = kth_largest(t.sizes, above_floor, quota, guess, above_floor)
-        for k in range(above_floor):
-            keep_rolled()
-            t.chosen[kept] = t.chosen[k]
-            kept += abs(column[t.chosen[k]]) >= guess
-    if kept <= quota:
-        sort_distinct(t.chosen, kept, out)
-        return kept, guess
-    ties = t.chosen[kept + BLOCK :]
-    sort_distinct(t.chosen, kept, ties)
-    surplus, written = kept - quota, 0
-    for k in range(kept):
-        if surplus > 0 and abs(column[ties[k]]) == guess:
-            surplus -= 1
-        else:
-            out[written] = ties[k]
-            written += 1
-    return written, guess
 
 
 @step
@@ -146,28 +112,12 @@ def _compensate(s: _Shared, candidates: Array, count: int, j: int, relax: float)
 
 
 @step
-def _firm_threshold(sizes: Array, kept: int, quota: int) -> tuple[float, int]:
-    """The size of the smallest entry that goes into L, and how many of that size do."""
-    if kept <= quota:
-        return 0.0, kept
-    if quota == 0:
-        return np.inf, 0
-    spare = sizes[kept:]
-    for k in range(kept):
-        spare[k] = sizes[k]
-    smallest = kth_largest(spare, kept, quota, spare[0], kept)
-    for k in range(kept):
-        quota -= sizes[k] > smallest
-    return smallest, quota
-
-
-@step
 def _mark_firm(L: Columns, firm: Array, sizes: Array, j: int, quota: int) -> None:
     """Copy the `quota` largest entries to `firm`. The others only update later columns."""
     first = L.start[j]
     for k in range(L.count[j]):
         sizes[k] = abs(L.values[first + k])
-    smallest, ties = _firm_threshold(sizes, L.count[j], quota)
+    smallest, ties = firm_threshold(sizes, L.count[j], quota)
     for k in range(L.count[j]):
         tied = sizes[k] == smallest and ties > 0
         firm[first + k] = L.values[first + k] if tied or sizes[k] > smallest else 0.0
@@ -180,7 +130,7 @@ def _factor_columns(
     L: Columns,
     firm: Array | None,
     s: _Shared,
-    t: _Scratch,
+    t: Scratch,
     rule: _Rule,
     first: int,
     end: int,
@@ -197,7 +147,7 @@ def _factor_columns(
         work += column_work + 8 * count
         floor = rule.drop_tol * np.sqrt(d[j]) if rule.drop_tol > 0 else 0.0
         quota = s.quota[j] + rule.intermediate
-        kept, guess = _choose(column, t, count, quota, floor, guess, L.rows[free:])
+        kept, guess = choose_largest(column, t, count, quota, floor, guess, L.rows[free:])
         L.start[j], L.count[j], s.used[j] = free, kept, 0
         for p in range(free, free + kept):
             keep_rolled()
@@ -264,9 +214,7 @@ class Elimination:
         self._offsets = [int(room[:bound].sum(dtype=np.int64)) for bound in self._bounds]
         size = self._offsets[-1]
         start = np.empty(n, np.int64)
-        self._L = Columns(
-            start, start, np.empty(n, np.int32), np.empty(size, np.int32), np.empty(size, dtype)
-        )
+        self._L = Columns(start, start, np.empty(n, np.int32), *entry_arrays(size, dtype))
         self._firm = np.empty(size, dtype) if recipe.intermediate else None
 
     def attempt(self, shift: float) -> Array | None:
@@ -286,8 +234,8 @@ class Elimination:
         )
         tail = len(self._bounds) - 2
 
-        def factor_parts(rank: int, signals: Array) -> Array:
-            for part in range(rank, tail, self._team):
+        def factor_parts(member: int, signals: Array) -> Array:
+            for part in range(member, tail, self._team):
                 self._factor_part(V, shared, part, signals)
             return signals
 
@@ -297,10 +245,7 @@ class Elimination:
 
     def _factor_part(self, V: Triangle, shared: _Shared, part: int, signals: Array) -> None:
         L, n = self._L, shared.d.size
-        # Sized for a full column, but only the pages that real columns reach are ever touched.
-        scratch = _Scratch(
-            np.empty(n + 1, np.int32), np.empty(2 * (n + BLOCK), np.int32), np.empty(3 * n + 1)
-        )
+        scratch = scratch_for(n)
         j, end, free = self._bounds[part], self._bounds[part + 1], self._offsets[part]
         while j < end and not is_aborted(signals):
             j = _factor_columns(V, L, self._firm, shared, scratch, self._rule, j, end, free)

@@ -2,9 +2,15 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from cccg._jit import fast_step, kernel
-from cccg._jit.lanes import at, inner, keep_rolled, put, real_zero, zero
+from cccg._jit.hints import keep_rolled, prefetch
+from cccg._jit.lanes import at, inner, put, real_zero, zero
 from cccg._types import Array
+
+AHEAD = 1024
+"""How many entries ahead the sweeps prefetch."""
 
 
 class Columns(NamedTuple):
@@ -22,6 +28,21 @@ class Columns(NamedTuple):
     values: Array
 
 
+def entry_arrays(size: int, dtype: Any) -> tuple[Array, Array]:
+    """Rows and values in one allocation, since only large ones are given huge pages."""
+    split = size * dtype.itemsize
+    both = np.empty(split + 4 * size, np.uint8)
+    return both[split:].view(np.int32), both[:split].view(dtype)
+
+
+@fast_step
+def _fetch(L: Columns, p: int, q: int) -> None:
+    """The hardware's own prefetcher falls behind on this many streams."""
+    prefetch(L.values, p)
+    prefetch(L.values, p + 8)
+    prefetch(L.rows, q)
+
+
 @fast_step
 def forward(L: Columns, inverse_d: Array, z: Array, first: int, end: int) -> Any:
     """Columns first … end − 1 of z ← D⁻¹L⁻¹z. Returns their share of zᴴ(LDLᴴ)⁻¹z."""
@@ -29,6 +50,7 @@ def forward(L: Columns, inverse_d: Array, z: Array, first: int, end: int) -> Any
     for j in range(first, end):
         y = at(z, j)
         p, q = L.start[j], L.row_start[j]
+        _fetch(L, p + AHEAD, q + AHEAD)
         for k in range(L.count[j]):
             keep_rolled()
             i = L.rows[q + k]
@@ -43,6 +65,7 @@ def forward(L: Columns, inverse_d: Array, z: Array, first: int, end: int) -> Any
 def substitute_back(L: Columns, z: Array, j: int) -> Any:
     """Row j of z ← L⁻ᴴz. The nearest rows come last: they were computed a moment ago."""
     p, q = L.start[j], L.row_start[j]
+    _fetch(L, p - AHEAD, q - AHEAD)
     total, other = at(z, j), zero(z)
     k = L.count[j] - 1
     while k > 1:

@@ -29,9 +29,13 @@ class Ordered:
         self.perm = perm
         self.parts = np.zeros(1, np.int64) if parts is None else parts
 
+    @property
+    def is_natural(self) -> bool:
+        return bool((self.perm[1:] > self.perm[:-1]).all())
+
     @cached_property
     def position(self) -> Array:
-        return invert(self.perm)
+        return self.perm if self.is_natural else invert(self.perm)
 
     @cached_property
     def triangle(self) -> Triangle:

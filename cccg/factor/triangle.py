@@ -6,7 +6,9 @@ import numpy as np
 
 from cccg._check.matrix import Matrix
 from cccg._jit import kernel
+from cccg._jit.hints import keep_rolled
 from cccg._types import Array
+from cccg.factor.columns import entry_arrays
 
 
 class Triangle(NamedTuple):
@@ -27,6 +29,7 @@ def _gather(
         old = perm[j]
         own_scale = scale[old]
         for p in range(ptr[old], ptr[old + 1]):
+            keep_rolled()
             i = position[idx[p]]
             V.rows[size] = i
             V.values[size] = values[p].conjugate() * (own_scale * scale[idx[p]])
@@ -35,12 +38,27 @@ def _gather(
     return size
 
 
+@kernel
+def _copy_upper(ptr: Array, idx: Array, values: Array, scale: Array, V: Triangle) -> int:
+    size = 0
+    for j in range(scale.size):
+        V.ptr[j] = size
+        first = ptr[j + 1]
+        while idx[first - 1] != j:
+            first -= 1
+        for p in range(first, ptr[j + 1]):
+            keep_rolled()
+            V.rows[size] = idx[p]
+            V.values[size] = values[p].conjugate() * (scale[j] * scale[idx[p]])
+            size += 1
+    V.ptr[scale.size] = size
+    return size
+
+
 def scaled_triangle(matrix: Matrix, perm: Array, position: Array) -> Triangle:
+    """`position` is `perm` itself for the natural order."""
     room = (matrix.nnz - matrix.n) // (2 if matrix.symmetric_pattern else 1) + 1
-    V = Triangle(
-        np.empty(matrix.n + 1, np.int64),
-        np.empty(room, np.int32),
-        np.empty(room, matrix.values.dtype),
-    )
-    size = _gather(matrix.ptr, matrix.idx, matrix.values, matrix.scale, perm, position, V)
+    V = Triangle(np.empty(matrix.n + 1, np.int64), *entry_arrays(room, matrix.values.dtype))
+    arrays = matrix.ptr, matrix.idx, matrix.values, matrix.scale
+    size = _copy_upper(*arrays, V) if position is perm else _gather(*arrays, perm, position, V)
     return Triangle(V.ptr, V.rows[:size], V.values[:size])

@@ -29,7 +29,7 @@ from cccg.iterate.passes import (
 # Rows of `Control.state`. The first four are also the rows of the log.
 ALPHA, BETA, RR, RZ = range(4)
 OUTCOME, STEPS, LIMIT, RR_TARGET, RZ_TARGET, RR_SAVED, CURVATURE, TAKE, KEEP = range(4, 13)
-BEST_STEP = 13
+BEST_STEP, SAVES = 13, 14
 N_STATES = 16
 PQ, PP = 0, 1
 N_SUMS = 16
@@ -210,7 +210,9 @@ def advance(
         if _judge_step(c, state):
             alpha = per_column(state[ALPHA], 0, v.r)
             take, keep = per_column(state[TAKE], 0, v.r), per_column(state[KEEP], 0, v.r)
-            save_previous(v, alpha, take, keep, c.shares[me.rank], c.shares[me.rank + 1])
+            first, end = c.shares[me.rank], c.shares[me.rank + 1]
+            save_previous(v, alpha, take, keep, state[SAVES, 0] == 0, first, end)
+            state[SAVES, 0] += 1
         if me.rank == 0:
             for row in range(c.log.shape[1]):
                 for column in range(state.shape[1]):

@@ -8,18 +8,19 @@ runs on the caller's own arrays, and needs no set-up at all.
 from typing import Any, NamedTuple
 
 from cccg._jit import fast_step
-from cccg._jit.lanes import at, inner, keep_rolled, put, real_zero, zero
+from cccg._jit.hints import keep_rolled, prefetch
+from cccg._jit.lanes import at, inner, put, real_zero, zero
 from cccg._types import Array
-from cccg.factor.columns import Columns, substitute_back
+from cccg.factor.columns import AHEAD, Columns, substitute_back
 from cccg.factor.triangle import Triangle
 
 
 class Vectors(NamedTuple):
     x: Array
-    r: Array
-    z: Array
     p: Array
     q: Array
+    r: Array
+    z: Array
     best: Array
 
 
@@ -117,6 +118,8 @@ def factored_product(A: Factored, v: Vectors, beta: Any, first: int, end: int) -
         p = substitute_back(A.L, v.z, j) + beta * at(v.p, j)
         put(v.p, j, p)
         below = zero(v.r)
+        prefetch(V.values, V.ptr[j] - AHEAD // 2)
+        prefetch(V.rows, V.ptr[j] - AHEAD // 2)
         for k in range(V.ptr[j], V.ptr[j + 1]):
             keep_rolled()
             i, value = V.rows[k], V.values[k]
@@ -130,7 +133,8 @@ def factored_product(A: Factored, v: Vectors, beta: Any, first: int, end: int) -
 
 
 @fast_step
-def save_previous(v: Vectors, alpha: Any, take: Any, keep: Any, first: int, end: int) -> None:
+def save_previous(v: Vectors, alpha: Any, take: Any, keep: Any, is_first: bool, first: int, end: int) -> None:
     """best ← x − αp in the columns where `take` is 1 and `keep` is 0."""
     for i in range(first, end):
-        put(v.best, i, keep * at(v.best, i) + take * (at(v.x, i) - alpha * at(v.p, i)))
+        kept = zero(v.r) if is_first else keep * at(v.best, i)
+        put(v.best, i, kept + take * (at(v.x, i) - alpha * at(v.p, i)))

@@ -39,11 +39,12 @@ class Run:
         self.state = self._states[0]
         self.state[loop.RR_SAVED] = self.state[loop.CURVATURE] = np.inf
         self._logs = [np.empty((0, 4, width))]
-        # One block: a single allocation gets huge pages, and unused vectors are never touched.
-        self._block = np.zeros((len(Vectors._fields), *residual.shape), residual.dtype)
+        # One block gets huge pages. The loop writes z and `best` before it reads them.
+        self._block = np.empty((len(Vectors._fields), *residual.shape), residual.dtype)
+        self._block[:3] = 0
         self._vectors = Vectors(*map(as_lanes, self._block))
         if stage.ordered is None:
-            self._block[1] = residual
+            self._block[Vectors._fields.index("r")] = residual
         else:
             _enter(stage.ordered.perm, stage.matrix.scale, as_lanes(residual), self._vectors.r)
 

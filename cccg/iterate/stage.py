@@ -40,7 +40,7 @@ class Stage:
         A, ordered, F = self.matrix, self.ordered, self.factor
         if ordered is None or F._columns is None:
             return Scaled(A.ptr, A.idx, A.values, A.diagonal, F._inverse_d), None
-        diagonal = A.diagonal[ordered.perm]
+        diagonal = A.diagonal if ordered.position is ordered.perm else A.diagonal[ordered.perm]
         return None, Factored(ordered.triangle, F._columns, F._inverse_d, diagonal, ordered.parts)
 
     def shares(self, threads: int) -> Array:

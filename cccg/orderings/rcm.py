@@ -5,23 +5,13 @@ import numpy as np
 from cccg._check.graph import Graph
 from cccg._check.options import choice, integer
 from cccg._jit import kernel, step
-from cccg._jit.ranking import heapsort
+from cccg._jit.ranking import heapsort, insertion_sort
 from cccg._types import NONE, Array
 from cccg.errors import InputError
 from cccg.orderings.levels import clear_levels, pseudo_peripheral
 
 _INSERTION_LIMIT = 24
 _RULES = {"degree": 1, "reverse-degree": -1, "index": 0}
-
-
-@step
-def _sort_short(keys: Array, count: int) -> None:
-    for k in range(1, count):
-        key = keys[k]
-        while k > 0 and keys[k - 1] > key:
-            keys[k] = keys[k - 1]
-            k -= 1
-        keys[k] = key
 
 
 @step
@@ -46,7 +36,7 @@ def _number_component(
         if count > _INSERTION_LIMIT:
             heapsort(keys, count)
         else:
-            _sort_short(keys, count)
+            insertion_sort(keys, count)
         for k in range(count):
             order[end + k] = keys[k] & 0xFFFFFFFF
         end += count
