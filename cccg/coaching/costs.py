@@ -46,8 +46,8 @@ def analysis(A: Matrix) -> float:
 
 
 def dense_front(width: float) -> float:
-    """What a separator of this width alone costs the complete factor."""
-    return _PER_BLOCK_FLOP * width**3
+    """The least that the complete factor of a mesh costs, if its separators are this wide."""
+    return 3 * _PER_BLOCK_FLOP * width**3
 
 
 def complete_factor(ordered: Ordered, threads: int, supernodal: bool) -> float:

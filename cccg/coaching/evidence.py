@@ -37,6 +37,11 @@ class Evidence(NamedTuple):
         return self.dominant > 0.9 and self.negative > 0.98
 
     @property
+    def is_mesh(self) -> bool:
+        """Rows that sum to nothing come from differences of neighbours."""
+        return self.balanced > 0.3
+
+    @property
     def is_local(self) -> bool:
         return is_local_reach(self.reach, self.n)
 

@@ -33,8 +33,9 @@ def incomplete_recipe(seen: Evidence, systems: float, is_block: bool) -> Recipe:
     """`is_block` means that A is one subdomain of a larger problem."""
     if not seen.is_laplacian:
         # Compensation helps a uniform solid, and wrecks a matrix whose unknowns differ in kind.
-        relax = 0.5 if seen.balanced > 0.85 and seen.negative > 0.6 else 0.0
-        return Recipe(20 if is_block else 16, drop_tol=4e-3, relax=relax, storage="float32")
+        if seen.balanced > 0.85 and seen.negative > 0.6:
+            return Recipe(12, drop_tol=6e-3, relax=0.5, storage="float32")
+        return Recipe(16, drop_tol=4e-3, storage="float32")
     # The best share to move is 1 − O(h), and a mesh in a local order is n/reach cells long.
     regular = seen.is_local and seen.is_dominant
     relax = round(1 - min(max(1.5 * seen.reach / seen.n, 0.002), 0.05), 3) if regular else 0.97
@@ -74,12 +75,12 @@ class AutoCoach(Coach):
         if self.A.nnz <= TINY_NNZ and (rung := self._complete(self.hard_budget)):
             return rung, "the matrix is small"
         if seen.reach <= NARROW_REACH and not rungs.fixed:
-            rung = rungs.incomplete(rungs.ordered("natural"), Recipe(int(seen.reach) + 4))
+            rung = rungs.incomplete(rungs.banded(keep_natural=True), Recipe(int(seen.reach) + 4))
             return (
                 rung,
                 f"rows reach back only {seen.reach:.1f} columns, so this is nearly complete",
             )
-        if seen.balanced > 0.3 and seen.reach < 0.1 * seen.n:
+        if seen.is_mesh and seen.reach < 0.1 * seen.n:
             return self._beyond_scaling(), "rows sum to zero as on a mesh, so scaling is not enough"
         if rungs.fixed or self.blind:
             return self._beyond_scaling(), "it suits the signs and the dominance of A"
@@ -93,12 +94,16 @@ class AutoCoach(Coach):
             return rung
         is_long = seen.is_local and seen.n > 16 * self.members * seen.reach
         parts = self.members if is_long else min(self.members, 2)
-        ordered = self.rungs.ordered("natural" if seen.is_local else "rcm", parts)
+        keep_natural = seen.is_local or seen.reach < min(2.5 * self.rungs.rcm_reach(), 0.1 * seen.n)
+        ordered = self.rungs.banded(keep_natural, parts)
         return self.rungs.incomplete(ordered, incomplete_recipe(seen, self.systems, self.blind))
 
     def _complete(self, budget: float, caution: float = 1.0) -> Rung | None:
-        front = costs.dense_front(self.seen.reach) if self.seen.is_local else 0.0
-        return self.rungs.complete(budget, caution * (costs.analysis(self.A) + front), self.systems)
+        """On a mesh, the width of a band tells the size of the largest separator."""
+        seen = self.seen
+        width = seen.reach if seen.is_local else self.rungs.rcm_reach() if seen.is_mesh else 0.0
+        guess = costs.analysis(self.A) + costs.dense_front(width)
+        return self.rungs.complete(budget, caution * guess, self.systems)
 
     def _larger(self, budget: float) -> Rung | None:
         F, ordered = self.stage.factor, self.stage.ordered

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 from cccg._check.memory import fits
@@ -12,6 +13,7 @@ from cccg.factor.ordered import Ordered
 from cccg.factor.recipe import Recipe
 from cccg.factor.storage import factor_bytes, workspace_bytes
 from cccg.iterate.stage import Stage
+from cccg.orderings.measures import row_widths
 
 _GENEROUS_ROW = 200
 
@@ -44,8 +46,21 @@ class Rungs:
     def scaling(self) -> Rung:
         return Rung(self.fixed, Recipe(-self._A.n))
 
-    def ordered(self, name: str, parts: int = 1) -> Ordered:
-        return self.fixed or self._workshop.ordered(name, self._asked.get("parts", parts))
+    @cached_property
+    def _rcm(self) -> Ordered:
+        return self._workshop.ordered("rcm")
+
+    def rcm_reach(self) -> float:
+        if "rcm reach" not in self.notes:
+            widths = row_widths(self._workshop.graph(), self._rcm.position)
+            self.notes["rcm reach"] = float(widths.sum()) / max(self._A.n, 1)
+        return self.notes["rcm reach"]
+
+    def banded(self, keep_natural: bool, parts: int = 1) -> Ordered:
+        if self.fixed:
+            return self.fixed
+        whole = self._workshop.ordered("natural") if keep_natural else self._rcm
+        return self._workshop.split(whole, self._asked.get("parts", parts))
 
     def incomplete(self, ordered: Ordered, recipe: Recipe) -> Rung | None:
         """This recipe with the user's refinements, and with η halved until it fits."""

@@ -51,9 +51,18 @@ class Workshop:
             perm = order(self.graph(), name)
         else:
             perm = order(A, ordering)
-        ordered = Ordered(A, name, *split_into_parts(A.ptr, A.idx, perm, parts))
+        ordered = Ordered(A, name, perm)
         if self._graph is not None and name == "amd":
             ordered.graph = self._graph
+        self.reorder_time += time.perf_counter() - began
+        return self.split(ordered, parts)
+
+    def split(self, ordered: Ordered, parts: int) -> Ordered:
+        if parts == 1:
+            return ordered
+        began = time.perf_counter()
+        A = self.matrix
+        ordered = Ordered(A, ordered.name, *split_into_parts(A.ptr, A.idx, ordered.perm, parts))
         self.reorder_time += time.perf_counter() - began
         return ordered
 

@@ -89,7 +89,9 @@ def _accumulate(
             while p < end:
                 keep_rolled()
                 count = _subtract(s, candidates, count, j, L.rows[p], values[p] * multiplier)
-                count = _subtract(s, candidates, count, j, L.rows[p + 1], values[p + 1] * multiplier)
+                count = _subtract(
+                    s, candidates, count, j, L.rows[p + 1], values[p + 1] * multiplier
+                )
                 p += 2
         work += end - here
         k = following

@@ -133,7 +133,9 @@ def factored_product(A: Factored, v: Vectors, beta: Any, first: int, end: int) -
 
 
 @fast_step
-def save_previous(v: Vectors, alpha: Any, take: Any, keep: Any, is_first: bool, first: int, end: int) -> None:
+def save_previous(
+    v: Vectors, alpha: Any, take: Any, keep: Any, is_first: bool, first: int, end: int
+) -> None:
     """best ← x − αp in the columns where `take` is 1 and `keep` is 0."""
     for i in range(first, end):
         kept = zero(v.r) if is_first else keep * at(v.best, i)
