@@ -1,4 +1,4 @@
-"""Sparse Jacobians and Hessians in one evaluation for each colour (Curtis, Powell and Reid 1974)."""
+"""Sparse Jacobians and Hessians in one evaluation a colour (Curtis, Powell and Reid 1974)."""
 
 from collections.abc import Callable
 from typing import Any

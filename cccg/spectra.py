@@ -84,7 +84,7 @@ class SpectrumEstimate:
 
 
 def _probes(n: int, count: int, F: Factor | None, seed: int) -> Array:
-    """Vectors r for which L⁻¹r has independent entries ±1, so that every eigenvector counts alike."""
+    """Vectors r for which L⁻¹r has independent entries ±1: all eigenvectors count alike."""
     signs = np.random.default_rng(seed).choice([-1.0, 1.0], (n, count))
     if F is None:
         return signs
@@ -94,7 +94,7 @@ def _probes(n: int, count: int, F: Factor | None, seed: int) -> Array:
 
 
 def _lanczos(matrix: Matrix, F: Factor | None, r: Array, steps: int) -> tuple[Array, Array]:
-    """The tridiagonal of each column's run, in the inner product of the preconditioner's inverse."""
+    """The tridiagonal of each column's run, in the inner product that F defines."""
     A = matrix.to_scipy()
     diagonal, below = np.zeros((2, steps, r.shape[1]))
     previous = np.zeros_like(r)
@@ -115,7 +115,7 @@ def _lanczos(matrix: Matrix, F: Factor | None, r: Array, steps: int) -> tuple[Ar
 def estimate_spectrum(
     A: MatrixLike, F: Factor | None = None, *, steps: int = 100, probes: int = 16, seed: int = 0
 ) -> SpectrumEstimate:
-    """Estimate the density and the extremes of `spectrum` by Lanczos quadrature on random probes."""
+    """Estimate the density and the extremes of `spectrum` by stochastic Lanczos quadrature."""
     matrix = _checked(A, F)
     if matrix.n == 0:
         raise InputError("an empty matrix has no spectrum to estimate")

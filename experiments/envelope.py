@@ -37,7 +37,8 @@ def main() -> None:
     show("Milliseconds", header, ([name, *row] for name, row in times))
     ratios = [row[1] / row[0] for _, row in times]
     print(
-        f"Spectral is faster than RCM on {sum(ratio < 1 for ratio in ratios)} of {len(ratios)} graphs. "
+        f"Spectral is faster than RCM on {sum(ratio < 1 for ratio in ratios)} of {len(ratios)} "
+        "graphs. "
         f"It takes {geometric_mean(ratios):.0f} times as long, as a geometric mean."
     )
 

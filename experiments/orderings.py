@@ -76,7 +76,8 @@ def compare(table: Table, out: Path) -> None:
         panels, ("iterations", "total_s"), ("iterations", "total time"), strict=True
     ):
         cccg.plot.performance_profile(_costs(table, column, 10), ax).set_title(f"{what}, η = 10")
-    panels[0].legend().remove()
+    if twice := panels[0].get_legend():
+        twice.remove()
     figure.savefig(out / "profiles.png", dpi=120)
 
 

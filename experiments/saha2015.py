@@ -12,7 +12,7 @@ from experiments.common import load_or_none, published, show
 
 
 def _load(name: str) -> Sparse | None:
-    """g10 is the 5-point stencil on a 10 × 10 grid: its order, entries and 3-paths are the printed."""
+    """g10 is the 5-point stencil on a 10 × 10 grid: its entries and 3-paths are as printed."""
     return cccg.gallery.poisson((10, 10)) if name == "g10" else load_or_none(name)
 
 

@@ -108,7 +108,11 @@ def test_study(run, lists):
 
 
 def test_says_when_it_compiles(tmp_path):
-    code = "import sys; sys.stderr = sys.stdout; from cccg.cli import main; main(['order', 'poisson:3', '--ordering', 'natural'])"
+    code = """
+        import sys, cccg.cli
+        sys.stderr = sys.stdout
+        cccg.cli.main(["order", "poisson:3", "--ordering", "natural"])
+    """
     assert ["Compiling" in run_python(code, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2)] == [
         True,
         False,

@@ -3,6 +3,7 @@
 import difflib
 import math
 import numbers
+import operator
 import re
 from collections.abc import Collection, Mapping
 from typing import Any
@@ -44,7 +45,7 @@ def integer(name: str, value: Any, least: int | None = None) -> int:
         raise InputError(f"{name} must be an integer, not {value!r}")
     if least is not None and value < least:
         raise InputError(f"{name} must be at least {least}, not {value}")
-    return math.floor(value)
+    return operator.index(math.floor(value))
 
 
 def real(name: str, value: Any, least: float = 0.0, most: float = math.inf) -> float:

@@ -46,16 +46,14 @@ class _OneFileEach:
 
     def __init__(self, folder: str, function: Any) -> None:
         self._folder = Path(folder)
-        self._module = function.__module__
         self._name = f"{function.__module__}.{function.__name__}"
-
-    def _prefix(self) -> str:
-        return f"{self._name}-{_source_stamp(self._module)}-"
+        # Now, and not on first use: by then an upgrade may have replaced the source.
+        self._prefix = f"{self._name}-{_source_stamp(function.__module__)}-"
 
     def _path(self, key: Any) -> Path:
         variant = repr((key, numba.__version__, numba.config.BOUNDSCHECK, os.name))
         digest = hashlib.sha256(variant.encode()).hexdigest()[:16]
-        return self._folder / f"{self._prefix()}{digest}.nbc"
+        return self._folder / f"{self._prefix}{digest}.nbc"
 
     def load(self, key: Any) -> Any:
         try:
@@ -72,7 +70,7 @@ class _OneFileEach:
         partial.write_bytes(hashlib.sha256(payload).digest() + payload)
         partial.replace(path)
         for other in self._folder.glob(f"{self._name}-*.nbc"):
-            if not other.name.startswith(self._prefix()):
+            if not other.name.startswith(self._prefix):
                 other.unlink(missing_ok=True)
 
     def flush(self) -> None:

@@ -25,7 +25,8 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Ordering = Annotated[
     str,
     typer.Option(
-        help="natural, colcount, rcm, md, mmd, amd, spectral, sloan, nd, redblack, weighted-rcm or auto."
+        help="natural, colcount, rcm, md, mmd, amd, spectral, sloan, nd, redblack, "
+        "weighted-rcm or auto."
     ),
 ]
 Rtol = Annotated[float, typer.Option("--rtol", "--tol", help="The relative tolerance.")]
@@ -62,9 +63,7 @@ def compile_notice() -> Iterator[None]:
                 "cccg"
             ):
                 self.is_given = True
-                note(
-                    "Compiling kernels for this machine. They are cached, so later runs start at once."
-                )
+                note("Compiling kernels for this machine; later runs will find them cached.")
 
         def on_end(self, ended: Any) -> None:
             pass

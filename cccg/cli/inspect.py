@@ -101,7 +101,8 @@ def color(
     method: Annotated[
         str | None,
         typer.Option(
-            help="best, natural, largest-first, smallest-last, incidence-degree, rlf, random, star or acyclic."
+            help="best, natural, largest-first, smallest-last, incidence-degree, rlf, "
+            "random, star or acyclic."
         ),
     ] = None,
     seed: Annotated[int, typer.Option(help="For the bidirectional searches.")] = 0,

@@ -64,7 +64,7 @@ class Rungs:
 
     def incomplete(self, ordered: Ordered, recipe: Recipe) -> Rung | None:
         """This recipe with the user's refinements, and with η halved until it fits."""
-        recipe = replace(recipe, **self._asked | {"parts": max(ordered.parts.size - 1, 1)})
+        recipe = replace(replace(recipe, **self._asked), parts=max(ordered.parts.size - 1, 1))
         while not self._fits(ordered, recipe):
             if recipe.eta <= 0:
                 return None

@@ -49,7 +49,7 @@ def _improve(
 
 
 def _long_rows_first(pattern: Pattern, limit: int) -> Iterator[Colors]:
-    """For k = 1, 2, 3, 4, 6, …: k row groups, filled longest rows first, and columns for the rest."""
+    """For k = 1, 2, 3, 4, 6, …: k groups of the longest rows, and columns for the rest."""
     lengths = pattern.rows.lengths
     longest_first = np.argsort(-lengths, kind="stable")
     k = 1

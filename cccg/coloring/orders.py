@@ -69,7 +69,8 @@ class Neighbourhood:
     @cached_property
     def degrees(self) -> Array:
         degrees = np.empty(self.n, np.int64)
-        _count_neighbours(self.first, self.second, *self.workspace(), degrees)
+        seen_by, found = self.workspace()
+        _count_neighbours(self.first, self.second, seen_by, found, degrees)
         return degrees
 
     def _by_priority(self, priority: Array) -> Array:

@@ -164,7 +164,7 @@ class _Trials:
         return pruned(P, row_colors, column_colors) if mended else None
 
     def first_success(self, groups: int) -> Colors | None:
-        """A side with one colour determines next to nothing, and is pruned; so it is not counted."""
+        """A side with one colour determines next to nothing and is pruned, so it is free."""
         half, quarter = groups // 2, groups // 4
         splits = [(1, groups), (groups, 1), (half, groups - half)]
         splits += [(quarter, groups - quarter), (groups - quarter, quarter)] * (quarter > 1)

@@ -24,7 +24,7 @@ def _own_cells(pattern: Pattern, colors: Array) -> Array:
 
 
 def star_sources(pattern: Pattern, colors: Array) -> Array:
-    """Where each entry stands in H·V. An entry and its mirror image are read from the same place."""
+    """Where each entry stands in H·V. Mirror images are read from the same place."""
     mirror, cells = pattern.by_columns, _own_cells(pattern, colors)
     alone = alone_in_list(pattern.rows, colors)
     use_own = alone & (~alone[mirror] | (cells <= cells[mirror]))
@@ -32,7 +32,7 @@ def star_sources(pattern: Pattern, colors: Array) -> Array:
 
 
 class Substitution(NamedTuple):
-    """Entry ``entries[k]`` is all that is left in its cell of H·V once the earlier ones are known."""
+    """``entries[k]`` is all that is left in its cell of H·V once the earlier ones are known."""
 
     entries: Array
     cells: Array

@@ -105,7 +105,7 @@ class Coloring:
         return plan(self._pattern, self.column_colors)
 
     def recover(self, AV: Any = None, WtA: Any = None) -> Sparse:
-        """The matrix as a CSR array, from ``A @ V`` and ``W.T @ A``. An empty one may be left out."""
+        """The matrix as a CSR array, from ``A @ V`` and ``W.T @ A``. An empty one may be None."""
         m, n = self.shape
         by_columns = _product(AV, (m, self.n_column_groups), "A @ V")
         by_rows = _product(WtA, (self.n_row_groups, n), "W.T @ A")
@@ -119,7 +119,7 @@ class Coloring:
             "pattern": f"{self.shape[0]:,} × {self.shape[1]:,}, {self._pattern.nnz:,} entries",
             "partition": self.partition,
             "method": self.method,
-            "groups": f"{self.n_groups} ({self.n_column_groups} of columns, {self.n_row_groups} of rows)",
+            "groups": f"{self.n_groups} ({self.n_column_groups} column, {self.n_row_groups} row)",
             "lower bound": self.lower_bound,
         }
         return summary_table("Coloring", rows)

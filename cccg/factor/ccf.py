@@ -74,7 +74,7 @@ def _accumulate(
     k = s.waiting_at[j]
     while k != NONE:
         following = s.next_waiting[k]
-        here, end = L.start[k] + s.used[k], L.start[k] + L.count[k]
+        here, end = L.start[k] + s.used[k], L.start[k] + L.length[k]
         multiplier = L.values[here].conjugate() * s.d[k]
         values = L.values
         if firm is not None and firm[here] == 0:
@@ -117,10 +117,10 @@ def _compensate(s: _Shared, candidates: Array, count: int, j: int, relax: float)
 def _mark_firm(L: Columns, firm: Array, sizes: Array, j: int, quota: int) -> None:
     """Copy the `quota` largest entries to `firm`. The others only update later columns."""
     first = L.start[j]
-    for k in range(L.count[j]):
+    for k in range(L.length[j]):
         sizes[k] = abs(L.values[first + k])
-    smallest, ties = firm_threshold(sizes, L.count[j], quota)
-    for k in range(L.count[j]):
+    smallest, ties = firm_threshold(sizes, L.length[j], quota)
+    for k in range(L.length[j]):
         tied = sizes[k] == smallest and ties > 0
         firm[first + k] = L.values[first + k] if tied or sizes[k] > smallest else 0.0
         ties -= tied
@@ -150,7 +150,7 @@ def _factor_columns(
         floor = rule.drop_tol * np.sqrt(d[j]) if rule.drop_tol > 0 else 0.0
         quota = s.quota[j] + rule.intermediate
         kept, guess = choose_largest(column, t, count, quota, floor, guess, L.rows[free:])
-        L.start[j], L.count[j], s.used[j] = free, kept, 0
+        L.start[j], L.length[j], s.used[j] = free, kept, 0
         for p in range(free, free + kept):
             keep_rolled()
             L.values[p] = column[L.rows[p]]
@@ -189,14 +189,14 @@ def _factor_columns(
 @kernel
 def _keep_firm(L: Columns, firm: Array, rows: Array, values: Array) -> None:
     size = 0
-    for j in range(L.count.size):
+    for j in range(L.length.size):
         first = L.start[j]
         L.start[j] = size
-        for p in range(first, first + L.count[j]):
+        for p in range(first, first + L.length[j]):
             if firm[p] != 0:
                 rows[size], values[size] = L.rows[p], firm[p]
                 size += 1
-        L.count[j] = size - L.start[j]
+        L.length[j] = size - L.start[j]
 
 
 class Elimination:
@@ -254,7 +254,7 @@ class Elimination:
             if j == BROKE_DOWN:
                 abort(signals)
             else:
-                free = int(L.start[j - 1] + L.count[j - 1])
+                free = int(L.start[j - 1] + L.length[j - 1])
 
     def result(self) -> tuple[Columns, int]:
         """L after a successful attempt, and its entries with the diagonal."""
@@ -264,4 +264,4 @@ class Elimination:
             rows, values = np.empty(size, np.int32), np.empty(size, L.values.dtype)
             _keep_firm(L, self._firm, rows, values)
             L = L._replace(rows=rows, values=values)
-        return L, L.count.size + int(L.count.sum(dtype=np.int64))
+        return L, L.length.size + int(L.length.sum(dtype=np.int64))

@@ -16,14 +16,14 @@ AHEAD = 1024
 class Columns(NamedTuple):
     """The entries of a unit lower triangular L below its diagonal.
 
-    Column j has `count[j]` of them, with ascending rows from ``rows[row_start[j]]`` and values
+    Column j has `length[j]` of them, with ascending rows from ``rows[row_start[j]]`` and values
     from ``values[start[j]]``. The columns of a supernode share one list of rows; in any other
     factor `row_start` is `start`.
     """
 
     start: Array
     row_start: Array
-    count: Array
+    length: Array
     rows: Array
     values: Array
 
@@ -51,7 +51,7 @@ def forward(L: Columns, inverse_d: Array, z: Array, first: int, end: int) -> Any
         y = at(z, j)
         p, q = L.start[j], L.row_start[j]
         _fetch(L, p + AHEAD, q + AHEAD)
-        for k in range(L.count[j]):
+        for k in range(L.length[j]):
             keep_rolled()
             i = L.rows[q + k]
             put(z, i, at(z, i) - L.values[p + k] * y)
@@ -67,7 +67,7 @@ def substitute_back(L: Columns, z: Array, j: int) -> Any:
     p, q = L.start[j], L.row_start[j]
     _fetch(L, p - AHEAD, q - AHEAD)
     total, other = at(z, j), zero(z)
-    k = L.count[j] - 1
+    k = L.length[j] - 1
     while k > 1:
         keep_rolled()
         total -= L.values[p + k].conjugate() * at(z, L.rows[q + k])
@@ -86,14 +86,14 @@ def substitute_back(L: Columns, z: Array, j: int) -> Any:
 def pack(L: Columns, ptr: Array, rows: Array, values: Array) -> int:
     """Write L as CSC with its unit diagonal and without zeros. Returns the entries written."""
     size = 0
-    for j in range(L.count.size):
+    for j in range(L.length.size):
         ptr[j] = size
         rows[size], values[size] = j, 1.0
         size += 1
-        for k in range(L.count[j]):
+        for k in range(L.length[j]):
             if L.values[L.start[j] + k] != 0:
                 rows[size] = L.rows[L.row_start[j] + k]
                 values[size] = L.values[L.start[j] + k]
                 size += 1
-    ptr[L.count.size] = size
+    ptr[L.length.size] = size
     return size

@@ -83,7 +83,7 @@ class Factor(LinearOperator):
         n = self.shape[0]
         if self._columns is None:
             return sp.eye_array(n, dtype=self.dtype, format="csc")
-        room = n + int(self._columns.count.sum(dtype=np.int64))
+        room = n + int(self._columns.length.sum(dtype=np.int64))
         ptr, rows = np.empty(n + 1, np.int64), np.empty(room, np.int32)
         values = np.empty(room, self.dtype)
         size = pack(self._columns, ptr, rows, values)
@@ -97,8 +97,8 @@ class Factor(LinearOperator):
     @property
     def perm(self) -> Array:
         """Row k of L stands for row ``perm[k]`` of A."""
-        identity = self._perm is None
-        return _read_only(np.arange(self.shape[0], dtype=np.int32) if identity else self._perm)
+        n = self.shape[0]
+        return _read_only(np.arange(n, dtype=np.int32) if self._perm is None else self._perm)
 
     @property
     def scale(self) -> Array:

@@ -172,7 +172,7 @@ def _address_columns(S: Supernodes, L: Columns) -> None:
             j = S.first[s] + c
             L.start[j] = S.value_ptr[s] + c * height + c + 1
             L.row_start[j] = S.row_ptr[s] + c + 1
-            L.count[j] = height - c - 1
+            L.length[j] = height - c - 1
 
 
 class SupernodalElimination:

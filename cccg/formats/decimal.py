@@ -69,7 +69,7 @@ def _eight_digits(text: Array, p: int) -> int:
 @step
 def digit_at(text: Array, p: int, end: int) -> int:
     """The digit at p, or a number above 9."""
-    return (np.int64(text[p]) - _ZERO) & 0xFF if p < end else 0xFF
+    return (int(text[p]) - _ZERO) & 0xFF if p < end else 0xFF
 
 
 @step
@@ -100,7 +100,7 @@ def _scale(head: int, tail: float, q: int, powers: Array) -> tuple[float, int]:
 def _digits(
     text: Array, p: int, end: int, head: int, tail: float, place: float
 ) -> tuple[int, float, float, int, int]:
-    """Append digits to `head` while it has room, and then to `tail`. The last result counts those."""
+    """Append digits to `head` while it has room, then to `tail`; the last result counts those."""
     while p + 8 <= end and head < 10**10 and _eight_digits(text, p) >= 0:
         head = 10**8 * head + _eight_digits(text, p)
         p += 8
@@ -155,7 +155,7 @@ def parse_real(
 
 
 def parse_hard(word: bytes, decimals: int = 0, scale: int = 0) -> float:
-    """What `parse_real` would give for a word that it left HARD. Raises ValueError if not a number."""
+    """The value of a word that `parse_real` left HARD. Raises ValueError if it has none."""
     text = word.decode("ascii").lower()
     if text.lstrip("+-").isalpha():
         return float(text)

@@ -1,6 +1,6 @@
 """From the entries that a file stores to the whole matrix."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -17,9 +17,9 @@ _Csr = tuple[Array, Array, Array]
 
 
 class Content(NamedTuple):
-    """What a file holds."""
+    """What a file holds: a sparse or a dense array."""
 
-    data: Sparse | Array
+    data: Any
     is_pattern: bool = False
     is_tidy: bool = False
     """Whether `data` is CSR that we built ourselves, and needs no check."""
@@ -49,7 +49,7 @@ def _unmatched(stored: Sparse, symmetry: str) -> Array:
         i, j = stored.row[k] + 1, stored.col[k] + 1
         raise FormatError(
             f"it is marked {symmetry} but stores both triangles, and they disagree: ({i}, {j}) is "
-            f"{stored.data[k]} and ({j}, {i}) is {stored.data[mirror[k]]}; mark it general or unsymmetric"
+            f"{stored.data[k]} and ({j}, {i}) is {stored.data[mirror[k]]}; mark it general"
         )
     return ~matched
 

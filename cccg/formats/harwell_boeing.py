@@ -70,7 +70,7 @@ def _structure(
     if ptr[0] != 0 or ptr[-1] != n_indices or (np.diff(ptr) < 0).any():
         raise FormatError(
             f"the header promises {n_lists} columns or elements and {n_indices} indices, so the "
-            f"pointers must rise from 1 to {n_indices + 1}; they go from {ptr[0] + 1} to {ptr[-1] + 1}"
+            f"pointers must rise from 1 to {n_indices + 1}; they end at {ptr[-1] + 1}"
         )
     return ptr, cards.indices("row indices", n_indices, formats[1], n_rows)
 
@@ -152,7 +152,7 @@ def read_harwell_boeing(source: Source, lines: list[_Line], vector: bool) -> Con
         return _supplement(source, lines, supplement, vector)
     found = _TYPE_LINE.fullmatch(lines[1].text)
     assert found is not None
-    field, symmetry, layout = found[1].lower()
+    field, symmetry, layout = list(found[1].lower())
     sizes = [int(size) for size in found[2].split()]
     formats = _formats(source, lines, 2, 2 if field in "pq" else 3)
     rhs = _RHS_LINE.fullmatch(lines[3].text) if len(lines) > 3 else None

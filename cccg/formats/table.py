@@ -37,7 +37,7 @@ class _Layout(NamedTuple):
 
 @step
 def is_line_end(byte: int) -> bool:
-    return byte == _LF or byte == _CR
+    return (byte == _LF) | (byte == _CR)
 
 
 @step
@@ -75,7 +75,7 @@ def _parse_index(text: Array, p: int, end: int, powers: Array) -> tuple[int, int
     # NumPy and MATLAB write indices as 1.0000000e+00.
     value, p, verdict = parse_real(text, first, end, powers, False, 0, 0)
     whole = verdict != BAD and verdict != HARD and value == np.floor(value)
-    return np.int64(max(min(value, 1e18), -1e18)), p, whole and _word_ends(text, p, end)
+    return int(max(min(value, 1e18), -1e18)), p, whole and _word_ends(text, p, end)
 
 
 @kernel

@@ -80,7 +80,7 @@ def _is_size_line(text: Delimited, sizes: list[int], indices: Array) -> bool:
     rest = indices[:, 1:]
     if (rest.max(axis=1) > sizes[:2]).any():
         return False
-    repeated = (sizes[:2] == rest.T).all(axis=1).any()
+    repeated = np.equal(rest.T, sizes[:2]).all(axis=1).any()
     beyond = (rest.max(axis=1) < sizes[:2]).all() and rest.min() == 0
     if sizes[2] == rest.shape[1] and (repeated or beyond):
         return True

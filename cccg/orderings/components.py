@@ -1,4 +1,4 @@
-"""A graph renumbered so that each component is a run of nodes, and neighbours are close in memory."""
+"""A graph renumbered so that each component is a run of nodes, with neighbours close by."""
 
 from typing import NamedTuple
 

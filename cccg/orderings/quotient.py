@@ -138,7 +138,7 @@ def advance_clock(g: QuotientGraph, ticks: int) -> int:
 
 @step
 def _compact_pool(g: QuotientGraph) -> None:
-    """Slide the live lists down. A list's head is swapped for its owner, to be found in the scan."""
+    """Slide the live lists down. A list's head is swapped for its owner, for the scan to find."""
     pool = g.pool
     for v in range(g.weight.size):
         if g.length[v] > 0:

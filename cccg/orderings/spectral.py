@@ -13,7 +13,7 @@ from cccg.orderings.components import Components, by_components
 from cccg.orderings.fiedler import DENSE_LIMIT, lowest_modes
 
 _ACCURACY, _ACCURACY_IF_LARGE, _LARGE = 1e-7, 2e-4, 50_000
-"""An exact order of a small graph is cheap, and a large one's envelope has long stopped changing."""
+"""On a large graph the last digits are dear, and hardly change the envelope."""
 _REPEATED = 1e-3
 _TURNS = 4
 """If λ₂ is repeated, this many directions in its eigenspace are tried."""

@@ -1,4 +1,4 @@
-"""CCF as a PETSc preconditioner. PETSc does all the distribution; each rank factors its own block."""
+"""CCF as a PETSc preconditioner. PETSc distributes, and each rank factors its own block."""
 
 from cccg.petsc.preconditioner import CCF
 from cccg.petsc.schwarz import DistributedResult, solve

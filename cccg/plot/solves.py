@@ -49,7 +49,7 @@ def spectrum(
     """
     values, weights = _eigenvalues(w)
     ax, positive = axes(ax), values > 0
-    edges = _common_bins([w]) if bins is None else bins
+    edges: Any = _common_bins([w]) if bins is None else bins
     color = ordering_color(ordering) if ordering else NEUTRAL
     ax.hist(
         np.log10(values[positive]),
@@ -94,7 +94,8 @@ def convergence(
             (f"{r.ordering}, η = {r.eta}", r)
             for r in ([results] if isinstance(results, Result) else results)
         ]
-    lines, seen = [], []
+    lines: list[Any] = []
+    seen: list[str] = []
     for _, result in named:
         style = _LINE_STYLES[seen.count(result.ordering) % len(_LINE_STYLES)]
         seen.append(result.ordering)

@@ -6,7 +6,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-DPI = 110
+DPI = 140
 NEUTRAL = "#3B4A5A"
 
 # The colour-blind-safe palettes of Okabe and Ito, and of Paul Tol.

@@ -123,7 +123,7 @@ def timings(table: "Table", matrix: str | None = None, ax: Axes | None = None) -
 def performance_profile(
     costs: Mapping[str, Sequence[float | None]], ax: Axes | None = None, *, orderings: bool = True
 ) -> Axes:
-    """The share of problems that each method solves within a factor of the best (Dolan and Moré 2002).
+    """The share of problems solved within a factor of the best (Dolan and Moré 2002).
 
     `costs` gives each method's cost on every problem, with None or infinity for a failure. With
     `orderings`, the methods are named after orderings and take their colours.

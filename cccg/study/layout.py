@@ -112,7 +112,8 @@ def as_markdown(grid: Grid) -> str:
         *(f"{heading} {name}".strip() for heading, names in grid.groups for name in names),
     ]
     lines = [[markdown_text(line[0]), *line[1:]] for line in grid.lines]
-    return f"**{markdown_text(grid.title)}**\n\n{markdown_table(list(map(markdown_text, header)), lines)}"
+    table = markdown_table(list(map(markdown_text, header)), lines)
+    return f"**{markdown_text(grid.title)}**\n\n{table}"
 
 
 def latex_text(text: str) -> str:

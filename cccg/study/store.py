@@ -105,7 +105,7 @@ def read_metadata(path: Path) -> dict[str, Any]:
         raise FormatError(f"{path} is not the metadata of a study: {error}") from None
     if version != FORMAT_VERSION:
         raise FormatError(
-            f"{path} has format version {version}, and this cccg reads version {FORMAT_VERSION}; upgrade it"
+            f"{path} has format version {version}, but this cccg reads {FORMAT_VERSION}; upgrade"
         )
     return metadata
 

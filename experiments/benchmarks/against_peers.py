@@ -17,7 +17,7 @@ from experiments.common import geometric_mean, random_rhs, show
 
 TIMEOUT = 6.0
 _CONTENDER = 2.5
-"""Peers within this factor of the fastest run again, with one thread and with all, and keep their best."""
+"""Peers this near the fastest run again, on one thread and on all, and keep their best."""
 
 
 def _race(workers: dict[str, Worker], A: Sparse) -> dict[str, Outcome]:
@@ -63,7 +63,7 @@ def run(out: Path, names: list[str] | None = None) -> str:
     }
     cccg.plot.performance_profile(costs, ax, orderings=False)
     figure.savefig(out / "profile.png", dpi=130)
-    summary = [
+    summary: list[list[object]] = [
         ["problems that cccg solved", f"{np.isfinite(costs[OURS]).sum()} of {len(results)}"],
         [
             "speed-up over the fastest peer, geometric mean",

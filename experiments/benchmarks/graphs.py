@@ -1,5 +1,6 @@
 """How the envelope orderings and the colourings scale, and Newton's method against SciPy's."""
 
+import contextlib
 import time
 from functools import partial
 from pathlib import Path
@@ -49,7 +50,7 @@ def band_with_dense_lines(n: int) -> Sparse:
 
 
 def coloring(out: Path) -> str:
-    rows = []
+    rows: list[list[Any]] = []
     for name, A in matrices_at_hand(row["matrix"] for row in published("gower_column_coloring")):
         ours, theirs = race(
             partial(color, A, method="natural"), partial(group_columns, A), rounds=3
@@ -91,12 +92,10 @@ def _minimize(surface: MinimalSurface, method: Any, limit: float, **options: Any
         return g
 
     hess = "2-point" if method == "trust-ncg" else None
-    try:
+    with contextlib.suppress(TimeoutError):
         scipy.optimize.minimize(
             surface.area, surface.start(), jac=gradient, hess=hess, method=method, options=options
         )
-    except TimeoutError:
-        pass
     return [time.perf_counter() - began, calls, float(least)]
 
 

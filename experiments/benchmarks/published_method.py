@@ -6,6 +6,7 @@ import sys
 import tempfile
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -50,7 +51,8 @@ def _icholt_converges(A: Sparse, b: Array) -> bool:
 
 
 def pieces(out: Path) -> str:
-    quality, rows = [], []
+    quality: list[list[float]] = []
+    rows: list[list[Any]] = []
     for name, A in matrices_at_hand(listed_matrices("spd")):
         A.eliminate_zeros()
         theirs = _suitesparse_amd(A)

@@ -43,7 +43,7 @@ def _warm_up() -> None:
 
 def sweep(out: Path) -> str:
     _warm_up()
-    rows = []
+    rows: list[list[Any]] = []
     for name in problem_names():
         if (A := load_problem(name)) is None:
             continue

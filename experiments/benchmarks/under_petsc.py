@@ -1,4 +1,4 @@
-"""CCF against PETSc's own preconditioners: mpiexec -n 2 python -m experiments.benchmarks.under_petsc
+"""CCF against PETSc's own: mpiexec -n 2 python -m experiments.benchmarks.under_petsc
 
 Time runs from the assembled Mat to an unpreconditioned residual of 1e-8, set-up included.
 """

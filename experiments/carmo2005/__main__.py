@@ -18,14 +18,14 @@ from experiments.common import load_or_none, published
 
 _INFERENCE = (
     "Inferred, not measured. Where a variant agrees with a printed column far better than the "
-    "correct ordering does, the thesis's Fortran runs probably applied something like that variant. "
+    "correct ordering does, the thesis's Fortran runs probably applied something like it. "
     "No variant gives a printed column exactly, so this is no proof. The protocol is inferred too: "
     "the thesis does not state its b or its tolerance. docs/carmo2005.md reads these tables."
 )
 
 
 def _at_hand() -> tuple[dict[str, Sparse], list[str]]:
-    """A matrix whose order or size is not the printed one is a look-alike, and counts as missing."""
+    """A matrix whose order or size is not the printed one is a look-alike: it is missing."""
     matrices, missing = {}, []
     for row in published("carmo2005_matrices"):
         A = load_or_none(f"{row['group']}/{row['matrix']}")

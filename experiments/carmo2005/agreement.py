@@ -1,14 +1,14 @@
 """How far our cells agree with the printed ones."""
 
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 import cccg
 from cccg._text import cell_text
-from cccg._types import Array, Sparse
+from cccg._types import Sparse
 from cccg.study import Table
 from cccg.study.layout import Grid
 from experiments.carmo2005.variants import COLUMN_COUNTS, random_order
@@ -107,9 +107,7 @@ def solve_cell(name: str, A: Sparse, perm: Any, eta: int) -> Cell:
 
 def column_count_grid(matrices: Mapping[str, Sparse]) -> Grid:
     """Every reading of the method, and a random order to show what agreement chance gives."""
-    readings: dict[str, Callable[[Sparse], Array]] = {
-        str(reading): reading for reading in COLUMN_COUNTS
-    }
+    readings: dict[str, Any] = {str(reading): reading for reading in COLUMN_COUNTS}
     scores = {}
     for label, reading in (readings | {"a random order": random_order}).items():
         cells = (

@@ -33,12 +33,13 @@ def complete_factors(A: Sparse | None) -> Iterator[Item]:
             yield _missing(f"Figure 5.{number}", "662_bus")
             continue
         F = cccg.factorize(A, eta=A.shape[0], ordering=ordering)
-        figure, (left, right) = panel_row(2, 3.6, 3.7)
+        figure, (left, right) = panel_row(2, 3.6, 4.1)
         cccg.plot.pattern(A, left, perm=F.perm).set_title(f"A, {ordering}")
         cccg.plot.pattern(F, right).set_title("L")
         yield picture(
             figure,
-            f"Figure 5.{number}: the complete factor of 662_bus has {F.nnz:,} entries (printed: {printed:,}).",
+            f"Figure 5.{number}: the complete factor of 662_bus has {F.nnz:,} entries "
+            f"(printed: {printed:,}).",
         )
 
 
@@ -62,7 +63,7 @@ def listed_matrices(matrices: Mapping[str, Sparse]) -> Iterator[Item]:
         if row["structure"] != "unknown" and row["matrix"] in matrices
     ]
     if shown:
-        figure, panels = panel_grid(len(shown), 5, 2.2, 2.4)
+        figure, panels = panel_grid(len(shown), 5, 2.2, 2.55)
         for ax, name in zip(panels, shown, strict=True):
             cccg.plot.pattern(matrices[name], ax).set_title(name, fontsize="medium")
         yield picture(figure, "Figure 6.1: sparsity patterns.")

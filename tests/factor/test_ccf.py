@@ -17,7 +17,7 @@ from tests.support import (
 
 
 def figure_3_2(A, eta):
-    """The thesis's algorithm, dense and literal. Returns None on a tie that rounding would settle."""
+    """The thesis's algorithm, dense and literal. None on a tie that rounding would settle."""
     n = len(A)
     root = np.sqrt(A.diagonal().real)
     V = A / np.outer(root, root)

@@ -68,7 +68,10 @@ def test_a_killed_study_resumes_with_nothing_lost(tmp_path, unbroken):
         import os, cccg
         from cccg.study import sweep
         cells, real = [], sweep.cell_task
-        sweep.cell_task = lambda *args: os._exit(9) if cells.append(1) or len(cells) > 5 else real(*args)
+        def die_on_the_sixth(*args):
+            cells.append(args)
+            return os._exit(9) if len(cells) > 5 else real(*args)
+        sweep.cell_task = die_on_the_sixth
         cccg.study.run({MATRICES}, out={str(tmp_path)!r}, **{SWEEP})
     """
     assert subprocess.run(python_command(code), cwd=ROOT).returncode == 9
@@ -141,7 +144,7 @@ def test_a_local_dask_cluster(unbroken):
 
 def test_names_stay_text(tmp_path):
     names = ["=cmd|1", '<script>alert("x")</script>', r"a_b&50%\input{x}$", "007", "'quoted"]
-    table = study.run(dict.fromkeys(names, [[1, 3], [3, 1]]), ["rcm"], [0], out=tmp_path)
+    table = study.run(dict.fromkeys(names, ((1, 3), (3, 1))), ["rcm"], [0], out=tmp_path)
     assert study.load(tmp_path).matrices == names
     with (tmp_path / "results.csv").open() as file:
         assert next(csv.DictReader(file))["matrix"] == "'=cmd|1"

@@ -1,0 +1,64 @@
+import numba
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from cccg._jit import kernel
+from cccg._jit.cache import _source_stamp
+from cccg._jit.lanes import at
+from cccg._jit.ranking import BLOCK, kth_largest, sort_distinct
+from tests.support import run_python, seeds
+
+
+@numba.njit
+def _sort(keys, count, ranks, out):
+    sort_distinct(keys, count, ranks, out)
+
+
+@numba.njit
+def _select(values, count, k, guess):
+    return kth_largest(values, count, k, guess, count)
+
+
+@kernel
+def _read_twice(values, i, j):
+    return values[i] + at(values, j)
+
+
+@given(seeds, st.sampled_from([0, 1, 5, 6, 16, 17, 600, 601]))
+def test_sorting(seed, count):
+    keys = np.random.default_rng(seed).permutation(2000).astype(np.int32)[: count + BLOCK]
+    out = np.empty(count, np.int32)
+    _sort(keys.copy(), count, np.empty_like(keys), out)
+    assert np.array_equal(out, np.sort(keys[:count]))
+
+
+@given(st.lists(st.integers(0, 9), min_size=1), st.floats(-1, 11), st.data())
+def test_selection(values, guess, data):
+    k = data.draw(st.integers(1, len(values)))
+    assert _select(np.array(values * 2, float), len(values), k, guess) == sorted(values)[-k]
+
+
+@pytest.mark.parametrize("indices", ["3, 0", "-1, 0", "0, 3", "0, -1"])
+def test_bounds_checking_reaches_our_kernels(indices):
+    """Otherwise the CI job that turns it on could not fail."""
+    code = f"""
+        import numpy
+        from tests.test_jit import _read_twice
+        try:
+            _read_twice(numpy.ones(3), {indices})
+        except IndexError:
+            print("caught")
+    """
+    assert run_python(code, NUMBA_BOUNDSCHECK="1").strip() == "caught"
+
+
+def test_a_kernel_goes_stale_with_the_steps_that_it_inlines(monkeypatch):
+    from cccg._jit import cache
+
+    before, source = _source_stamp("cccg.iterate.loop"), cache._source
+    monkeypatch.setattr(
+        cache, "_source", lambda name: source(name) + b"#" * (name == "cccg.factor.columns")
+    )
+    assert _source_stamp.__wrapped__("cccg.iterate.loop") != before
