@@ -26,6 +26,9 @@ SHIFTED = 4
 """If its incomplete factor needs a shift, it is expected to cost this many times more."""
 SAVING = 0.45
 """The share of the remaining iteration that the next incomplete factor is expected to save."""
+SCATTERED = 0.25
+"""Rows that reach back this share of n are in no useful order. If RCM cannot halve that, the graph
+is like an expander, on which factors are dear and seldom pay."""
 RESCUE_BUDGET = 2e9
 
 
@@ -101,6 +104,8 @@ class AutoCoach(Coach):
     def _complete(self, budget: float, caution: float = 1.0) -> Rung | None:
         """On a mesh, the width of a band tells the size of the largest separator."""
         seen = self.seen
+        if caution * costs.analysis(self.A) > budget:
+            return None
         width = seen.reach if seen.is_local else self.rungs.rcm_reach() if seen.is_mesh else 0.0
         guess = costs.analysis(self.A) + costs.dense_front(width)
         return self.rungs.complete(budget, caution * guess, self.systems)
@@ -116,6 +121,24 @@ class AutoCoach(Coach):
         rung = self.rungs.incomplete(ordered, recipe)
         return rung if rung and rung.recipe.eta > F.eta else None
 
+    def _after_scaling(self, spent: float, ahead: float) -> Rung | None:
+        A, analysis = self.A, costs.analysis(self.A)
+        price = costs.incomplete_factor(A, A.nnz / 2 + 2 * A.n, self.members)
+        if SAVING * ahead <= price:
+            return self._complete(0.7 * ahead, caution=2)
+        if self.seen.reach > SCATTERED * A.n and not self.seen.is_mesh:
+            # Nothing shows that it has small separators, so the steps must first prove dear.
+            if spent < analysis / 3:
+                return None
+            if self.rungs.rcm_reach() > SCATTERED / 2 * A.n and spent < 2 * SHIFTED * price:
+                return self._complete(SHIFTED * ahead) if spent > SHIFTED * analysis else None
+        return self._beyond_scaling()
+
+    def _after_incomplete(self, spent: float, ahead: float) -> Rung | None:
+        """A larger factor is a guess, so it may not cost more than half of the steps so far."""
+        budget = max(0.7 * ahead, SHIFTED * self.hard_budget if self.stage.factor.restarts else 0.0)
+        return self._complete(budget, caution=2) or self._larger(min(SAVING * ahead, spent / 2))
+
     def next_review(self, run: Run) -> int:
         own = max(FIRST_REVIEW, run.steps + run.steps // 2 + 2)
         return min(NEVER if self.stage.is_complete else own, super().next_review(run))
@@ -125,17 +148,11 @@ class AutoCoach(Coach):
             return True
         if run.steps < FIRST_REVIEW or self.stage.is_complete:
             return False
-        A, F = self.A, self.stage.factor
         to_go, step = steps_to_go(run), costs.step(self.stage, run.members)
-        ahead = step * (to_go + (self.systems - 1) * (run.steps + to_go))
-        if F.eta < 0:
-            price = costs.incomplete_factor(A, A.nnz / 2 + 2 * A.n, self.members)
-            rung = self._beyond_scaling() if SAVING * ahead > price else None
-        else:
-            budget = max(0.7 * ahead, SHIFTED * self.hard_budget if F.restarts else 0.0)
-            # A larger factor is a guess, so it may not cost more than half of the steps so far.
-            spent = self.systems * step * run.steps
-            rung = self._complete(budget, caution=2) or self._larger(min(SAVING * ahead, spent / 2))
+        spent = self.systems * step * run.steps
+        ahead = spent - step * run.steps + self.systems * step * to_go
+        after = self._after_scaling if self.stage.factor.eta < 0 else self._after_incomplete
+        rung = after(spent, ahead)
         reason = f"cheaper than the {to_go:.0f} more steps that were predicted"
         return rung is not None and self.want(Change(*rung, iteration, reason))
 

@@ -47,11 +47,9 @@ def _parse_index(content: bytes) -> list[Entry]:
     try:
         rows = [row for row in csv.reader(lines[2:]) if row]
         entries = [
-            Entry(row[0], row[1], (int(row[2]), int(row[3])), max(int(row[4]), int(row[12])))
+            Entry(row[0], row[1], (int(row[2]), int(row[3])), max(map(int, row[4:5] + row[12:13])))
             for row in rows
         ]
-        if len(entries) < int(lines[0]):
-            return []
     except (ValueError, IndexError, csv.Error):
         return []
     return [
@@ -69,7 +67,7 @@ def _fresh_index(cache: Path, transfer: Transfer) -> list[Entry]:
     download(url, body, _INDEX_LIMIT, transfer.timeout, progress=False)
     entries = _parse_index(body.getvalue())
     if not entries:
-        raise DatasetError(f"{url} is not the collection's index, or is truncated")
+        raise DatasetError(f"{url} is not the collection's index")
     with atomic_write(cache / INDEX_FILE) as file:
         file.write(body.getvalue())
     return entries

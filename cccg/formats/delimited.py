@@ -14,6 +14,7 @@ _STARTS_AS_DATA = re.compile(
     r"""[\s"',;|]*([+\-−]?([.,]?\d|(nan|inf|infinity|na|n/a|null|none)\s*($|[\s"',;|]))|#(N/A|DIV|VALUE|NUM|REF))""",
     re.IGNORECASE,
 )
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
 _FIELDS = re.compile(r"[,;\t|]")
 _TYPED = {"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": " "}
 _MOST_TITLE_LINES = 50
@@ -30,14 +31,36 @@ class Delimited(NamedTuple):
     """The header's fields in lower case, if there is a header with one for each column."""
 
 
+def _is_pandas_header(text: str) -> bool:
+    """As ",0,1": an unnamed index, and columns named by their numbers."""
+    first, *names = text.strip().split(",")
+    return not first and bool(names) and names == [str(k) for k in range(len(names))]
+
+
+def _looks_like_damaged_data(line: str, follows_words: bool) -> bool:
+    """Such a line must not pass for a header, or a value would be lost without a word."""
+    fields = _header_fields(line)
+    if line.lstrip().startswith(("#", "%")) or _is_pandas_header(line):
+        return False
+    if len(fields) > 1 and _FIELDS.search(line) and all(map(_NUMBER.fullmatch, fields[1:])):
+        return True
+    last = line.split()[-1]
+    return follows_words and "." in last and bool(_NUMBER.fullmatch(last))
+
+
 def _find_data(source: Source) -> tuple[int, str]:
     """The offset of the first line of numbers, and the last line of words before it."""
-    header, titles = "", 0
+    header, header_offset, titles = "", 0, 0
     for text, offset, _ in source.lines():
-        if _STARTS_AS_DATA.match(text) and not re.fullmatch(r"(,\d+)+", text.strip()):
+        if _STARTS_AS_DATA.match(text) and not _is_pandas_header(text):
+            if header and _looks_like_damaged_data(header, titles > 1):
+                problem = "a value is not a plain number; if this is a title, start it with #"
+                raise source.error(header_offset, problem)
             return offset, header
+        if text.strip() == '""':
+            raise source.error(offset, "a field is empty")
         if text.strip(" \t,;|\"'"):
-            header = text
+            header, header_offset = text, offset
             titles += not text.lstrip().startswith(("#", "%"))
         if titles > _MOST_TITLE_LINES:
             break
@@ -81,6 +104,22 @@ def _check_decimal_commas(source: Source, start: int, body: bytes, commas: list[
         raise source.error(offset, f"ambiguous: the comma may separate thousands; {advice}")
 
 
+def _is_column_header(header: str, source: Source, start: int) -> bool:
+    """Whether it has as many separators as the first line of data: a title with a comma has not."""
+    first_line = next(source.lines(start))[0]
+    return any(header.count(mark) == first_line.count(mark) > 0 for mark in ",;\t")
+
+
+def _empty_field(body: bytes) -> int | None:
+    """The offset just past an empty field that values follow. Rows that are wholly empty pass."""
+    found = re.match(rb" *[,;]", body)
+    for mark in (b",", b";"):
+        if mark in body:
+            found = found or re.search(mark + rb"(?<![^\n,;]" + mark + rb') *[-+"\d.]', body)
+    found = found or re.search(rb'""', body)
+    return found.end() - 1 or 1 if found else None
+
+
 def normalize(source: Source, decimal: str | None) -> Delimited:
     start, header = _find_data(source)
     body = source.data[start:].tobytes()
@@ -104,11 +143,14 @@ def normalize(source: Source, decimal: str | None) -> Delimited:
         for typed, plain in _TYPED.items():
             body = body.replace(typed.encode(), plain.encode())
         body = body.replace(b"\xa0", b" ")
-    if gap := re.search(rb"[,;](?<=[\d\"][,;]) *[,;]+ *[-+\"\d.]", body):
-        raise source.error(start + gap.start(), "a field is empty")
+    if gap := _empty_field(body):
+        raise source.error(start + gap, "a field is empty")
     body = body.translate(bytes.maketrans(b",;|\"'", b"     "))
     plain_source = Source(source.data[:start].tobytes() + body, source.limit)
     n_columns = len(re.match(rb"[^\r\n]*", body)[0].split())  # type: ignore[index]
     names = _header_fields(header)
+    if any(names[n_columns:]) and n_columns > 0 and _is_column_header(header, source, start):
+        problem = f"the header names {len(names)} columns, but this line has {n_columns} values"
+        raise source.error(start, problem)
     names = names[:n_columns] if not any(names[n_columns:]) else []
     return Delimited(plain_source, start, n_columns, names if len(names) == n_columns else [])

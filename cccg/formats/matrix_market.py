@@ -12,7 +12,7 @@ from cccg.formats.limits import check_dense, check_shape
 from cccg.formats.source import Source
 from cccg.formats.table import as_numbers, read_table
 
-_BANNER = re.compile(rb"^[ \t]*%+[ \t]*matrixmarket\b", re.IGNORECASE | re.MULTILINE)
+_BANNER = re.compile(rb"%%matrixmarket|^[ \t]*%+[ \t]*matrixmarket\b", re.IGNORECASE | re.MULTILINE)
 _N_VALUES = {
     "pattern": 0,
     "real": 1,

@@ -151,5 +151,8 @@ def as_text(source: Source) -> Source:
         except UnicodeError:
             raise FormatError(f"it is neither a known binary format nor whole {encoding}") from None
     if b"\0" in source.head() or source.head(1) == b"\x80":
-        raise FormatError("it is a binary file of no known format (pickles are never loaded)")
+        raise FormatError(
+            "it holds NUL or other binary bytes, but is of no known binary format "
+            "(pickles are never loaded)"
+        )
     return source

@@ -55,6 +55,8 @@ def test_the_index_base_is_never_guessed_silently(saved):
         (CSV + "Total,,17\n", "line 11"),
         (GERMAN + "1;2;1.234,5\n", "line 11: ambiguous"),
         ("4 1 0\n1 4 1\n0 1 4\n", "dense matrix"),
+        ("row,col,value\n0,0,\n1,1,\n", "line 2: the header names 3 columns"),
+        ("x0,0,4.0\n" + CSV, "line 1: a value is not a plain number"),
         ("only words\n", "no numbers"),
     ],
 )
@@ -80,6 +82,12 @@ def test_refused_triplets(text, message, saved):
 )
 def test_vectors(text, saved):
     assert cccg.read_vector(saved(text)).tolist() == [1.5, -2, 300]
+
+
+@pytest.mark.parametrize("text", ["b\nabout 1.5\n2\n", 'b\n""\n2\n', "b,c\n,2\n3,4.5\n"])
+def test_a_damaged_first_value_does_not_pass_for_a_header(text, saved):
+    with pytest.raises(cccg.FormatError, match="line 2"):
+        cccg.read_vector(saved(text))
 
 
 def test_one_column_with_commas_or_two_columns(saved):
