@@ -240,7 +240,7 @@ def factorize(
     intermediate : int
         Let this many more entries a column update later columns, and then throw them away.
     shift : "doubling" or "search"
-        The published sequence of shifts, or one that needs fewer restarts.
+        The published shifts, or ones from 1e-14 up, for the complete factor of a singular A.
     storage : "float64" or "float32"
         The precision in which L is kept. The iteration is always in double precision.
     supernodal : bool

@@ -114,7 +114,7 @@ class AutoCoach(Coach):
         F, ordered = self.stage.factor, self.stage.ordered
         recipe = replace(F._recipe, eta=3 * F.eta + 8, drop_tol=F._recipe.drop_tol / 10)
         if F.restarts:
-            recipe = replace(recipe, relax=0.0, intermediate=10, shift="search")
+            recipe = replace(recipe, relax=0.0, intermediate=10)
         cost = costs.incomplete_factor(self.A, self.A.nnz / 2 + recipe.eta * self.A.n, self.members)
         if ordered is None or (1 + F.restarts / 3) * cost > budget:
             return None

@@ -34,7 +34,7 @@ def build_factor(
 ) -> Factor:
     """Factor with each shift in turn, until all pivots are positive."""
     elimination = _allocate(ordered, recipe, threads, max_memory)
-    d, shift, restarts = factor_with_shifts(elimination.attempt, recipe, ordered.matrix.n)
+    d, shift, restarts = factor_with_shifts(elimination.attempt, recipe)
     columns, nnz = elimination.result()
     return Factor(
         recipe,

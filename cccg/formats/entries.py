@@ -7,6 +7,7 @@ import scipy.sparse as sp
 
 from cccg._check.sparse import kernel_ready, working_dtype
 from cccg._jit import kernel
+from cccg._jit.hints import prefetch
 from cccg._types import Array, Sparse
 from cccg.errors import FormatError
 from cccg.formats.limits import check_shape
@@ -67,6 +68,10 @@ def _to_rows(
     for i in range(2, ptr.size):
         ptr[i] += ptr[i - 1]
     for k in range(rows.size):
+        if k + 32 < rows.size:  # Files come by columns, so the writes are scattered.
+            prefetch(ptr, rows[k + 32] + 1)
+            prefetch(idx, ptr[rows[k + 16] + 1])
+            prefetch(data, ptr[rows[k + 16] + 1])
         i, j = rows[k], columns[k]
         idx[ptr[i + 1]], data[ptr[i + 1]] = j, values[k]
         ptr[i + 1] += 1

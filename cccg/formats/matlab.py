@@ -1,6 +1,5 @@
 """MATLAB files of version 5 to 7, plain or with the collection's Problem struct."""
 
-import io
 import math
 import struct
 import warnings
@@ -78,41 +77,38 @@ def _check_array(data: memoryview, order: str, depth: int = 0) -> None:
             _check_array(content, order, depth + 1)
 
 
-def _checked_stream(source: Source) -> io.BytesIO:
-    """The file with its variables unpacked within the size limit, and checked."""
+def _check_variables(source: Source) -> None:
     order = "<" if source.head()[126:128] == b"IM" else ">"
-    plain = io.BytesIO()
-    plain.write(source.head(_HEADER))
+    room = source.limit
     for kind, content in _elements(source.data[_HEADER:].data, order):
         if kind == _COMPRESSED:
             try:
-                unpacked = zlib.decompressobj().decompress(content, source.limit + 1 - plain.tell())
+                unpacked = zlib.decompressobj().decompress(content, room + 1)
             except zlib.error as error:
                 raise _damaged(str(error)) from None
-            check_expansion(plain.tell() + len(unpacked), source.limit)
+            room -= len(unpacked)
+            check_expansion(source.limit - room, source.limit)
             kind, content = (_elements(memoryview(unpacked), order) or [(0, content)])[0]
         if kind != _MATRIX:
             raise _damaged("a variable has an unknown type")
         _check_array(content, order)
-        plain.write(struct.pack(f"{order}II", kind, len(content)))
-        plain.write(content)
-    plain.seek(0)
-    return plain
 
 
 def _is_numeric(value: Any) -> bool:
     return sp.issparse(value) or (isinstance(value, np.ndarray) and value.dtype.kind in "biufc")
 
 
-def _with_zeros(A: Any, zeros: Any) -> Content:
+def _sparse_content(A: Any, zeros: Any) -> Content:
     """MATLAB cannot store a zero entry, so the collection lists them in a second matrix."""
-    A, zeros = (checked_sparse(matrix).tocoo() for matrix in (A, zeros))
-    if A.shape != zeros.shape:
-        raise _damaged("Problem.Zeros has another shape than Problem.A")
-    values = np.append(A.data, np.zeros(zeros.nnz))
-    return assemble(
-        np.append(A.row, zeros.row), np.append(A.col, zeros.col), values, A.shape, "general"
-    )
+    A = checked_sparse(A).tocoo(copy=False)
+    rows, columns, values = A.row, A.col, A.data
+    if zeros is not None:
+        zeros = checked_sparse(zeros).tocoo()
+        if A.shape != zeros.shape:
+            raise _damaged("Problem.Zeros has another shape than Problem.A")
+        rows, columns = np.append(rows, zeros.row), np.append(columns, zeros.col)
+        values = np.append(values, np.zeros(zeros.nnz))
+    return assemble(rows, columns, values, A.shape, "general")
 
 
 def read_matlab(source: Source, vector: bool, variable: str | None) -> Content:
@@ -120,11 +116,11 @@ def read_matlab(source: Source, vector: bool, variable: str | None) -> Content:
         raise FormatError(
             "MATLAB 7.3 (HDF5) files are not supported; save it with save(..., '-v7')"
         )
-    stream = _checked_stream(source)
+    _check_variables(source)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            found = scipy.io.loadmat(stream)
+            found = scipy.io.loadmat(source.stream())
     except Exception as error:  # Its parser raises errors of every kind on damage.
         raise _damaged(f"{type(error).__name__}: {error}") from None
     problem = found.get("Problem")
@@ -140,6 +136,8 @@ def read_matlab(source: Source, vector: bool, variable: str | None) -> Content:
     name = pick_variable(
         list(numeric) if variable else fitting, variable, ("b", "B") if vector else ("A",)
     )
-    if is_problem and name == "A" and "Zeros" in numeric:
-        return _with_zeros(numeric["A"], numeric["Zeros"])
-    return Content(numeric[name])
+    if not sp.issparse(numeric[name]):
+        return Content(numeric[name])
+    return _sparse_content(
+        numeric[name], numeric.get("Zeros") if is_problem and name == "A" else None
+    )

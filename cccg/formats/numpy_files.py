@@ -14,9 +14,10 @@ from cccg._types import Array
 from cccg.errors import FormatError, InputError
 from cccg.formats.entries import Content
 from cccg.formats.limits import check_expansion, check_shape
-from cccg.formats.source import DAMAGE, Source, read_limited
+from cccg.formats.source import DAMAGE, Source
 
 NPY_MAGIC, NPZ_MAGIC = b"\x93NUMPY", b"PK\x03\x04"
+_CHUNK = 2**18
 
 
 def _array(content: Any) -> Array:
@@ -68,12 +69,22 @@ def _sparse(arrays: dict[str, Array]) -> Any:
     return make((data, arrays["indices"], arrays["indptr"]), shape=shape)
 
 
+def _member(archive: zipfile.ZipFile, name: str) -> Array:
+    """zipfile never gives more than the declared size, which has been checked."""
+    content, filled = np.empty(archive.getinfo(name).file_size, np.uint8), 0
+    with archive.open(name) as member:
+        while chunk := member.read(_CHUNK):
+            content[filled : filled + len(chunk)] = np.frombuffer(chunk, np.uint8)
+            filled += len(chunk)
+    return content[:filled]
+
+
 def read_npz(source: Source, variable: str | None) -> Content:
     try:
         with zipfile.ZipFile(source.stream()) as archive:
             check_expansion(sum(member.file_size for member in archive.infolist()), source.limit)
             arrays = {
-                name.removesuffix(".npy"): _array(read_limited(archive.open(name), source.limit))
+                name.removesuffix(".npy"): _array(_member(archive, name))
                 for name in archive.namelist()
             }
     except InputError:

@@ -38,6 +38,28 @@ _LINE: Any = re.compile(rb"([^\r\n]*)(?:\r*\n|\r|$)")
 _LONGEST_HEADER_LINE = 2**20
 
 
+class _View(io.RawIOBase):
+    """A file on a buffer, which unlike BytesIO does not copy it."""
+
+    def __init__(self, buffer: memoryview) -> None:
+        self._buffer, self._offset = buffer, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self._offset = max(offset + (0, self._offset, len(self._buffer))[whence], 0)
+        return self._offset
+
+    def read(self, size: int | None = -1) -> bytes:
+        piece = self._buffer[self._offset :][: None if size is None or size < 0 else size]
+        self._offset += len(piece)
+        return piece.tobytes()
+
+
 class Source:
     """The bytes of a file, as a read-only array that kernels can take."""
 
@@ -50,8 +72,8 @@ class Source:
     def head(self, count: int = 4096) -> bytes:
         return self.data[:count].tobytes()
 
-    def stream(self) -> io.BytesIO:
-        return io.BytesIO(self.data.data)
+    def stream(self) -> Any:
+        return _View(self.data.data)
 
     def lines(self, offset: int = 0) -> Iterator[tuple[str, int, int]]:
         """Each line's text, and the offsets of it and of the next. Any code page will do."""

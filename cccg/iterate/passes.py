@@ -110,11 +110,24 @@ def factored_update(A: Factored, v: Vectors, alpha: Any, first: int, end: int) -
 
 
 @fast_step
+def _fetch_rows(A: Factored, v: Vectors, j: int) -> None:
+    """One cache line of everything that the backward pass reads row by row."""
+    prefetch(v.z, j)
+    prefetch(v.p, j)
+    prefetch(v.q, j)
+    prefetch(A.V.ptr, j)
+    prefetch(A.L.start, j)
+    prefetch(A.L.length, j)
+
+
+@fast_step
 def factored_product(A: Factored, v: Vectors, beta: Any, first: int, end: int) -> tuple[Any, Any]:
     """z ← L⁻ᴴz, p ← z + βp and q ← (V + I + Vᴴ)·p, last row first. Returns pᴴq and pᴴp."""
     V = A.V
     pq = pp = real_zero(v.r)
     for j in range(end - 1, first - 1, -1):
+        if j & 7 == 0:
+            _fetch_rows(A, v, j - AHEAD // 4)
         p = substitute_back(A.L, v.z, j) + beta * at(v.p, j)
         put(v.p, j, p)
         below = zero(v.r)

@@ -2,7 +2,21 @@
 
 from cccg._check.graph import Graph
 from cccg._jit import kernel, step
+from cccg._jit.hints import keep_rolled, prefetch
 from cccg._types import NONE, Array
+
+
+@step
+def look_ahead(graph: Graph, level: Array, queue: Array, front: int, end: int) -> None:
+    """Prefetch for the nodes that wait in the queue: on a scattered graph every step is a miss."""
+    ptr, adj = graph
+    if front + 16 < end:
+        prefetch(ptr, queue[front + 16])
+        prefetch(adj, ptr[queue[front + 8]])
+        soon = queue[front + 4]
+        for p in range(ptr[soon], min(ptr[soon + 1], ptr[soon] + 8)):
+            keep_rolled()
+            prefetch(level, adj[p])
 
 
 @kernel
@@ -16,6 +30,7 @@ def spread_levels(graph: Graph, root: int, level: Array, queue: Array, first: in
     level[root] = 0
     front, end = first, first + 1
     while front < end:
+        look_ahead(graph, level, queue, front, end)
         v = queue[front]
         front += 1
         deeper = level[v] + 1
@@ -63,5 +78,5 @@ def pseudo_peripheral(
         if level[queue[end - 1]] <= depth:
             return root, end
         depth = level[queue[end - 1]]
-        root = least_degree_in_last_level(graph, level, queue, first, end) + 0
+        root = least_degree_in_last_level(graph, level, queue, first, end)
         clear_levels(level, queue, first, end)

@@ -8,7 +8,7 @@ from cccg._jit import kernel, step
 from cccg._jit.ranking import heapsort, insertion_sort
 from cccg._types import NONE, Array
 from cccg.errors import InputError
-from cccg.orderings.levels import clear_levels, pseudo_peripheral
+from cccg.orderings.levels import clear_levels, look_ahead, pseudo_peripheral
 
 _INSERTION_LIMIT = 24
 _RULES = {"degree": 1, "reverse-degree": -1, "index": 0}
@@ -24,6 +24,7 @@ def _number_component(
     level[root] = 0
     front, end = first, first + 1
     while front < end:
+        look_ahead(graph, level, order, front, end)
         v = order[front]
         front += 1
         count = 0

@@ -83,12 +83,15 @@ def spectrum_panels(
 
 
 def convergence(
-    results: Result | Sequence[Result] | Mapping[str, Result], ax: Axes | None = None
+    results: Result | Sequence[Result] | Mapping[str, Result] | Array, ax: Axes | None = None
 ) -> Axes:
-    """The residual history of one result, of several, or of a dict of them by label."""
+    """The residual history of one result, of several, of a dict of them, or as an array."""
     ax = axes(ax)
     if isinstance(results, Mapping):
         named = list(results.items())
+    elif isinstance(results, np.ndarray):
+        ax.semilogy(results, color=NEUTRAL)
+        return label(ax, "iteration", "relative residual")
     else:
         named = [
             (f"{r.ordering}, η = {r.eta}", r)

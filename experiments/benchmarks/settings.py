@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 import cccg
 from cccg._types import Array, Sparse
@@ -67,15 +68,27 @@ def _needs_shift(A: Sparse) -> bool:
     return cccg.factorize(A, eta=10, ordering="rcm").restarts > 0
 
 
+def _neumann(shape: Any) -> Sparse:
+    """Slightly indefinite, as rounding leaves a singular matrix about half the time."""
+    A = cccg.gallery.poisson(shape)
+    return A - sp.diags_array(A.sum(axis=1) + 1e-15)
+
+
 def refinements(out: Path) -> str:
     """Each is tried on the kind of problem that it is meant for."""
     problems = [A for name in problem_names() if (A := load_problem(name)) is not None]
     generated = [cccg.gallery.from_name(name) for name in GENERATED]
     shifted = list(filter(_needs_shift, problems))
+    singular = [_neumann(shape) for shape in (50_000, (200, 200), (2000, 20))]
     small = [A for A in problems if A.shape[0] < 30_000] or [cccg.gallery.poisson((150, 150))]
     trials: list[tuple[str, list[Sparse], dict[str, Any], dict[str, Any]]] = [
         ("need a shift", shifted, {"eta": 10, "ordering": "rcm"}, {"intermediate": 10}),
-        ("need a shift", shifted, {"eta": 20, "ordering": "rcm"}, {"shift": "search"}),
+        (
+            "Neumann",
+            singular,
+            {"eta": 10**9, "ordering": "amd", "supernodal": True},
+            {"shift": "search"},
+        ),
         ("all", problems, {"eta": 20, "ordering": "rcm"}, {"drop_tol": 1e-3}),
         ("Poisson", generated[:2], {"eta": 4, "ordering": "natural"}, {"relax": 0.98}),
         ("generated", generated, {"eta": 10, "ordering": "natural"}, {"storage": "float32"}),

@@ -49,13 +49,10 @@ def test_intermediate_memory_is_that_of_scott_and_tuma(seed):
 
 
 def test_shift_search_finds_a_smaller_shift():
-    A = np.array([[1, 1 + 2e-5], [1 + 2e-5, 1]])
-    A = sp.block_diag([A, sp.eye_array(3)])
-    plain, searched = (
-        cccg.factorize(A, eta=0, ordering="natural", shift=s) for s in ("doubling", "search")
-    )
-    assert (plain.shift, searched.shift) == (5e-4, 5e-4 / 8)
-    np.testing.assert_allclose(product_of(searched), A.toarray() + searched.shift * np.eye(5))
+    A = np.array([[1, 1 + 2e-9], [1 + 2e-9, 1]])
+    plain, searched = (cccg.factorize(A, eta=2, shift=s) for s in ("doubling", "search"))
+    assert (plain.shift, searched.shift) == (5e-4, 1e-8)
+    np.testing.assert_allclose(product_of(searched), A + 1e-8 * np.eye(2), rtol=1e-14)
 
 
 def test_float32_storage_iterates_to_double_precision():
