@@ -131,7 +131,7 @@ def _unwrap(source: Source, vector: bool) -> bytearray | None:
             return read_limited(tar.extractfile(name) or io.BytesIO(), source.limit)
     if head.startswith(b"PK\x03\x04"):
         with zipfile.ZipFile(source.stream()) as archive:
-            names = [member.filename for member in archive.infolist() if not member.is_dir()]
+            names = [name for name in archive.namelist() if not name.endswith("/")]
             if "[Content_Types].xml" in names or "mimetype" in names:
                 raise FormatError("it is a spreadsheet or document; save it as CSV")
             if not all(name.endswith(".npy") for name in names):
