@@ -53,14 +53,17 @@ def test_a_forked_child_solves_on_threads():
 def test_ctrl_c_stops_a_long_threaded_solve():
     """Left alone, this solve takes minutes."""
     code = """
-        import numpy, threading, cccg
+        import numpy, signal, threading, cccg
+        signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
         A = cccg.gallery.poisson(2_000_000)
         cccg.solve(A[:9, :9], numpy.ones(9), eta=-9)
         solver = cccg.Solver(A, eta=-2_000_000, threads=2)
-        threading.Timer(0.5, print, ["started"], {"flush": True}).start()
+        timer = threading.Timer(0.5, print, ["started"], {"flush": True})
+        timer.start()
         try:
             solver.solve(numpy.ones(2_000_000))
         except KeyboardInterrupt:
+            timer.join()
             print("interrupted with", threading.active_count(), "thread")
     """
     with subprocess.Popen(
