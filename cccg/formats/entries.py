@@ -3,18 +3,15 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from cccg._check.sparse import kernel_ready, working_dtype
-from cccg._jit import kernel
-from cccg._jit.hints import prefetch
 from cccg._types import Array, Sparse
 from cccg.errors import FormatError
+from cccg.formats.by_rows import compress
 from cccg.formats.limits import check_shape
 
 SYMMETRIES = ("general", "symmetric", "hermitian", "skew-symmetric")
 _MIRROR_TOLERANCE = 1e-10
-_Csr = tuple[Array, Array, Array]
 
 
 class Content(NamedTuple):
@@ -55,49 +52,6 @@ def _unmatched(stored: Sparse, symmetry: str) -> Array:
     return ~matched
 
 
-@kernel
-def _to_rows(
-    rows: Array, columns: Array, values: Array, images: Array, mirror: Array | None, out: _Csr
-) -> None:
-    """A counting sort by row. Where `mirror` is set, the entry's image goes in too."""
-    ptr, idx, data = out
-    for k in range(rows.size):
-        ptr[rows[k] + 2] += 1
-        if mirror is not None:
-            ptr[columns[k] + 2] += mirror[k]
-    for i in range(2, ptr.size):
-        ptr[i] += ptr[i - 1]
-    for k in range(rows.size):
-        if k + 32 < rows.size:  # Files come by columns, so the writes are scattered.
-            prefetch(ptr, rows[k + 32] + 1)
-            prefetch(idx, ptr[rows[k + 16] + 1])
-            prefetch(data, ptr[rows[k + 16] + 1])
-        i, j = rows[k], columns[k]
-        idx[ptr[i + 1]], data[ptr[i + 1]] = j, values[k]
-        ptr[i + 1] += 1
-        if mirror is not None and mirror[k]:
-            idx[ptr[j + 1]], data[ptr[j + 1]] = i, images[k]
-            ptr[j + 1] += 1
-
-
-def _compress(
-    rows: Array,
-    columns: Array,
-    values: Array,
-    shape: tuple[int, int],
-    symmetry: str,
-    mirror: Array | None,
-) -> Sparse:
-    size = rows.size + (0 if mirror is None else np.count_nonzero(mirror))
-    ptr = np.zeros(shape[0] + 2, np.int32 if size < 2**31 else np.int64)
-    out = ptr, np.empty(size, np.int32), np.empty(size, values.dtype)
-    rows, columns = kernel_ready(rows, np.int32), kernel_ready(columns, np.int32)
-    _to_rows(rows, columns, values, _mirrored(values, symmetry), mirror, out)
-    A = sp.csr_array((out[2], out[1], ptr[:-1]), shape=shape)
-    A.sum_duplicates()
-    return A
-
-
 def assemble(
     rows: Array, columns: Array, values: Array | None, shape: tuple[int, int], symmetry: str
 ) -> Content:
@@ -115,12 +69,12 @@ def assemble(
         symmetry = "symmetric" if is_pattern else symmetry
         mirror = rows != columns
         if (rows < columns).any() and (rows > columns).any():
-            stored = _compress(rows, columns, data, shape, "general", None).tocoo()
+            stored = compress(rows, columns, data, shape).tocoo()
             if is_pattern:
                 stored.data[:] = 1
             rows, columns, data = stored.row, stored.col, stored.data
             mirror = _unmatched(stored, symmetry)
-    A = _compress(rows, columns, data, shape, symmetry, mirror)
+    A = compress(rows, columns, data, shape, mirror, _mirrored(data, symmetry))
     if is_pattern:
         A.data[:] = 1
     return Content(A, is_pattern, is_tidy=True)

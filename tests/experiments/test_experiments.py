@@ -19,10 +19,11 @@ def run_module(*arguments):
 
 def test_the_reproduction(data_folder, tmp_path):
     summary = run_module("experiments.carmo2005", "--out", tmp_path)
-    assert "Missing: finan512, nasasrb, gyro_k" in summary
     table = cccg.study.load(tmp_path)
     assert len(table.matrices) == 15
-    assert all(status.startswith("not run") for status in table.select(matrix="gyro_k")["status"])
+    missing = [name for name in table.matrices if not list(data_folder.glob(f"{name}.*"))]
+    assert not missing or f"Missing: {', '.join(missing)}" in summary
+    assert {row["matrix"] for row in table if row["status"].startswith("not run")} == set(missing)
     report = (tmp_path / "report.html").read_text("utf-8")
     labels = [f"Figure 5.{k}:" for k in (1, 2, 3)] + [f"Figure 6.{k}:" for k in range(1, 36)]
     assert [

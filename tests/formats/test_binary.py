@@ -47,6 +47,29 @@ def test_matlab(compressed, tmp_path):
     assert cccg.read_matrix(path, variable="M")[0, 0] == 8
 
 
+@pytest.mark.parametrize("layout", [np.asarray, sp.csc_array])
+@pytest.mark.parametrize("dtype", [bool, np.int8, np.uint16, np.int64, np.float32, complex])
+def test_matlab_types_among_other_variables(layout, dtype, tmp_path):
+    A = (np.array([[1, 0, 3], [0, 5, 6]]) * (1 + 2j if dtype is complex else 1)).astype(dtype)
+    others = {"title": "x", "cell": np.array([[1, "s"]], object), "s": {"t": {}, "u": np.eye(2)}}
+    scipy.io.savemat(tmp_path / "a.mat", {**others, "K": layout(A), "none": np.empty((0, 3))})
+    assert np.array_equal(cccg.read_matrix(tmp_path / "a.mat").toarray(), A)
+
+
+def test_matlab_big_endian_logical_with_spare_room(tmp_path):
+    def element(code, content):
+        return struct.pack(">II", code, len(content)) + content + bytes(-len(content) % 8)
+
+    def integers(*values):
+        return element(5, struct.pack(f">{len(values)}i", *values))
+
+    flags = element(6, struct.pack(">II", 0x205, 4))
+    array = flags + integers(2, 2) + element(1, b"A") + integers(0, 1, 1, 9) + integers(0, 2, 3)
+    header = b"MATLAB 5.0".ljust(124) + b"\x01\x00MI"
+    (tmp_path / "a.mat").write_bytes(header + element(14, array + element(9, b"\1\1\1\0")))
+    assert cccg.read_matrix(tmp_path / "a.mat").toarray().tolist() == [[1, 0], [1, 1]]
+
+
 class Trap:
     def __reduce__(self):
         return pytest.fail, ("a file was unpickled",)
