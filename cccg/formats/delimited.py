@@ -7,6 +7,10 @@ import itertools
 import re
 from typing import NamedTuple
 
+import numpy as np
+
+from cccg._jit import kernel
+from cccg._types import Array
 from cccg.errors import FormatError
 from cccg.formats.source import Source
 
@@ -120,6 +124,14 @@ def _empty_field(body: bytes) -> int | None:
     return found.end() - 1 or 1 if found else None
 
 
+@kernel
+def _blank_separators(text: Array) -> None:
+    for k in range(text.size):
+        c = text[k]
+        is_separator = (c == ord(",")) | (c == ord(";")) | (c == ord("|"))
+        text[k] = ord(" ") if is_separator | (c == ord('"')) | (c == ord("'")) else c
+
+
 def normalize(source: Source, decimal: str | None) -> Delimited:
     start, header = _find_data(source)
     body = source.data[start:].tobytes()
@@ -145,9 +157,10 @@ def normalize(source: Source, decimal: str | None) -> Delimited:
         body = body.replace(b"\xa0", b" ")
     if gap := _empty_field(body):
         raise source.error(start + gap, "a field is empty")
-    body = body.translate(bytes.maketrans(b",;|\"'", b"     "))
-    plain_source = Source(source.data[:start].tobytes() + body, source.limit)
-    n_columns = len(re.match(rb"[^\r\n]*", body)[0].split())  # type: ignore[index]
+    plain = np.concatenate([source.data[:start], np.frombuffer(body, np.uint8)])
+    _blank_separators(plain[start:])
+    plain_source = Source(plain, source.limit)
+    n_columns = len(re.match(rb"[^\r\n]*", plain[start:].data)[0].split())  # type: ignore[index]
     names = _header_fields(header)
     if any(names[n_columns:]) and n_columns > 0 and _is_column_header(header, source, start):
         problem = f"the header names {len(names)} columns, but this line has {n_columns} values"

@@ -41,7 +41,8 @@ def _array(content: Any) -> Array:
         or count * dtype.itemsize > len(content) - stream.tell()
     ):
         raise FormatError(f"it is truncated: the header promises an array of shape {shape}")
-    return np.frombuffer(content, dtype, count, stream.tell()).reshape(
+    # SciPy copies an array whose base is a longer array, as the bytes would be.
+    return np.frombuffer(memoryview(content), dtype, count, stream.tell()).reshape(
         shape, order="F" if by_columns else "C"
     )
 
