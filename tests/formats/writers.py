@@ -31,7 +31,7 @@ def flat(values):
 
 
 def harwell_boeing(A, kind="RUA", fortran="(3E25.17)", form="%25.16E", per_line=3, rhs=None):
-    C = sp.csc_array(sp.tril(A) if kind[1] in "SHZ" else A)
+    C = sp.csc_array(sp.tril(sp.coo_array(A)) if kind[1] in "SHZ" else A)
     text = f"{'A test matrix':72}KEY\n{9:14}{1:14}{1:14}{1:14}{int(rhs is not None):14}\n"
     text += f"{kind:14}{C.shape[0]:14}{C.shape[1]:14}{C.nnz:14}{0:14}\n"
     text += f"{'(8I4)':16}{'(30I2)':16}{fortran:20}{fortran:20}\n"
