@@ -157,10 +157,11 @@ def normalize(source: Source, decimal: str | None) -> Delimited:
         body = body.replace(b"\xa0", b" ")
     if gap := _empty_field(body):
         raise source.error(start + gap, "a field is empty")
-    plain = np.concatenate([source.data[:start], np.frombuffer(body, np.uint8)])
-    _blank_separators(plain[start:])
-    plain_source = Source(plain, source.limit)
-    n_columns = len(re.match(rb"[^\r\n]*", plain[start:].data)[0].split())  # type: ignore[index]
+    text = np.concatenate([source.data[:start], np.frombuffer(body, np.uint8)])
+    _blank_separators(text[start:])
+    plain_source = Source(text, source.limit)
+    line_end = found.start() if (found := re.search(rb"[\r\n]", body)) else len(body)
+    n_columns = len(text[start : start + line_end].tobytes().split())
     names = _header_fields(header)
     if any(names[n_columns:]) and n_columns > 0 and _is_column_header(header, source, start):
         problem = f"the header names {len(names)} columns, but this line has {n_columns} values"
