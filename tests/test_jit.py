@@ -1,4 +1,3 @@
-import numba
 import numpy as np
 import pytest
 from hypothesis import given
@@ -11,12 +10,12 @@ from cccg._jit.ranking import BLOCK, kth_largest, sort_distinct
 from tests.support import run_python, seeds
 
 
-@numba.njit
+@kernel
 def _sort(keys, count, ranks, out):
     sort_distinct(keys, count, ranks, out)
 
 
-@numba.njit
+@kernel
 def _select(values, count, k, guess):
     return kth_largest(values, count, k, guess, count)
 
