@@ -3,9 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cccg._jit import kernel
-from cccg._jit.cache import _source_stamp
-from cccg._jit.lanes import at
+from cccg._jit import cache, kernel
+from cccg._jit.lanes import at, put
 from cccg._jit.ranking import BLOCK, kth_largest, sort_distinct
 from tests.support import run_python, seeds
 
@@ -23,6 +22,11 @@ def _select(values, count, k, guess):
 @kernel
 def _read_twice(values, i, j):
     return values[i] + at(values, j)
+
+
+@kernel
+def _copy_first(source, target):
+    put(target, 0, at(source, 0))
 
 
 @given(seeds, st.sampled_from([0, 1, 5, 6, 16, 17, 600, 601]))
@@ -54,10 +58,24 @@ def test_bounds_checking_reaches_our_kernels(indices):
 
 
 def test_a_kernel_goes_stale_with_the_steps_that_it_inlines(monkeypatch):
-    from cccg._jit import cache
+    before, source = cache.source_stamp("cccg.iterate.loop"), cache._source
 
-    before, source = _source_stamp("cccg.iterate.loop"), cache._source
-    monkeypatch.setattr(
-        cache, "_source", lambda name: source(name) + b"#" * (name == "cccg.factor.columns")
-    )
-    assert _source_stamp.__wrapped__("cccg.iterate.loop") != before
+    def edited(name):
+        digest, imports = source(name)
+        return digest + b"#" * (name == "cccg.factor.columns"), imports
+
+    monkeypatch.setattr(cache, "_source", edited)
+    assert cache.source_stamp.__wrapped__("cccg.iterate.loop") != before
+
+
+def test_variants_from_different_processes_have_their_own_symbols(tmp_path):
+    """Each process numbers its types and functions from the start, and so alike."""
+    code = """
+        import numpy
+        from cccg._jit.lanes import as_lanes
+        from tests.test_jit import _copy_first
+        _copy_first(*map(as_lanes, numpy.ones((2, 1, {}))))
+        print(*(result.fndesc.mangled_name for result in _copy_first.overloads.values()))
+    """
+    four, sixteen = (run_python(code.format(k), NUMBA_CACHE_DIR=str(tmp_path)) for k in (4, 16))
+    assert four != sixteen

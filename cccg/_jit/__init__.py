@@ -8,29 +8,23 @@ nothing to pass. An index is used as it is, so ``a[-1]`` is not allowed in a ker
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-import numba
-
-from cccg._jit.cache import attach_cache
-from cccg._jit.pipeline import Pipeline, inlined
+from cccg._jit.dispatcher import Kernel
+from cccg._jit.pipeline import inlined
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
-
-
-def _cached(function: Any, options: dict[str, Any]) -> Any:
-    return attach_cache(numba.jit(pipeline_class=Pipeline, nogil=True, **options)(function))
 
 
 def _decorator(make: Any, fastmath: set[str] | bool) -> Callable[[_Function], _Function]:
     return lambda function: make(function, _OPTIONS | {"fastmath": fastmath})
 
 
-kernel, step = _decorator(_cached, False), _decorator(inlined, False)
+kernel, step = _decorator(Kernel, False), _decorator(inlined, False)
 """Python calls a kernel, and kernels inline steps. Arithmetic is IEEE, in the order written."""
 
 _REORDERED = {"reassoc", "contract", "nsz"}
-fast_kernel, fast_step = _decorator(_cached, _REORDERED), _decorator(inlined, _REORDERED)
+fast_kernel, fast_step = _decorator(Kernel, _REORDERED), _decorator(inlined, _REORDERED)
 """Sums may be reordered so that they vectorize, but NaN and infinity keep their meaning."""
 
-fused_kernel, fused_step = _decorator(_cached, {"contract"}), _decorator(inlined, {"contract"})
+fused_kernel, fused_step = _decorator(Kernel, {"contract"}), _decorator(inlined, {"contract"})
 """a·b + c may be one instruction, but a product with a reciprocal stays a product."""

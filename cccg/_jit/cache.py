@@ -1,9 +1,8 @@
-"""The on-disk cache of compiled kernels.
+"""The on-disk cache of compiled kernels: a file for each, named by all that it depends on.
 
-numba picks the folder and serializes the code. Its index file is replaced here, for three reasons:
-processes that compile at once can pair a signature with another's code; a kernel goes stale
-unnoticed when a step that it inlines from another file changes; and a cache that cannot be written
-or read must cost time, not raise.
+numba's own is not used. Processes that compile at once can pair a signature in its index with
+another's code; it misses a change to a step from another file; and it reads no folder that it
+cannot write, such as one in a container image.
 """
 
 import contextlib
@@ -12,86 +11,88 @@ import hashlib
 import os
 import pickle
 import re
+import sys
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache
+import platformdirs
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
-_Dispatcher = TypeVar("_Dispatcher")
 _ROOT = Path(__file__).parents[2]
 _IMPORT = re.compile(rb"^from (cccg[\w.]*) import", re.MULTILINE)
 _DIGEST_BYTES = 32
 
 
+def digest(value: object) -> str:
+    return hashlib.sha256(repr(value).encode()).hexdigest()[:12]
+
+
 @functools.cache
-def _source(module: str) -> bytes:
+def folders() -> list[Path]:
+    """All are read, and the first that can be is written."""
+    name = f"cccg-kernels-{digest(str(_ROOT))}"
+    if numba.config.CACHE_DIR:
+        return [Path(numba.config.CACHE_DIR, name)]
+    return [_ROOT / "cccg" / "__pycache__", platformdirs.user_cache_path("cccg") / name]
+
+
+@functools.cache
+def _source(module: str) -> tuple[bytes, list[str]]:
+    """A module's digest, and the cccg modules that it imports from."""
     stem = _ROOT.joinpath(*module.split("."))
-    return (stem / "__init__.py" if stem.is_dir() else stem.with_suffix(".py")).read_bytes()
+    text = (stem / "__init__.py" if stem.is_dir() else stem.with_suffix(".py")).read_bytes()
+    return hashlib.sha256(text).digest(), [found.decode() for found in _IMPORT.findall(text)]
 
 
 @functools.cache
-def _source_stamp(module: str) -> str:
-    """A digest of a module and of every cccg module that it imports from, at any depth."""
+def source_stamp(module: str) -> str | None:
+    """A digest of a module and of all that it imports from cccg; None without the source."""
     reached = [module]
-    for name in reached:
-        imported = dict.fromkeys(found.decode() for found in _IMPORT.findall(_source(name)))
-        reached += [other for other in imported if other not in reached]
-    return hashlib.sha256(b"".join(map(_source, reached))).hexdigest()[:12]
+    with contextlib.suppress(OSError):
+        for name in reached:
+            reached += [other for other in _source(name)[1] if other not in reached]
+        return digest([_source(name)[0] for name in reached])
+    return None
 
 
-class _OneFileEach:
-    """Keeps each compiled signature in a file of its own, named by all that it depends on."""
+class KernelCache(NullCache):
+    """A cache that cannot be read or written costs time, and never raises."""
 
-    def __init__(self, folder: str, function: Any) -> None:
-        self._folder = Path(folder)
+    def __init__(self, function: Any) -> None:
+        self.compiled = 0
         self._name = f"{function.__module__}.{function.__name__}"
         # Now, and not on first use: by then an upgrade may have replaced the source.
-        self._prefix = f"{self._name}-{_source_stamp(function.__module__)}-"
+        self._stamp = source_stamp(function.__module__)
 
-    def _path(self, key: Any) -> Path:
-        variant = repr((key, numba.__version__, numba.config.BOUNDSCHECK, os.name))
-        digest = hashlib.sha256(variant.encode()).hexdigest()[:16]
-        return self._folder / f"{self._prefix}{digest}.nbc"
+    def _file_name(self, arguments: Any, context: Any) -> str:
+        machine = context.codegen().magic_tuple(), sys.implementation.cache_tag, os.name
+        variant = arguments, machine, numba.__version__, numba.config.BOUNDSCHECK
+        return f"{self._name}-{self._stamp}-{digest(variant)}.nbc"
 
-    def load(self, key: Any) -> Any:
-        try:
-            content = self._path(key).read_bytes()
-        except OSError:
-            return None
-        digest, payload = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
-        return pickle.loads(payload) if hashlib.sha256(payload).digest() == digest else None
+    def load_overload(self, arguments: Any, context: Any) -> Any:
+        for folder in folders():
+            with contextlib.suppress(OSError):
+                content = (folder / self._file_name(arguments, context)).read_bytes()
+                payload = content[_DIGEST_BYTES:]
+                if hashlib.sha256(payload).digest() == content[:_DIGEST_BYTES]:
+                    rtsys.initialize(context)
+                    return CompileResult._rebuild(context, *pickle.loads(payload))
+        return None
 
-    def save(self, key: Any, data: Any) -> None:
-        payload = dumps(data)
-        path = self._path(key)
-        partial = path.with_suffix(f".{os.getpid()}.tmp")
-        partial.write_bytes(hashlib.sha256(payload).digest() + payload)
-        partial.replace(path)
-        for other in self._folder.glob(f"{self._name}-*.nbc"):
-            if not other.name.startswith(self._prefix):
-                other.unlink(missing_ok=True)
-
-    def flush(self) -> None:
-        for path in self._folder.glob(f"{self._name}-*.nbc"):
-            path.unlink(missing_ok=True)
-
-
-class _TolerantCache(FunctionCache):
-    def __init__(self, function: Any) -> None:
-        super().__init__(function)
-        self._cache_file = _OneFileEach(self.cache_path, function)
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with contextlib.suppress(OSError):
-            super().save_overload(sig, data)
-
-
-def attach_cache(dispatcher: _Dispatcher) -> _Dispatcher:
-    """Give a kernel a cache, unless no folder is writable: it then compiles in each process."""
-    compiled: Any = dispatcher
-    if hasattr(compiled, "py_func"):
-        with contextlib.suppress(RuntimeError, OSError):
-            compiled._cache = _TolerantCache(compiled.py_func)
-    return dispatcher
+    def save_overload(self, arguments: Any, result: Any) -> None:
+        self.compiled += 1
+        payload, name = dumps(result._reduce()), self._file_name(arguments, result.target_context)
+        for folder in folders() if self._stamp else ():
+            with contextlib.suppress(OSError):
+                folder.mkdir(parents=True, exist_ok=True)
+                partial = folder / f"{name}.{os.getpid()}.tmp"
+                partial.write_bytes(hashlib.sha256(payload).digest() + payload)
+                partial.replace(folder / name)
+                for other in folder.glob(f"{self._name}-*.nbc"):
+                    if f"-{self._stamp}-" not in other.name:
+                        other.unlink(missing_ok=True)
+                return

@@ -10,6 +10,7 @@ from numba.core.compiler_machinery import PassManager, register_pass
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
+from cccg._jit.cache import digest
 from cccg._jit.linking import KernelLibrary, StepLibrary
 from cccg._jit.lowering import EXTREMES, KernelLowering, StepLowering
 
@@ -45,6 +46,8 @@ class _LowerStep(typed_passes.NativeLowering):
 class Pipeline(compiler.CompilerBase):
     def define_pipelines(self) -> list[Any]:
         state, passes = self.state, PassManager("cccg")
+        # numba's symbol names use counters, which can coincide between the processes of a cache.
+        state.func_id.func_qualname += f"_{digest(state.args)}"
         library = StepLibrary if state.flags.no_compile else KernelLibrary
         state.library = library(state.targetctx.codegen(), state.func_id.func_qualname)
         state.library.enable_object_caching()

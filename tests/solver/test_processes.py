@@ -81,13 +81,26 @@ def test_ctrl_c_stops_a_long_threaded_solve():
 def test_works_where_no_cache_can_be_written(tmp_path):
     """Files stand where the cache folders would go, which stops root too."""
     shutil.copytree(ROOT / "cccg", tmp_path / "cccg", ignore=shutil.ignore_patterns("__pycache__"))
-    for folder, _, _ in list(os.walk(tmp_path / "cccg")):
-        open(os.path.join(folder, "__pycache__"), "w").close()
+    (tmp_path / "cccg" / "__pycache__").touch()
     blocked = str(tmp_path / "cccg" / "__pycache__" / "x")
     variables = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), blocked)
     printed = run_python(f"{SMALL_JOB}; print(cccg.__file__)", cwd=tmp_path, **variables)
     assert printed.split() == ["5", str(tmp_path / "cccg" / "__init__.py")]
     assert not list(tmp_path.rglob("*.nbc"))
+
+
+def test_a_cache_that_cannot_be_written_is_still_read(tmp_path):
+    """As in a container image. Permissions do not stop root, so all writing is made to fail."""
+    run_python(SMALL_JOB, NUMBA_CACHE_DIR=str(tmp_path))
+    code = f"""
+        import pathlib, tempfile
+        def refuse(*arguments, **keywords):
+            raise PermissionError
+        pathlib.Path.mkdir = pathlib.Path.write_bytes = tempfile.TemporaryFile = refuse
+        {SMALL_JOB}
+        print(cccg._jit.dispatcher.waited.compiling)
+    """
+    assert run_python(code, NUMBA_CACHE_DIR=str(tmp_path)).split() == ["5", "0.0"]
 
 
 def test_first_compilation_in_several_processes_and_a_damaged_cache(tmp_path):

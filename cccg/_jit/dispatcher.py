@@ -1,0 +1,38 @@
+"""A kernel as Python sees it, and the time that a thread has waited for kernels."""
+
+import gc
+import threading
+import time
+from typing import Any
+
+from numba.core.registry import CPUDispatcher
+
+from cccg._jit.cache import KernelCache
+from cccg._jit.pipeline import Pipeline
+
+
+class _Waited(threading.local):
+    compiling = 0.0
+    in_all = 0.0
+    """Loading from the cache counts too."""
+
+
+waited = _Waited()
+
+
+class Kernel(CPUDispatcher):
+    def __init__(self, function: Any, options: dict[str, Any]) -> None:
+        super().__init__(function, {}, options | {"nogil": True}, pipeline_class=Pipeline)
+        self._cache = KernelCache(function)
+
+    def _compile_for_args(self, *arguments: Any) -> Any:
+        began, compiled, collecting = time.perf_counter(), self._cache.compiled, gc.isenabled()
+        gc.disable()  # The compiler makes millions of objects, and few of them are garbage.
+        try:
+            return super()._compile_for_args(*arguments)
+        finally:
+            if collecting:
+                gc.enable()
+            seconds = time.perf_counter() - began
+            waited.in_all += seconds
+            waited.compiling += seconds * (self._cache.compiled > compiled)
