@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from cccg._text import summary_table
+from cccg._output.text import summary_table
 from cccg._timings import Timings
 from cccg._types import Array
 from cccg.coaching.coach import Refactorization

@@ -11,7 +11,7 @@ import scipy.linalg
 from cccg._check.matrix import Matrix, check_matrix
 from cccg._check.memory import require_memory
 from cccg._check.options import integer
-from cccg._text import summary_table
+from cccg._output.text import summary_table
 from cccg._types import Array, MatrixLike
 from cccg.errors import InputError
 from cccg.factor.operator import Factor

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 import cccg
-from cccg._text import markdown_table
+from cccg._output.text import markdown_table
 from cccg._types import Sparse
 
 DATA = Path(__file__).parents[1] / "data"

@@ -11,8 +11,8 @@ from typing import Annotated, Any
 
 import typer
 
-from cccg._atomic import atomic_write, check_writable
-from cccg._text import cell_text, summary_table
+from cccg._output.atomic import atomic_write, check_writable
+from cccg._output.text import cell_text, summary_table
 from cccg._types import Sparse
 from cccg.errors import InputError
 

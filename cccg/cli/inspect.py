@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import cccg
-from cccg._atomic import check_writable
+from cccg._output.atomic import check_writable
 from cccg._types import Array, Sparse
 from cccg.cli import common
 

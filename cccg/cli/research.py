@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import cccg
-from cccg._text import aligned
+from cccg._output.text import aligned
 from cccg.cli import common
 from cccg.errors import InputError
 

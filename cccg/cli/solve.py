@@ -8,7 +8,7 @@ import numpy as np
 import typer
 
 import cccg
-from cccg._atomic import check_writable
+from cccg._output.atomic import check_writable
 from cccg.cli import common
 
 _DEMONSTRATION = "poisson:200x200"

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from cccg._check.sparse import numeric_array, working_dtype
-from cccg._text import summary_table
+from cccg._output.text import summary_table
 from cccg._types import NONE, Array, Sparse
 from cccg.coloring import recovery
 from cccg.coloring.bounds import lower_bound

@@ -3,8 +3,8 @@
 import os
 from pathlib import Path
 
-from cccg._atomic import PathLike
 from cccg._check.options import byte_count, real
+from cccg._output.atomic import PathLike
 from cccg._types import Sparse
 from cccg.datasets import collection
 from cccg.datasets.download import is_offline, mirror

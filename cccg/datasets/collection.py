@@ -10,9 +10,9 @@ import tempfile
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from cccg._atomic import atomic_write
 from cccg._check.memory import format_bytes
 from cccg._check.options import suggestion
+from cccg._output.atomic import atomic_write
 from cccg.datasets.download import download, mirror
 from cccg.errors import DatasetError
 from cccg.formats.limits import expansion_limit

@@ -8,7 +8,7 @@ import urllib.request
 from typing import IO
 
 from cccg._check.memory import format_bytes
-from cccg._progress import progress_bar
+from cccg._output.progress import progress_bar
 from cccg._version import __version__
 from cccg.errors import DatasetError
 

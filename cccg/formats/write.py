@@ -12,8 +12,8 @@ import numpy as np
 import scipy.io
 import scipy.sparse as sp
 
-from cccg._atomic import PathLike, atomic_write
 from cccg._check.sparse import checked_csr, numeric_array, working_dtype
+from cccg._output.atomic import PathLike, atomic_write
 from cccg._types import MatrixLike
 from cccg.errors import InputError
 

@@ -11,12 +11,12 @@ import scipy.sparse as sp
 
 from cccg import gallery, orderings
 from cccg._check.memory import fits
-from cccg._cholmod import cholmod_factor
 from cccg._types import Array, Sparse
 from cccg.errors import ConvergenceWarning
 from cccg.factor.operator import Factor
 from cccg.orderings.registry import OrderingLike
 from cccg.solver import solve
+from cccg.study.cholmod import cholmod_factor
 from cccg.study.row import FAILED
 
 Fields = dict[str, Any]

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from cccg._text import aligned, cell_text, markdown_table
+from cccg._output.text import aligned, cell_text, markdown_table
 from cccg.study.row import Row
 
 LEGEND = "(*) the diagonal was shifted; (!) not converged; – failed."

@@ -9,8 +9,8 @@ import jinja2
 from matplotlib.figure import Figure
 
 from cccg import plot
-from cccg._atomic import PathLike, write_text
-from cccg._text import cell_text
+from cccg._output.atomic import PathLike, write_text
+from cccg._output.text import cell_text
 from cccg.plot.style import DPI, panel_row
 from cccg.study import layout
 from cccg.study.table import Table

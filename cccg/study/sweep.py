@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from cccg._atomic import PathLike
 from cccg._check.options import choice, integer
-from cccg._cholmod import has_cholmod
-from cccg._progress import progress_bar
+from cccg._output.atomic import PathLike
+from cccg._output.progress import progress_bar
 from cccg._request import check_settings
 from cccg._types import Array, Sparse
 from cccg.errors import InputError
 from cccg.study import subjects
 from cccg.study.cells import Fields, Protocol, cell_task, describe, order_task, reference_task
+from cccg.study.cholmod import has_cholmod
 from cccg.study.row import NOT_RUN, Row
 from cccg.study.schedule import Schedule, scheduled
 from cccg.study.store import METADATA, RESULTS, Store, locked, read_metadata, read_rows

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from cccg._atomic import PathLike, write_text
 from cccg._check.options import choice, refuse_unknown
+from cccg._output.atomic import PathLike, write_text
 from cccg.study import layout
 from cccg.study.row import COLUMNS, Row
 from cccg.study.store import csv_text

@@ -11,8 +11,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, cg
 
-from cccg._cholmod import cholmod_factor
 from cccg._types import Array, Sparse
+from cccg.study.cholmod import cholmod_factor
 
 RTOL = 1e-8
 MAXITER = 50_000

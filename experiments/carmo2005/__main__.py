@@ -8,7 +8,7 @@ from pathlib import Path
 import scipy.sparse as sp
 
 import cccg
-from cccg._atomic import write_text
+from cccg._output.atomic import write_text
 from cccg._types import Sparse
 from cccg.study.layout import LEGEND, Grid, as_markdown
 from cccg.study.report import Picture, Section, best_section, write_report

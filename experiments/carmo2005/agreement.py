@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import cccg
-from cccg._text import cell_text
+from cccg._output.text import cell_text
 from cccg._types import Sparse
 from cccg.study import Table
 from cccg.study.layout import Grid

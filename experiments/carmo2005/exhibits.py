@@ -7,7 +7,7 @@ from typing import Any
 import scipy.sparse as sp
 
 import cccg
-from cccg._text import cell_text
+from cccg._output.text import cell_text
 from cccg._types import Sparse
 from cccg.plot.solves import spectrum_panels
 from cccg.plot.style import panel_grid, panel_row

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import cccg
-from cccg._cholmod import cholmod_factor
+from cccg.study.cholmod import cholmod_factor
 from experiments.carmo2005.agreement import compare, printed_cells, solve_cell
 from experiments.common import listed_matrices, matrices_at_hand
 from tests.support import relative_residual, rhs_for, solve_quietly

@@ -1,0 +1,1 @@
+"""What leaves the process: text tables, progress bars, and files written whole."""
