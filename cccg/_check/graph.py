@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from cccg._check.matrix import Matrix, check_square
-from cccg._check.sparse import kernel_ready, to_scipy
+from cccg._check.sparse import check_square, kernel_ready, to_scipy
 from cccg._jit import kernel
 from cccg._types import Array, MatrixLike, Sparse
 
@@ -58,10 +57,10 @@ def _without_loops(ptr: Array, idx: Array) -> Graph:
     return Graph(graph.ptr, graph.adj[:size])
 
 
-def graph_of_pattern(ptr: Array, idx: Array) -> Graph:
+def graph_of_pattern(ptr: Array, idx: Array, is_symmetric: bool = False) -> Graph:
     """The graph of P + Pᵀ, for the sorted square CSR pattern P."""
     graph = _without_loops(ptr, idx)
-    if _is_symmetric(graph, graph.ptr.copy()):
+    if is_symmetric or _is_symmetric(graph, graph.ptr.copy()):
         return graph
     one_way = graph.to_scipy()
     both_ways = sp.csr_array(one_way + one_way.T)
@@ -73,7 +72,5 @@ def check_graph(A: MatrixLike) -> Graph:
     """The graph of the nonzeros of A + Aᵀ."""
     if isinstance(A, Graph):
         return A
-    if isinstance(A, Matrix) and A.symmetric_pattern:
-        return _without_loops(A.ptr, A.idx)
     csr = check_square(A)
     return graph_of_pattern(csr.indptr, csr.indices)

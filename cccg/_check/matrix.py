@@ -7,13 +7,19 @@ import numpy as np
 import scipy.sparse as sp
 
 from cccg._check.options import choice
-from cccg._check.sparse import checked_csr, checked_sparse, compressed_arrays, to_scipy
+from cccg._check.sparse import (
+    PATTERN_SOURCE,
+    check_square,
+    checked_csr,
+    checked_sparse,
+    compressed_arrays,
+    require_square,
+    to_scipy,
+)
 from cccg._jit import kernel
 from cccg._types import NONE, Array, MatrixLike, Sparse
 from cccg.errors import InputError, NotPositiveDefiniteError, NotSymmetricError
 
-PATTERN_SOURCE = "_cccg_pattern_source"
-"""The attribute by which `read_matrix` marks a matrix whose ones only stand for a pattern."""
 SYMMETRY_TOLERANCE = 1e-10
 """|aᵢⱼ − aⱼᵢ| may be this fraction of √(aᵢᵢaⱼⱼ); single precision gets 64 of its own ulps."""
 
@@ -162,23 +168,6 @@ def _mirror(A: Sparse, triangle: str) -> Sparse:
         stored = "upper" if triangle == "lower" else "lower"
         raise InputError(f'triangle="{triangle}" was given, but only the {stored} one is stored')
     return (A - other + kept.conj().T).tocsr()
-
-
-def require_square(A: Sparse, name: str = "A") -> None:
-    if A.shape[0] != A.shape[1]:
-        raise InputError(f"{name} is not square: its shape is {A.shape[0]} × {A.shape[1]}")
-
-
-def check_square(A: MatrixLike) -> Sparse:
-    """Any square matrix as sorted CSR without stored zeros. It may share memory with `A`."""
-    if isinstance(A, Matrix):
-        return A.to_scipy()
-    csr = checked_csr(A)
-    require_square(csr)
-    if not csr.data.all():
-        csr = csr.copy()
-        csr.eliminate_zeros()
-    return csr
 
 
 def check_matrix(A: MatrixLike, triangle: str | None = None) -> Matrix:

@@ -11,6 +11,8 @@ from cccg._types import Array, MatrixLike, Sparse
 from cccg.errors import InputError
 
 MAX_ORDER = 2**31 - 64
+PATTERN_SOURCE = "_cccg_pattern_source"
+"""The attribute by which `read_matrix` marks a matrix whose ones only stand for a pattern."""
 
 
 def numeric_array(values: Any, name: str) -> Array:
@@ -167,3 +169,18 @@ def checked_csr(A: MatrixLike, name: str = "A") -> Sparse:
     if sparse.format == "csc":
         return to_scipy(*compressed_arrays(sparse), sparse.shape[::-1]).T.tocsr()
     return to_scipy(*compressed_arrays(sparse), sparse.shape)
+
+
+def require_square(A: Sparse, name: str = "A") -> None:
+    if A.shape[0] != A.shape[1]:
+        raise InputError(f"{name} is not square: its shape is {A.shape[0]} × {A.shape[1]}")
+
+
+def check_square(A: MatrixLike) -> Sparse:
+    """Any square matrix as sorted CSR without stored zeros. It may share memory with `A`."""
+    csr = checked_csr(A)
+    require_square(csr)
+    if not csr.data.all():
+        csr = csr.copy()
+        csr.eliminate_zeros()
+    return csr

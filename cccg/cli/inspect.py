@@ -35,7 +35,7 @@ def info(
     as_json: common.Json = False,
 ) -> None:
     """Describe a matrix, and say whether the solver takes it."""
-    from cccg._check.matrix import PATTERN_SOURCE
+    from cccg._check.sparse import PATTERN_SOURCE
 
     A = common.load(matrix, index_base, decimal, variable)
     (rows, columns), objection = A.shape, _objection(A)

@@ -123,7 +123,7 @@ def spectrum(
     if not levels or not A.n:
         raise InputError("a spectrum needs at least one eta, and a matrix that is not empty")
     is_estimate = A.n > _EXACT_UP_TO if estimate is None else estimate
-    perm, spectra, rows = cccg.order(A, name), {}, []
+    perm, spectra, rows = cccg.order(A.to_scipy(), name), {}, []
     for level in levels:
         F = cccg.factorize(A, eta=level, ordering=perm)
         w: Any = cccg.estimate_spectrum(A, F) if is_estimate else cccg.spectrum(A, F)

@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from cccg._check.graph import Graph, check_graph
+from cccg._check.graph import Graph, graph_of_pattern
 from cccg._check.matrix import Matrix
 from cccg._check.memory import require_memory
 from cccg._timings import Timings
@@ -36,7 +36,8 @@ class Workshop:
 
     def graph(self) -> Graph:
         if self._graph is None:
-            self._graph = check_graph(self.matrix)
+            A = self.matrix
+            self._graph = graph_of_pattern(A.ptr, A.idx, A.symmetric_pattern)
         return self._graph
 
     def ordered(self, ordering: OrderingLike, parts: int = 1) -> Ordered:
@@ -50,7 +51,7 @@ class Workshop:
         elif named and name in _GRAPH_ORDERINGS:
             perm = order(self.graph(), name)
         else:
-            perm = order(A, ordering)
+            perm = order(A.to_scipy(), ordering)
         ordered = Ordered(A, name, perm)
         if self._graph is not None and name == "amd":
             ordered.graph = self._graph

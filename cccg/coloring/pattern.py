@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from cccg._check.matrix import require_square
-from cccg._check.sparse import checked_sparse, compressed_arrays, to_scipy
+from cccg._check.sparse import checked_sparse, compressed_arrays, require_square, to_scipy
 from cccg._jit import kernel
 from cccg._types import Array, MatrixLike, Sparse
 

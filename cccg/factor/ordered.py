@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cccg._check.graph import Graph, check_graph
+from cccg._check.graph import Graph, graph_of_pattern
 from cccg._check.matrix import Matrix
 from cccg._check.vectors import invert
 from cccg._types import Array
@@ -43,7 +43,7 @@ class Ordered:
 
     @cached_property
     def graph(self) -> Graph:
-        return check_graph(self.matrix)
+        return graph_of_pattern(self.matrix.ptr, self.matrix.idx, self.matrix.symmetric_pattern)
 
     @cached_property
     def tree(self) -> EliminationTree:

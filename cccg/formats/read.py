@@ -8,9 +8,8 @@ from pathlib import Path
 import numpy as np
 import scipy.sparse as sp
 
-from cccg._check.matrix import PATTERN_SOURCE
 from cccg._check.options import choice
-from cccg._check.sparse import checked_csr, working_dtype
+from cccg._check.sparse import PATTERN_SOURCE, checked_csr, working_dtype
 from cccg._output.atomic import PathLike
 from cccg._types import Array, Sparse
 from cccg.errors import FormatError, InputError, MemoryLimitError

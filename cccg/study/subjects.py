@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from cccg._check.matrix import PATTERN_SOURCE
-from cccg._check.sparse import checked_csr
+from cccg._check.sparse import PATTERN_SOURCE, checked_csr
 from cccg._types import Array, Sparse
 from cccg.datasets.catalog import display_name, resolve
 from cccg.errors import InputError
