@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cccg._check.matrix import Matrix
 from cccg._check.vectors import check_vectors
 from cccg._output.progress import progress_bar
-from cccg._panels import as_real_columns, from_real_columns, panels
+from cccg._system.matrix import Matrix
+from cccg._system.panels import as_real_columns, from_real_columns, panels
 from cccg._types import Array
 from cccg.coaching.coach import Coach
 from cccg.errors import ConvergenceWarning, InputError

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from cccg._check.matrix import check_matrix
 from cccg._check.options import integer
 from cccg._request import check_request
+from cccg._system.matrix import check_matrix
 from cccg._types import MatrixLike
 from cccg.coaching.start import fixed_plan, workshop_for
 from cccg.factor.storage import factor_bytes

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from cccg._check.matrix import check_matrix
 from cccg._check.options import integer
 from cccg._output.text import summary_table
 from cccg._request import check_request, check_settings, refuse_adaptive, refuse_keywords
+from cccg._system.matrix import check_matrix
 from cccg._systems import check_systems, solve_systems
 from cccg._types import Array, MatrixLike
 from cccg.coaching.start import first_coach, next_coach, settled_coach, workshop_for

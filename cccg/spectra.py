@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
-from cccg._check.matrix import Matrix, check_matrix
 from cccg._check.memory import require_memory
 from cccg._check.options import integer
 from cccg._output.text import summary_table
+from cccg._system.matrix import Matrix, check_matrix
 from cccg._types import Array, MatrixLike
 from cccg.errors import InputError
 from cccg.factor.operator import Factor

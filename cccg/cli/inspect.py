@@ -18,7 +18,7 @@ def _measures(A: Sparse, perm: Array | None = None) -> dict[str, int]:
 
 
 def _objection(A: Sparse) -> str | None:
-    from cccg._check.matrix import check_matrix
+    from cccg._system.matrix import check_matrix
 
     try:
         check_matrix(A)

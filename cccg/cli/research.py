@@ -111,7 +111,7 @@ def spectrum(
     as_json: common.Json = False,
 ) -> None:
     """Show the eigenvalues of the preconditioned matrix."""
-    from cccg._check.matrix import check_matrix
+    from cccg._system.matrix import check_matrix
     from cccg.datasets.catalog import display_name
     from cccg.orderings.registry import ordering_name
 

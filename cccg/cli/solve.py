@@ -55,7 +55,7 @@ def solve(
     as_json: common.Json = False,
 ) -> None:
     """Solve A x = b."""
-    from cccg._check.matrix import check_matrix
+    from cccg._system.matrix import check_matrix
     from cccg.formats.write import check_vector_format
 
     if output:

@@ -5,7 +5,7 @@ The weights were fitted to the benchmark once. No clock is read, so a decision r
 
 import numpy as np
 
-from cccg._check.matrix import Matrix
+from cccg._system.matrix import Matrix
 from cccg.factor.ordered import Ordered
 from cccg.iterate.stage import Stage
 

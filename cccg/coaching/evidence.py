@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cccg._check.matrix import Matrix
 from cccg._jit import kernel
+from cccg._system.matrix import Matrix
 from cccg._types import Array
 from cccg.iterate import loop
 from cccg.iterate.ritz import extreme_ritz_values

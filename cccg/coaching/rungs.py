@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from cccg._check.memory import fits
+from cccg._graph.adjacency import row_widths
 from cccg._request import Request
 from cccg.coaching import costs
 from cccg.coaching.workshop import Workshop
@@ -13,7 +14,6 @@ from cccg.factor.ordered import Ordered
 from cccg.factor.recipe import Recipe
 from cccg.factor.storage import factor_bytes, workspace_bytes
 from cccg.iterate.stage import Stage
-from cccg.orderings.measures import row_widths
 
 _GENEROUS_ROW = 200
 

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from cccg._check.matrix import Matrix
 from cccg._request import Request
+from cccg._system.matrix import Matrix
 from cccg.coaching.coach import Coach
 from cccg.coaching.policy import AutoCoach
 from cccg.coaching.workshop import Workshop

@@ -4,9 +4,9 @@ import time
 
 import numpy as np
 
-from cccg._check.graph import Graph, graph_of_pattern
-from cccg._check.matrix import Matrix
 from cccg._check.memory import require_memory
+from cccg._graph.adjacency import Graph, graph_of_pattern
+from cccg._system.matrix import Matrix
 from cccg._timings import Timings
 from cccg.factor.build import build_factor
 from cccg.factor.operator import Factor

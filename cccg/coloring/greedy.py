@@ -3,7 +3,7 @@
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from cccg._check.graph import Graph
+from cccg._graph.adjacency import Graph
 from cccg._jit import kernel
 from cccg._types import NONE, Array
 from cccg.coloring.pattern import Pattern

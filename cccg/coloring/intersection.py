@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from cccg._check.graph import Graph
 from cccg._check.memory import require_memory
 from cccg._check.options import byte_count
+from cccg._graph.adjacency import Graph
 from cccg._jit import kernel
 from cccg._types import Array, MatrixLike, Sparse
 from cccg.coloring.orders import Neighbourhood, list_neighbours

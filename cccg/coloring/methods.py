@@ -3,8 +3,8 @@
 import numpy as np
 import scipy.sparse as sp
 
-from cccg._check.graph import graph_of_pattern
 from cccg._check.options import byte_count, choice, integer
+from cccg._graph.adjacency import graph_of_pattern
 from cccg._types import NONE, Array, MatrixLike
 from cccg.coloring.bidirectional import best_bidirectional
 from cccg.coloring.bounds import PARTITION_ALIASES, PARTITIONS, lower_bound

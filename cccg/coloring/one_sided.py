@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cccg._check.graph import Graph
+from cccg._graph.adjacency import Graph
 from cccg._types import Array
 from cccg.coloring.greedy import by_classes, color_columns, color_graph, count_colors
 from cccg.coloring.intersection import column_graph, edges_as_rows

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cccg._check.graph import Graph
+from cccg._graph.adjacency import Graph
+from cccg._graph.etree import find_root
 from cccg._jit import kernel, step
 from cccg._types import NONE, Array
-from cccg.orderings.etree import find_root
 
 
 class _Slots(NamedTuple):

@@ -6,13 +6,13 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
-from cccg._check.matrix import Matrix
 from cccg._check.memory import format_bytes
 from cccg._check.sparse import kernel_ready, numeric_array, to_scipy
 from cccg._jit import fast_kernel
 from cccg._jit.lanes import as_lanes, at, put
 from cccg._output.text import summary_table
-from cccg._panels import as_real_columns, from_real_columns, padded, panels
+from cccg._system.matrix import Matrix
+from cccg._system.panels import as_real_columns, from_real_columns, padded, panels
 from cccg._types import Array, Sparse
 from cccg.factor.columns import Columns, forward, pack, substitute_back
 from cccg.factor.recipe import Recipe

@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from cccg._check.graph import Graph, graph_of_pattern
-from cccg._check.matrix import Matrix
 from cccg._check.vectors import invert
+from cccg._graph.adjacency import Graph, graph_of_pattern
+from cccg._graph.etree import EliminationTree, elimination_tree
+from cccg._system.matrix import Matrix
 from cccg._types import Array
 from cccg.factor.supernodes import Supernodes, find_supernodes
 from cccg.factor.triangle import Triangle, scaled_triangle
-from cccg.orderings.etree import EliminationTree, elimination_tree
 
 
 class Ordered:

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cccg._check.graph import Graph
+from cccg._graph.adjacency import Graph
+from cccg._graph.etree import EliminationTree
 from cccg._jit import kernel, step
 from cccg._types import NONE, Array
-from cccg.orderings.etree import EliminationTree
 
 MAX_WIDTH = 48
 """Wider runs are cut, so that the operands of one update stay in the first-level cache."""

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cccg._check.matrix import Matrix
 from cccg._jit import kernel
 from cccg._jit.hints import keep_rolled
+from cccg._system.matrix import Matrix
 from cccg._types import Array
 from cccg.factor.columns import entry_arrays
 

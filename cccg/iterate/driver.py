@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cccg._check.sparse import kernel_ready
-from cccg._panels import padded
+from cccg._system.panels import padded
 from cccg._types import Array
 from cccg.coaching.coach import NEVER, Coach
 from cccg.iterate import loop

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cccg._check.matrix import Matrix
 from cccg._jit import fast_kernel, kernel
 from cccg._jit.hints import keep_rolled
 from cccg._jit.lanes import as_lanes, at, inner, put, real_zero, store, zero
+from cccg._system.matrix import Matrix
 from cccg._types import Array
 
 _UNIT_ROUNDOFF = 2.0**-53

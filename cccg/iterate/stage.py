@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cccg._check.matrix import Matrix
+from cccg._system.matrix import Matrix
 from cccg._types import Array
 from cccg.factor.operator import Factor
 from cccg.factor.ordered import Ordered

@@ -5,10 +5,10 @@ dᵢ ≤ min(n − k, dᵢ + |Lₚ∖i|, |Aᵢ∖i| + |Lₚ∖i| + Σₑ |Lₑ�
 
 import numpy as np
 
-from cccg._check.graph import Graph
+from cccg._graph.adjacency import Graph
+from cccg._graph.etree import postorder
 from cccg._jit import kernel
 from cccg._types import NONE, Array
-from cccg.orderings.etree import postorder
 from cccg.orderings.quotient import (
     PIVOTS,
     REMAINING,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cccg._check.graph import Graph
+from cccg._graph.adjacency import Graph
 from cccg._types import Array
 
 

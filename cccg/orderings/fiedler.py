@@ -10,8 +10,8 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
-from cccg._check.matrix import check_matrix
 from cccg._jit import kernel
+from cccg._system.matrix import check_matrix
 from cccg._types import NONE, Array, Sparse
 from cccg.factor.build import build_factor
 from cccg.factor.operator import Factor

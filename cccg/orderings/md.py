@@ -1,6 +1,6 @@
 """Minimum external degree, one pivot at a time (Carmo 2005, Figure 5.22)."""
 
-from cccg._check.graph import Graph
+from cccg._graph.adjacency import Graph
 from cccg._jit import kernel
 from cccg._types import Array
 from cccg.orderings.quotient import (

@@ -8,28 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from cccg._check.graph import Graph, check_graph
 from cccg._check.vectors import check_permutation, invert
-from cccg._jit import kernel
+from cccg._graph.adjacency import Graph, check_graph, row_widths
+from cccg._graph.etree import elimination_tree
 from cccg._types import Array, MatrixLike
-from cccg.orderings.etree import elimination_tree
-
-
-@kernel
-def _reach_back(graph: Graph, position: Array, widths: Array) -> None:
-    ptr, adj = graph
-    for v in range(position.size):
-        earliest = position[v]
-        for p in range(ptr[v], ptr[v + 1]):
-            earliest = min(earliest, position[adj[p]])
-        widths[v] = position[v] - earliest
-
-
-def row_widths(graph: Graph, position: Array) -> Array:
-    """For each node, how far back its earliest neighbour is numbered."""
-    widths = np.empty(graph.n, np.int64)
-    _reach_back(graph, position, widths)
-    return widths
+from cccg.orderings.spectral import extreme_laplacian_eigenvalues
 
 
 def _checked(A: MatrixLike, perm: Any) -> tuple[Graph, Array]:
@@ -92,8 +75,6 @@ def two_sum_bounds(A: MatrixLike) -> tuple[float, float]:
 
     The λ are the eigenvalues of the graph's Laplacian (Secchin 2009).
     """
-    from cccg.orderings.spectral import extreme_laplacian_eigenvalues  # It imports this module.
-
     graph = check_graph(A)
     second, largest = extreme_laplacian_eigenvalues(graph)
     spread = graph.n * (graph.n**2 - 1) / 12

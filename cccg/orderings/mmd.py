@@ -3,7 +3,7 @@
 All independent pivots of least degree are eliminated before any degree is counted again.
 """
 
-from cccg._check.graph import Graph
+from cccg._graph.adjacency import Graph
 from cccg._jit import kernel
 from cccg._types import NONE, Array
 from cccg.orderings.quotient import (

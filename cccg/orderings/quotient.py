@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cccg._check.graph import Graph
+from cccg._graph.adjacency import Graph
 from cccg._jit import kernel, step
 from cccg._types import NONE, Array
 

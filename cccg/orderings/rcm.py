@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from cccg._check.graph import Graph
 from cccg._check.options import choice, integer
+from cccg._graph.adjacency import Graph
+from cccg._graph.levels import clear_levels, look_ahead, pseudo_peripheral
 from cccg._jit import kernel, step
 from cccg._jit.ranking import heapsort, insertion_sort
 from cccg._types import NONE, Array
 from cccg.errors import InputError
-from cccg.orderings.levels import clear_levels, look_ahead, pseudo_peripheral
 
 _INSERTION_LIMIT = 24
 _RULES = {"degree": 1, "reverse-degree": -1, "index": 0}

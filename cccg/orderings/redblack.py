@@ -6,10 +6,10 @@ are numbered; that is the red-black ordering of Duff and Meurant (1989).
 
 import numpy as np
 
-from cccg._check.graph import Graph
+from cccg._graph.adjacency import Graph
+from cccg._graph.components import by_components
 from cccg._types import Array
 from cccg.coloring.greedy import color_graph
-from cccg.orderings.components import by_components
 
 
 def multicolor_order(graph: Graph) -> Array:

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from cccg._check.graph import Graph, check_graph
 from cccg._check.options import choice, refuse_unknown
 from cccg._check.sparse import check_square
 from cccg._check.vectors import check_permutation
+from cccg._graph.adjacency import Graph, check_graph
 from cccg._types import Array, MatrixLike, Sparse
 from cccg.errors import InputError
 

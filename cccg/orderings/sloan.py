@@ -9,15 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cccg._check.graph import Graph
 from cccg._check.options import choice, real
 from cccg._check.vectors import invert
+from cccg._graph.adjacency import Graph
+from cccg._graph.components import Components, by_components
+from cccg._graph.levels import least_degree_in_last_level, pseudo_peripheral, spread_levels
 from cccg._jit import kernel, step
 from cccg._jit.heap import Heap, empty_heap, pop, raise_key
 from cccg._types import NONE, Array
 from cccg.errors import InputError
-from cccg.orderings.components import Components, by_components
-from cccg.orderings.levels import least_degree_in_last_level, pseudo_peripheral, spread_levels
+from cccg.orderings.spectral import spectral_order_of
 
 _OUTSIDE, _IN_FRONT, _NUMBERED = range(3)
 _WEIGHTS = ((2.0, 1.0), (16.0, 1.0))
@@ -86,8 +87,6 @@ def _sweep(graph: Graph, starts: Array, to_go: Array, local: float, overall: flo
 
 def _spectral_guide(parts: Components, distance: Array) -> tuple[Array, Array]:
     """The first node of each spectral order, and what remains of it, scaled like a distance."""
-    from cccg.orderings.spectral import spectral_order_of
-
     perm = spectral_order_of(parts)
     per_place = np.maximum.reduceat(distance, parts.bounds[:-1]) / parts.sizes
     remaining = np.repeat(parts.bounds[1:], parts.sizes) - invert(perm)

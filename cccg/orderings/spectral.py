@@ -7,9 +7,9 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import eigsh
 
-from cccg._check.graph import Graph
+from cccg._graph.adjacency import Graph
+from cccg._graph.components import Components, by_components
 from cccg._types import Array, Sparse
-from cccg.orderings.components import Components, by_components
 from cccg.orderings.fiedler import DENSE_LIMIT, lowest_modes
 
 _ACCURACY, _ACCURACY_IF_LARGE, _LARGE = 1e-7, 2e-4, 50_000

@@ -8,7 +8,7 @@ incomplete factor drops then comes from weak couplings. With equal weights the l
 import numpy as np
 import scipy.sparse as sp
 
-from cccg._check.graph import Graph, graph_of_pattern
+from cccg._graph.adjacency import Graph, graph_of_pattern
 from cccg._jit import kernel
 from cccg._jit.heap import Heap, empty_heap, pop, raise_key
 from cccg._types import Array, Sparse

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from cccg._check.matrix import Matrix, check_matrix
 from cccg._check.memory import format_bytes
 from cccg._request import check_request, refuse_adaptive
+from cccg._system.matrix import Matrix, check_matrix
 from cccg._types import Array
 from cccg.coaching.start import one_shot_stage, workshop_for
 from cccg.factor.operator import Factor

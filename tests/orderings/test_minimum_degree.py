@@ -4,7 +4,7 @@ import scipy.sparse as sp
 from hypothesis import given
 
 import cccg
-from cccg._check.graph import check_graph
+from cccg._graph.adjacency import check_graph
 from cccg.orderings import complete_fill, quotient
 from cccg.orderings.md import eliminate_singly
 from experiments.common import geometric_mean, listed_matrices, matrices_at_hand

@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cccg._check.graph import Graph
 from cccg._check.vectors import invert
+from cccg._graph.adjacency import Graph, row_widths
+from cccg._graph.levels import spread_levels
 from cccg._jit import kernel
 from cccg._types import NONE, Array
-from cccg.orderings.levels import spread_levels
-from cccg.orderings.measures import row_widths
 
 
 class Components(NamedTuple):

@@ -74,3 +74,20 @@ def check_graph(A: MatrixLike) -> Graph:
         return A
     csr = check_square(A)
     return graph_of_pattern(csr.indptr, csr.indices)
+
+
+@kernel
+def _reach_back(graph: Graph, position: Array, widths: Array) -> None:
+    ptr, adj = graph
+    for v in range(position.size):
+        earliest = position[v]
+        for p in range(ptr[v], ptr[v + 1]):
+            earliest = min(earliest, position[adj[p]])
+        widths[v] = position[v] - earliest
+
+
+def row_widths(graph: Graph, position: Array) -> Array:
+    """For each node, how far back its earliest neighbour is numbered."""
+    widths = np.empty(graph.n, np.int64)
+    _reach_back(graph, position, widths)
+    return widths

@@ -1,6 +1,6 @@
 """Rooted level structures, and the pseudo-peripheral node of George and Liu (1979)."""
 
-from cccg._check.graph import Graph
+from cccg._graph.adjacency import Graph
 from cccg._jit import kernel, step
 from cccg._jit.hints import keep_rolled, prefetch
 from cccg._types import NONE, Array

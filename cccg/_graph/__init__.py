@@ -1,0 +1,1 @@
+"""The graph of a matrix: components, level structures, and the elimination tree."""
