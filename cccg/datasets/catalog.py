@@ -3,12 +3,16 @@
 import os
 from pathlib import Path
 
+import platformdirs
+
+from cccg import gallery
 from cccg._check.options import byte_count, real
 from cccg._output.atomic import PathLike
 from cccg._types import Sparse
 from cccg.datasets import collection
 from cccg.datasets.download import is_offline, mirror
 from cccg.errors import DatasetError
+from cccg.formats import read_matrix
 
 _FORMATS = (".mtx", ".mm", ".rb", ".hb", ".rsa", ".rua", ".rra", ".psa", ".pua", ".csa", ".cua",
             ".cha", ".rse", ".pse", ".mat", ".npz", ".npy", ".tar", ".csv", ".txt")  # fmt: skip
@@ -17,8 +21,6 @@ _ENDINGS = [form + packing for form in _FORMATS for packing in ("", ".gz", ".bz2
 
 def cache_dir() -> Path:
     """Where downloads are kept: CCCG_CACHE, or else the user's cache folder."""
-    import platformdirs
-
     return Path(os.environ.get("CCCG_CACHE") or platformdirs.user_cache_dir("cccg")).expanduser()
 
 
@@ -104,8 +106,6 @@ def load(
     name: str, *, progress: bool = False, timeout: float = 30.0, max_bytes: int | str = "2 GB"
 ) -> Sparse:
     """Read the matrix that `fetch` finds."""
-    from cccg.formats import read_matrix
-
     return read_matrix(fetch(name, progress=progress, timeout=timeout, max_bytes=max_bytes))
 
 
@@ -118,9 +118,6 @@ def resolve(
     variable: str | None = None,
 ) -> Sparse:
     """The matrix that a path, a gallery name or a collection name stands for."""
-    from cccg import gallery
-    from cccg.formats import read_matrix
-
     text, path = os.fspath(argument), Path(argument).expanduser()
     is_file = os.path.exists(path) and not path.is_dir()
     if not is_file and isinstance(argument, str):

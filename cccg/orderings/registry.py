@@ -1,10 +1,8 @@
 """Orderings by name: ours, and those that users register."""
 
-import functools
-import importlib
 import inspect
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -14,31 +12,39 @@ from cccg._check.vectors import check_permutation
 from cccg._graph.adjacency import Graph, check_graph
 from cccg._types import Array, MatrixLike, Sparse
 from cccg.errors import InputError
+from cccg.orderings.amd import approximate_minimum_degree
+from cccg.orderings.banded import natural_or_rcm
+from cccg.orderings.colcount import column_count
+from cccg.orderings.md import minimum_degree
+from cccg.orderings.mmd import multiple_minimum_degree
+from cccg.orderings.nd import nested_dissection
+from cccg.orderings.rcm import reverse_cuthill_mckee
+from cccg.orderings.redblack import multicolor_order
+from cccg.orderings.sloan import sloan_order
+from cccg.orderings.spectral import spectral_order
+from cccg.orderings.weighted_rcm import weighted_rcm
 
 OrderingLike: TypeAlias = Any
 """A name, a function from a SciPy CSR array to a permutation, or a permutation."""
 
 
-class _Builtin(NamedTuple):
-    module: str
-    function: str
-    reads_values: bool = False
+def _natural(graph: Graph) -> Array:
+    return np.arange(graph.n, dtype=np.int32)
 
 
-# Imported on first use: the spectral ordering needs the factorization, which needs this module.
-_BUILTIN = {
-    "natural": _Builtin("registry", "_natural"),
-    "colcount": _Builtin("colcount", "column_count"),
-    "rcm": _Builtin("rcm", "reverse_cuthill_mckee"),
-    "md": _Builtin("md", "minimum_degree"),
-    "mmd": _Builtin("mmd", "multiple_minimum_degree"),
-    "amd": _Builtin("amd", "approximate_minimum_degree"),
-    "spectral": _Builtin("spectral", "spectral_order"),
-    "sloan": _Builtin("sloan", "sloan_order"),
-    "nd": _Builtin("nd", "nested_dissection"),
-    "redblack": _Builtin("redblack", "multicolor_order"),
-    "weighted-rcm": _Builtin("weighted_rcm", "weighted_rcm", reads_values=True),
-    "auto": _Builtin("banded", "natural_or_rcm"),
+_BUILTIN: dict[str, Callable[..., Array]] = {
+    "natural": _natural,
+    "colcount": column_count,
+    "rcm": reverse_cuthill_mckee,
+    "md": minimum_degree,
+    "mmd": multiple_minimum_degree,
+    "amd": approximate_minimum_degree,
+    "spectral": spectral_order,
+    "sloan": sloan_order,
+    "nd": nested_dissection,
+    "redblack": multicolor_order,
+    "weighted-rcm": weighted_rcm,
+    "auto": natural_or_rcm,
 }
 _ALIASES = {
     "none": "natural",
@@ -62,10 +68,6 @@ _ALIASES = {
     "wrcm": "weighted-rcm",
 }
 _registered: dict[str, Callable[[Sparse], Any]] = {}
-
-
-def _natural(graph: Graph) -> Array:
-    return np.arange(graph.n, dtype=np.int32)
 
 
 def names() -> list[str]:
@@ -117,12 +119,6 @@ def portable(ordering: OrderingLike) -> OrderingLike:
     return ordering
 
 
-@functools.cache
-def _implementation(name: str) -> Callable[..., Array]:
-    builtin = _BUILTIN[name]
-    return getattr(importlib.import_module(f"cccg.orderings.{builtin.module}"), builtin.function)
-
-
 def order(A: MatrixLike, ordering: OrderingLike = "auto", **options: Any) -> Array:
     """Compute a permutation p such that ``A[p][:, p]`` is the reordered matrix.
 
@@ -145,10 +141,10 @@ def order(A: MatrixLike, ordering: OrderingLike = "auto", **options: Any) -> Arr
     name = ordering_name(ordering)
     ordering = portable(ordering)
     if isinstance(ordering, str):
-        function = _implementation(name)
+        function = _BUILTIN[name]
         if options:
             refuse_unknown(options, list(inspect.signature(function).parameters)[1:])
-        subject = check_square(A) if _BUILTIN[name].reads_values else check_graph(A)
+        subject = check_square(A) if function is weighted_rcm else check_graph(A)
         return function(subject, **options)
     csr = check_square(A)
     if callable(ordering):
