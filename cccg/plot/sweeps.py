@@ -1,7 +1,7 @@
 """What a study measured, against η; and performance profiles."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import Any, TypeAlias
 
 import numpy as np
 from matplotlib import ticker
@@ -13,15 +13,14 @@ from matplotlib.patches import Patch
 from cccg.errors import InputError
 from cccg.plot.style import SERIES_COLORS, axes, label, literal, ordering_color, ordering_style
 
-if TYPE_CHECKING:
-    from cccg.study import Table
-
+Table: TypeAlias = Any
+"""A `cccg.study.Table`. The study draws its report with these functions, so it lies above them."""
 _PHASES = {"reorder": 1.0, "precondition": 0.6, "iterate": 0.25}
 """Each phase's share of its ordering's colour."""
 _LINE_STYLES = ("-", "--", "-.", ":")
 
 
-def _of_matrix(table: "Table", matrix: str | None) -> "Table":
+def _of_matrix(table: Table, matrix: str | None) -> Table:
     if matrix is None and len(table.matrices) == 1:
         return table
     if matrix not in table.matrices:
@@ -36,7 +35,7 @@ def _plain_log_ticks(axis: Axis, span: float) -> None:
     axis.set_minor_locator(ticker.NullLocator())
 
 
-def _against_eta(table: "Table", column: str, ax: Axes) -> Axes:
+def _against_eta(table: Table, column: str, ax: Axes) -> Axes:
     etas = sorted(set(table["eta"]))
     # η = n beside η = 5 would squeeze everything else into a corner.
     is_even = len(etas) < 3 or etas[-1] - etas[0] <= 40 * min(np.diff(etas))
@@ -65,14 +64,14 @@ def _against_eta(table: "Table", column: str, ax: Axes) -> Axes:
     return ax
 
 
-def fill(table: "Table", matrix: str | None = None, ax: Axes | None = None) -> Axes:
+def fill(table: Table, matrix: str | None = None, ax: Axes | None = None) -> Axes:
     """nnz(L) against η for each ordering. Hollow marks needed a shift."""
     ax = _against_eta(_of_matrix(table, matrix), "nnz_l", axes(ax))
     ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.0f}"))
     return label(ax, "η", "nnz(L)")
 
 
-def iterations(table: "Table", matrix: str | None = None, ax: Axes | None = None) -> Axes:
+def iterations(table: Table, matrix: str | None = None, ax: Axes | None = None) -> Axes:
     """Iterations against η for each ordering, on a log scale. Hollow marks needed a shift."""
     rows = _of_matrix(table, matrix)
     ax = _against_eta(rows, "iterations", axes(ax))
@@ -87,7 +86,7 @@ def _tint(color: str, share: float) -> tuple[float, float, float]:
     return red, green, blue
 
 
-def timings(table: "Table", matrix: str | None = None, ax: Axes | None = None) -> Axes:
+def timings(table: Table, matrix: str | None = None, ax: Axes | None = None) -> Axes:
     """For each η a bar for each ordering, stacked by phase."""
     rows, ax = _of_matrix(table, matrix), axes(ax, (8.0, 3.6))
     etas, width = sorted(set(rows["eta"])), 0.84 / len(rows.orderings)

@@ -13,7 +13,7 @@ from cccg._output.atomic import PathLike, write_text
 from cccg._output.text import cell_text
 from cccg.plot.style import DPI, panel_row
 from cccg.study import layout
-from cccg.study.table import Table
+from cccg.study.row import Rows
 
 
 class Picture(NamedTuple):
@@ -32,20 +32,20 @@ def picture(figure: Figure, caption: str) -> Picture:
     return Picture(content.getvalue(), caption)
 
 
-def sweep_picture(table: Table, matrix: str) -> Picture:
+def sweep_picture(table: Rows, matrix: str) -> Picture:
     figure, (left, right) = panel_row(2, width=4.8)
     plot.fill(table, matrix, ax=left)
     plot.iterations(table, matrix, ax=right)
     return picture(figure, f"{matrix}: fill and iterations against η. Hollow marks needed a shift.")
 
 
-def timing_picture(table: Table, matrix: str) -> Picture:
+def timing_picture(table: Rows, matrix: str) -> Picture:
     figure, (ax,) = panel_row(1, width=9.6)
     plot.timings(table, matrix, ax=ax)
     return picture(figure, f"{matrix}: time by phase.")
 
 
-def _best_grid(table: Table) -> layout.Grid:
+def _best_grid(table: Rows) -> layout.Grid:
     fastest, fewest = table.best("total_s"), table.best("iterations")
     lines = []
     for name, row in fastest.items():
@@ -66,7 +66,7 @@ def _best_grid(table: Table) -> layout.Grid:
     return layout.Grid("The best converged cell of each matrix", groups, lines, "matrix")
 
 
-def _pattern_grid(rows: Table) -> layout.Grid:
+def _pattern_grid(rows: Rows) -> layout.Grid:
     columns = ("bandwidth", "profile", "complete_fill")
     firsts = [rows.select(ordering=name)[0] for name in rows.orderings]
     lines = [[row.ordering, *(cell_text(row[column]) for column in columns)] for row in firsts]
@@ -76,11 +76,11 @@ def _pattern_grid(rows: Table) -> layout.Grid:
     )
 
 
-def best_section(table: Table) -> Section:
+def best_section(table: Rows) -> Section:
     return Section("Best ordering and η", [_best_grid(table), *table.problems()])
 
 
-def study_sections(table: Table) -> list[Section]:
+def study_sections(table: Rows) -> list[Section]:
     sections = [best_section(table)]
     for name in table.matrices:
         rows = table.select(matrix=name)
