@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import OptimizeResult
 
+from cccg._cg.stopping import INCONSISTENT, NOT_POSITIVE_DEFINITE
 from cccg._check.options import integer, real, refuse_unknown
 from cccg._check.sparse import checked_csr
 from cccg._check.vectors import check_vectors
@@ -17,7 +18,6 @@ from cccg._types import Array, Sparse
 from cccg.coloring import Coloring, color
 from cccg.derivatives import hessian
 from cccg.errors import ConvergenceWarning, InputError, NotPositiveDefiniteError
-from cccg.iterate.verdict import INCONSISTENT, NOT_POSITIVE_DEFINITE
 from cccg.solver import Solver
 
 _SUFFICIENT_DECREASE = 1e-4

@@ -3,12 +3,12 @@
 from typing import Any
 
 from cccg._check.options import integer
-from cccg._request import check_request
+from cccg._strategy.choice import fixed_plan, workshop_for
 from cccg._system.matrix import check_matrix
 from cccg._types import MatrixLike
-from cccg.coaching.start import fixed_plan, workshop_for
 from cccg.factor.storage import factor_bytes
 from cccg.orderings.registry import OrderingLike
+from cccg.solver.keywords import check_request
 
 __all__ = ["estimate_memory"]
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from cccg._cg.ritz import extreme_ritz_values, ritz_values
+from cccg._cg.stopping import CONVERGED
 from cccg._output.text import summary_table
-from cccg._timings import Timings
+from cccg._strategy.strategy import Refactorization
+from cccg._strategy.timings import Timings
 from cccg._types import Array
-from cccg.coaching.coach import Refactorization
 from cccg.factor.operator import Factor
-from cccg.iterate.ritz import extreme_ritz_values, ritz_values
-from cccg.iterate.verdict import CONVERGED
 
 __all__ = ["Refactorization", "Result", "Timings"]
 

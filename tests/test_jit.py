@@ -58,14 +58,14 @@ def test_bounds_checking_reaches_our_kernels(indices):
 
 
 def test_a_kernel_goes_stale_with_the_steps_that_it_inlines(monkeypatch):
-    before, source = cache.source_stamp("cccg.iterate.loop"), cache._source
+    before, source = cache.source_stamp("cccg._cg.loop"), cache._source
 
     def edited(name):
         digest, imports = source(name)
         return digest + b"#" * (name == "cccg.factor.columns"), imports
 
     monkeypatch.setattr(cache, "_source", edited)
-    assert cache.source_stamp.__wrapped__("cccg.iterate.loop") != before
+    assert cache.source_stamp.__wrapped__("cccg._cg.loop") != before
 
 
 def test_variants_from_different_processes_have_their_own_symbols(tmp_path):

@@ -3,8 +3,8 @@
 from cccg._check.memory import require_memory
 from cccg.factor.ccf import Elimination
 from cccg.factor.operator import Factor
+from cccg.factor.options import Recipe, check_supernodal
 from cccg.factor.ordered import Ordered
-from cccg.factor.recipe import Recipe, check_supernodal
 from cccg.factor.shifts import factor_with_shifts
 from cccg.factor.storage import column_quota, factor_bytes, workspace_bytes
 from cccg.factor.supernodal import SupernodalElimination

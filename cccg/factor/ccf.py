@@ -14,8 +14,8 @@ from cccg._jit.hints import keep_rolled
 from cccg._jit.team import abort, is_aborted, run_team
 from cccg._types import NONE, Array
 from cccg.factor.columns import Columns, entry_arrays
+from cccg.factor.options import Recipe
 from cccg.factor.ordered import Ordered
-from cccg.factor.recipe import Recipe
 from cccg.factor.selection import Scratch, choose_largest, firm_threshold, scratch_for
 from cccg.factor.triangle import Triangle
 

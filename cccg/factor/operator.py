@@ -15,7 +15,7 @@ from cccg._system.matrix import Matrix
 from cccg._system.panels import as_real_columns, from_real_columns, padded, panels
 from cccg._types import Array, Sparse
 from cccg.factor.columns import Columns, forward, pack, substitute_back
-from cccg.factor.recipe import Recipe
+from cccg.factor.options import Recipe
 
 
 @fast_kernel

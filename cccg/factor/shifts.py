@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 
 from cccg._types import Array
 from cccg.errors import NotPositiveDefiniteError
-from cccg.factor.recipe import Recipe
+from cccg.factor.options import Recipe
 
 FIRST_SHIFT = 5e-4
 _TINY_SHIFTS = (1e-14, 1e-12, 1e-10, 1e-8, 1e-6)

@@ -4,8 +4,8 @@ import numpy as np
 
 from cccg._types import Array
 from cccg.factor.blocks import OVERREAD
+from cccg.factor.options import Recipe
 from cccg.factor.ordered import Ordered
-from cccg.factor.recipe import Recipe
 from cccg.factor.supernodes import supernode_shapes
 
 BYTES_PER_COLUMN = 40

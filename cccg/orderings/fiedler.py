@@ -15,8 +15,8 @@ from cccg._system.matrix import check_matrix
 from cccg._types import NONE, Array, Sparse
 from cccg.factor.build import build_factor
 from cccg.factor.operator import Factor
+from cccg.factor.options import Recipe
 from cccg.factor.ordered import Ordered
-from cccg.factor.recipe import Recipe
 
 DENSE_LIMIT = 150
 _BLOCK = 4

@@ -7,14 +7,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from cccg._check.memory import format_bytes
-from cccg._request import check_request, refuse_adaptive
+from cccg._strategy.choice import one_shot_stage, workshop_for
 from cccg._system.matrix import Matrix, check_matrix
 from cccg._types import Array
-from cccg.coaching.start import one_shot_stage, workshop_for
 from cccg.factor.operator import Factor
 from cccg.factor.ordered import Ordered
 from cccg.petsc import library
 from cccg.petsc.options import read_options
+from cccg.solver.keywords import check_request, refuse_adaptive
 
 
 def _local_block(pc: Any) -> Matrix:

@@ -4,12 +4,12 @@ import warnings
 from dataclasses import dataclass
 from typing import Any
 
+from cccg._cg import stopping
 from cccg._check.options import integer
-from cccg._request import check_request, check_settings
 from cccg.errors import ConvergenceWarning, InputError
-from cccg.iterate import verdict
 from cccg.petsc.library import petsc
 from cccg.petsc.preconditioner import CCF
+from cccg.solver.keywords import check_request, check_settings
 
 _MOST_RUNS = 4
 _LARGEST_INT = 2**31 - 1
@@ -72,11 +72,13 @@ def _make_ksp(A: Any, overlap: int, prefix: str, keywords: dict[str, Any]) -> tu
 def _status(reason: int) -> str:
     reasons = petsc().KSP.ConvergedReason
     if reason > 0:
-        return verdict.STAGNATED
+        return stopping.STAGNATED
     if reason in (reasons.DIVERGED_INDEFINITE_MAT, reasons.DIVERGED_INDEFINITE_PC):
-        return verdict.NOT_POSITIVE_DEFINITE
+        return stopping.NOT_POSITIVE_DEFINITE
     return (
-        verdict.ITERATION_LIMIT if reason == reasons.DIVERGED_MAX_IT else f"PETSc's reason {reason}"
+        stopping.ITERATION_LIMIT
+        if reason == reasons.DIVERGED_MAX_IT
+        else f"PETSc's reason {reason}"
     )
 
 
@@ -142,7 +144,7 @@ def solve(
             errors[0] if errors else "another rank's block cannot be factored, or A holds NaN"
         )
     converged = bool(norm <= tolerance)
-    status = verdict.CONVERGED if converged else _status(reason)
+    status = stopping.CONVERGED if converged else _status(reason)
     if not converged:
         warnings.warn(
             f"cccg.petsc.solve did not converge: {status}", ConvergenceWarning, stacklevel=2

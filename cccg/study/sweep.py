@@ -12,9 +12,9 @@ import numpy as np
 from cccg._check.options import choice, integer
 from cccg._output.atomic import PathLike
 from cccg._output.progress import progress_bar
-from cccg._request import check_settings
 from cccg._types import Array, Sparse
 from cccg.errors import InputError
+from cccg.solver.keywords import check_settings
 from cccg.study import subjects
 from cccg.study.cells import Fields, Protocol, cell_task, describe, order_task, reference_task
 from cccg.study.cholmod import has_cholmod

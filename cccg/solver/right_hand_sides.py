@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cccg._cg.iteration import Iteration, Settings
+from cccg._cg.stopping import CONVERGED, Track
 from cccg._check.vectors import check_vectors
 from cccg._output.progress import progress_bar
+from cccg._strategy.strategy import Coach
 from cccg._system.matrix import Matrix
 from cccg._system.panels import as_real_columns, from_real_columns, panels
 from cccg._types import Array
-from cccg.coaching.coach import Coach
 from cccg.errors import ConvergenceWarning, InputError
-from cccg.iterate.driver import Iteration, Settings
-from cccg.iterate.verdict import CONVERGED, Track
 from cccg.result import Result
 
 

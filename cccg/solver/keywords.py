@@ -1,14 +1,14 @@
 """The keywords of `solve`, `Solver` and `factorize`, checked."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
+from cccg._cg.iteration import Settings
 from cccg._check import options
 from cccg._jit.team import default_threads
+from cccg._strategy.options import Request
 from cccg.errors import InputError
-from cccg.factor.recipe import REFINEMENTS, check_refinements
-from cccg.iterate.driver import Settings
+from cccg.factor.options import REFINEMENTS, check_refinements
 from cccg.orderings.registry import OrderingLike, ordering_name
 
 _FACTOR_KEYWORDS = ("eta", "ordering", "threads", "max_memory", "triangle", *REFINEMENTS)
@@ -57,22 +57,6 @@ def refuse_keywords(given: Mapping[str, Any], allowed: tuple[str, ...] = ()) -> 
             known = (*_FACTOR_KEYWORDS, *_SOLVE_KEYWORDS, "ritz_limit", "n_systems")
             advice = f"; use {hint}" if hint else options.suggestion(name, known)
             raise TypeError(f"unexpected keyword argument {name!r}{advice}")
-
-
-@dataclass(frozen=True)
-class Request:
-    """What the user asked of the factor."""
-
-    eta: int | str
-    ordering: OrderingLike
-    refinements: dict[str, Any]
-    threads: int
-    max_memory: int | None
-    ritz_limit: float | None = None
-
-    @property
-    def chooses_ordering(self) -> bool:
-        return isinstance(self.ordering, str) and self.ordering == "auto"
 
 
 def check_request(

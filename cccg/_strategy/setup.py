@@ -4,15 +4,15 @@ import time
 
 import numpy as np
 
+from cccg._cg.stage import Stage
 from cccg._check.memory import require_memory
 from cccg._graph.adjacency import Graph, graph_of_pattern
+from cccg._strategy.timings import Timings
 from cccg._system.matrix import Matrix
-from cccg._timings import Timings
 from cccg.factor.build import build_factor
 from cccg.factor.operator import Factor
+from cccg.factor.options import Recipe
 from cccg.factor.ordered import Ordered
-from cccg.factor.recipe import Recipe
-from cccg.iterate.stage import Stage
 from cccg.orderings.banded import is_local, split_into_parts
 from cccg.orderings.registry import OrderingLike, order, ordering_name
 

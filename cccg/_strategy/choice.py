@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from cccg._request import Request
+from cccg._cg.iteration import Iteration, Settings
+from cccg._cg.residual import true_residual
+from cccg._cg.stage import Stage
+from cccg._strategy.auto import AutoCoach
+from cccg._strategy.options import Request
+from cccg._strategy.setup import Workshop
+from cccg._strategy.strategy import Coach
 from cccg._system.matrix import Matrix
-from cccg.coaching.coach import Coach
-from cccg.coaching.policy import AutoCoach
-from cccg.coaching.workshop import Workshop
+from cccg.factor.options import Recipe
 from cccg.factor.ordered import Ordered
-from cccg.factor.recipe import Recipe
-from cccg.iterate.driver import Iteration, Settings
-from cccg.iterate.residual import true_residual
-from cccg.iterate.stage import Stage
 
 _AMD_FROM_ETA = 30
 """With this much fill, AMD's smaller complete factor outweighs the better locality of a band."""

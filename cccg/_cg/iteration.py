@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cccg._cg import loop
+from cccg._cg.recurrence import Run
+from cccg._cg.residual import norms, true_residual
+from cccg._cg.stopping import CONVERGED, NOT_POSITIVE_DEFINITE, Track
 from cccg._check.sparse import kernel_ready
+from cccg._strategy.strategy import NEVER, Coach
 from cccg._system.panels import padded
 from cccg._types import Array
-from cccg.coaching.coach import NEVER, Coach
-from cccg.iterate import loop
-from cccg.iterate.residual import norms, true_residual
-from cccg.iterate.run import Run
-from cccg.iterate.verdict import CONVERGED, NOT_POSITIVE_DEFINITE, Track
 
 _SAFE_NORMS = (1e-20, 1e20)
 _FIRST_AUDIT, _DETACHED = 200, 4.0

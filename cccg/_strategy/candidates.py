@@ -5,15 +5,15 @@ from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
+from cccg._cg.stage import Stage
 from cccg._check.memory import fits
 from cccg._graph.adjacency import row_widths
-from cccg._request import Request
-from cccg.coaching import costs
-from cccg.coaching.workshop import Workshop
+from cccg._strategy import costs
+from cccg._strategy.options import Request
+from cccg._strategy.setup import Workshop
+from cccg.factor.options import Recipe
 from cccg.factor.ordered import Ordered
-from cccg.factor.recipe import Recipe
 from cccg.factor.storage import factor_bytes, workspace_bytes
-from cccg.iterate.stage import Stage
 
 _GENEROUS_ROW = 200
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from cccg._cg import loop
+from cccg._cg.passes import Vectors
+from cccg._cg.stage import Stage
 from cccg._jit import fast_kernel
 from cccg._jit.lanes import as_lanes, at, put
 from cccg._jit.team import run_team
 from cccg._types import Array
-from cccg.iterate import loop
-from cccg.iterate.passes import Vectors
-from cccg.iterate.stage import Stage
 
 _WORK_BETWEEN_INTERRUPTS = 100_000_000
 _MOST_STEPS_A_CALL = 4096

@@ -10,13 +10,13 @@ from dataclasses import replace
 
 from scipy.optimize import minimize_scalar
 
+from cccg._cg.stage import Stage
 from cccg._check.memory import fits
+from cccg._strategy import costs
+from cccg._strategy.strategy import Change, Coach
 from cccg._types import Array
-from cccg.coaching import costs
-from cccg.coaching.coach import Change, Coach
-from cccg.factor.recipe import Recipe
+from cccg.factor.options import Recipe
 from cccg.factor.storage import factor_bytes
-from cccg.iterate.stage import Stage
 
 _MOST_TRIALS = 12
 _FIRST_ETA = 4

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cccg._cg import loop
+from cccg._cg.recurrence import Run
+from cccg._cg.ritz import extreme_ritz_values
 from cccg._jit import kernel
 from cccg._system.matrix import Matrix
 from cccg._types import Array
-from cccg.iterate import loop
-from cccg.iterate.ritz import extreme_ritz_values
-from cccg.iterate.run import Run
 from cccg.orderings.banded import is_local_reach
 
 _SAMPLED_ROWS = 512

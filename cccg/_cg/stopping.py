@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from cccg._cg import loop
+from cccg._cg.recurrence import Run
 from cccg._types import Array
-from cccg.iterate import loop
-from cccg.iterate.run import Run
 
 CONVERGED = "converged"
 ITERATION_LIMIT = "iteration limit (maxiter) reached"

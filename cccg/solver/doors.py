@@ -7,17 +7,15 @@ from typing import Any
 
 from cccg._check.options import integer
 from cccg._output.text import summary_table
-from cccg._request import check_request, check_settings, refuse_adaptive, refuse_keywords
+from cccg._strategy.choice import first_coach, next_coach, settled_coach, workshop_for
 from cccg._system.matrix import check_matrix
-from cccg._systems import check_systems, solve_systems
 from cccg._types import Array, MatrixLike
-from cccg.coaching.start import first_coach, next_coach, settled_coach, workshop_for
 from cccg.errors import InputError
 from cccg.factor.operator import Factor
 from cccg.orderings.registry import OrderingLike
 from cccg.result import Result
-
-__all__ = ["Solver", "factorize", "solve"]
+from cccg.solver.keywords import check_request, check_settings, refuse_adaptive, refuse_keywords
+from cccg.solver.right_hand_sides import check_systems, solve_systems
 
 _DEFAULT_SYSTEMS = 20
 
@@ -154,7 +152,7 @@ class Solver:
         self._stage, self._decisions = coach.stage, tuple(coach.decisions)
         self._adaptive = None
         if request.eta == "adaptive":
-            from cccg.coaching.adaptive import AdaptiveEta  # scipy.optimize is slow to import.
+            from cccg._strategy.adaptive import AdaptiveEta  # scipy.optimize is slow to import.
 
             self._adaptive = AdaptiveEta(expected)
         self.timings = coach.workshop.timings(began)

@@ -4,11 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
+from cccg._cg.passes import Factored, Scaled
 from cccg._system.matrix import Matrix
 from cccg._types import Array
 from cccg.factor.operator import Factor
 from cccg.factor.ordered import Ordered
-from cccg.iterate.passes import Factored, Scaled
 
 ROW_WORK = 6
 """The vector passes cost a row as much as this many stored entries."""

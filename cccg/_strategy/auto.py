@@ -8,16 +8,16 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from cccg._request import Request
-from cccg.coaching import costs
-from cccg.coaching.coach import NEVER, Change, Coach
-from cccg.coaching.evidence import Evidence, examine, steps_to_go
-from cccg.coaching.rungs import Rung, Rungs
-from cccg.coaching.workshop import Workshop
-from cccg.factor.recipe import Recipe
-from cccg.iterate.run import Run
-from cccg.iterate.stage import Stage, scaled_team
-from cccg.iterate.verdict import Track
+from cccg._cg.recurrence import Run
+from cccg._cg.stage import Stage, scaled_team
+from cccg._cg.stopping import Track
+from cccg._strategy import costs
+from cccg._strategy.candidates import Rung, Rungs
+from cccg._strategy.evidence import Evidence, examine, steps_to_go
+from cccg._strategy.options import Request
+from cccg._strategy.setup import Workshop
+from cccg._strategy.strategy import NEVER, Change, Coach
+from cccg.factor.options import Recipe
 
 TINY_NNZ, NARROW_REACH, FIRST_REVIEW, MANY_SYSTEMS = 12_000, 8, 8, 8
 HARD_STEPS = 250

@@ -5,9 +5,9 @@ The weights were fitted to the benchmark once. No clock is read, so a decision r
 
 import numpy as np
 
+from cccg._cg.stage import Stage
 from cccg._system.matrix import Matrix
 from cccg.factor.ordered import Ordered
-from cccg.iterate.stage import Stage
 
 _PER_ENTRY = 0.38
 _SECOND_THREAD = 1.7

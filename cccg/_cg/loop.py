@@ -9,12 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cccg._jit import fast_kernel, fast_step
-from cccg._jit.lanes import per_column, store
-from cccg._jit.team import barrier
-from cccg._types import Array
-from cccg.factor.columns import forward
-from cccg.iterate.passes import (
+from cccg._cg.passes import (
     Factored,
     Scaled,
     Vectors,
@@ -25,6 +20,11 @@ from cccg.iterate.passes import (
     scaled_product,
     scaled_update,
 )
+from cccg._jit import fast_kernel, fast_step
+from cccg._jit.lanes import per_column, store
+from cccg._jit.team import barrier
+from cccg._types import Array
+from cccg.factor.columns import forward
 
 # Rows of `Control.state`. The first four are also the rows of the log.
 ALPHA, BETA, RR, RZ = range(4)

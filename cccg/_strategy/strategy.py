@@ -5,16 +5,16 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from cccg._cg import loop
+from cccg._cg.recurrence import Run
+from cccg._cg.ritz import extreme_ritz_values
+from cccg._cg.stage import Stage
+from cccg._cg.stopping import Track
 from cccg._check.memory import fits
-from cccg.coaching.workshop import Workshop
+from cccg._strategy.setup import Workshop
+from cccg.factor.options import Recipe
 from cccg.factor.ordered import Ordered
-from cccg.factor.recipe import Recipe
 from cccg.factor.storage import factor_bytes
-from cccg.iterate import loop
-from cccg.iterate.ritz import extreme_ritz_values
-from cccg.iterate.run import Run
-from cccg.iterate.stage import Stage
-from cccg.iterate.verdict import Track
 
 NEVER = sys.maxsize
 RITZ_STEPS = 5
