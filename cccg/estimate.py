@@ -3,12 +3,12 @@
 from typing import Any
 
 from cccg._check.options import integer
-from cccg._strategy.choice import fixed_plan, workshop_for
+from cccg._strategy.choice import fixed_plan, setup_for
 from cccg._system.matrix import check_matrix
 from cccg._types import MatrixLike
 from cccg.factor.storage import factor_bytes
 from cccg.orderings.registry import OrderingLike
-from cccg.solver.keywords import check_request
+from cccg.solver.keywords import check_keywords
 
 __all__ = ["estimate_memory"]
 
@@ -38,10 +38,10 @@ def estimate_memory(
     >>> cccg.estimate_memory(A, eta=10), cccg.factorize(A, eta=10).nbytes
     (1837600, 1837600)
     """
-    request = check_request(integer("eta", eta), ordering, refinements, 1, None)
+    asked = check_keywords(integer("eta", eta), ordering, refinements, 1, None)
     matrix = check_matrix(A, triangle)
-    ordered, recipe = fixed_plan(workshop_for(matrix, request), request, int(eta))
-    factor = 8 * matrix.n if ordered is None else factor_bytes(ordered, recipe)
+    ordered, options = fixed_plan(setup_for(matrix, asked), asked, int(eta))
+    factor = 8 * matrix.n if ordered is None else factor_bytes(ordered, options)
     if not whole_solve:
         return factor
     value = matrix.values.itemsize

@@ -26,7 +26,7 @@ def _leave(position: Array, scale: Array, inner: Array, base: Array, out: Array)
         put(out, i, at(base, i) + scale[i] * at(inner, position[i]))
 
 
-class Run:
+class Recurrence:
     """`state` has a row for each name in `loop`, and a column for each right-hand side."""
 
     def __init__(self, stage: Stage, residual: Array, threads: int) -> None:

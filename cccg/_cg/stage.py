@@ -8,7 +8,7 @@ from cccg._cg.passes import Factored, Scaled
 from cccg._system.matrix import Matrix
 from cccg._types import Array
 from cccg.factor.operator import Factor
-from cccg.factor.ordered import Ordered
+from cccg.factor.ordered import OrderedMatrix
 
 ROW_WORK = 6
 """The vector passes cost a row as much as this many stored entries."""
@@ -23,7 +23,7 @@ class Stage:
     """`ordered` is None when the factor is the scaling alone."""
 
     def __init__(
-        self, matrix: Matrix, ordered: Ordered | None, factor: Factor, notes: dict[str, float]
+        self, matrix: Matrix, ordered: OrderedMatrix | None, factor: Factor, notes: dict[str, float]
     ) -> None:
         self.matrix, self.ordered, self.factor = matrix, ordered, factor
         sweeps = 0 if ordered is None else 2 * factor.nnz

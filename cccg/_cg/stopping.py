@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cccg._cg import loop
-from cccg._cg.recurrence import Run
+from cccg._cg.recurrence import Recurrence
 from cccg._types import Array
 
 CONVERGED = "converged"
@@ -26,7 +26,7 @@ _IDLE_RUNS_NEAR_TOLERANCE = 6
 
 
 @dataclass
-class Track:
+class Convergence:
     """All norms are absolute, and `measure` is the one that the stopping rule watches."""
 
     b_norm: float
@@ -61,7 +61,7 @@ class Track:
             return max(self.tolerance, _EPSILON * self.measure)
         return max(0.25 * self.tolerance, 0.03 * self.measure)
 
-    def record(self, run: Run, column: int, preconditioned: bool) -> None:
+    def record(self, run: Recurrence, column: int, preconditioned: bool) -> None:
         steps = int(run.state[loop.STEPS, column])
         log = run.log[:steps, :, column]
         self.iterations += steps

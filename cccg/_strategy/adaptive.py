@@ -13,9 +13,9 @@ from scipy.optimize import minimize_scalar
 from cccg._cg.stage import Stage
 from cccg._check.memory import fits
 from cccg._strategy import costs
-from cccg._strategy.strategy import Change, Coach
+from cccg._strategy.strategy import Change, Strategy
 from cccg._types import Array
-from cccg.factor.options import Recipe
+from cccg.factor.options import FactorOptions
 from cccg.factor.storage import factor_bytes
 
 _MOST_TRIALS = 12
@@ -70,34 +70,34 @@ class AdaptiveEta:
             self._best = min(self._trials, key=self._cost)
         return self._best
 
-    def _recipe(self, stage: Stage, max_memory: int | None) -> Recipe:
+    def _options(self, stage: Stage, max_memory: int | None) -> FactorOptions:
         assert stage.ordered is not None
         while True:
-            recipe = replace(stage.factor._recipe, eta=self._next_eta(stage))
-            known = recipe.eta in self._trials or recipe.eta == stage.factor.eta
-            if known or fits(factor_bytes(stage.ordered, recipe), max_memory):
-                return recipe
-            self._trials[recipe.eta] = (1e30, 1e30)
+            options = replace(stage.factor._options, eta=self._next_eta(stage))
+            known = options.eta in self._trials or options.eta == stage.factor.eta
+            if known or fits(factor_bytes(stage.ordered, options), max_memory):
+                return options
+            self._trials[options.eta] = (1e30, 1e30)
 
-    def prepare(self, coach: Coach) -> None:
-        """Give the coach the factor that the next system is to be solved with."""
-        stage, searching = coach.stage, self._best is None
+    def prepare(self, strategy: Strategy) -> None:
+        """Give the strategy the factor that the next system is to be solved with."""
+        stage, searching = strategy.stage, self._best is None
         if not searching:
             return
-        recipe = self._recipe(stage, coach.workshop.max_memory)
+        options = self._options(stage, strategy.setup.max_memory)
         reason = "a trial of the adaptive search"
         if self._best is not None:
             reason = f"the least work of eta = {', '.join(map(str, sorted(self._trials)))}"
-        coach.decisions.clear()
-        if recipe.eta != stage.factor.eta:
-            coach.want(Change(stage.ordered, recipe, 0, reason))
-            coach.change_factor()
+        strategy.decisions.clear()
+        if options.eta != stage.factor.eta:
+            strategy.want(Change(stage.ordered, options, 0, reason))
+            strategy.change_factor()
         else:
-            coach.announce(reason)
+            strategy.announce(reason)
 
-    def recipe_for_update(self, stage: Stage, max_memory: int | None) -> Recipe:
+    def options_for_update(self, stage: Stage, max_memory: int | None) -> FactorOptions:
         self._updates += 1
-        return self._recipe(stage, max_memory)
+        return self._options(stage, max_memory)
 
     def observe(self, stage: Stage, history: Array) -> None:
         self._solves += 1

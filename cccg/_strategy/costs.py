@@ -7,7 +7,7 @@ import numpy as np
 
 from cccg._cg.stage import Stage
 from cccg._system.matrix import Matrix
-from cccg.factor.ordered import Ordered
+from cccg.factor.ordered import OrderedMatrix
 
 _PER_ENTRY = 0.38
 _SECOND_THREAD = 1.7
@@ -50,7 +50,7 @@ def dense_front(width: float) -> float:
     return 3 * _PER_BLOCK_FLOP * width**3
 
 
-def complete_factor(ordered: Ordered, threads: int, supernodal: bool) -> float:
+def complete_factor(ordered: OrderedMatrix, threads: int, supernodal: bool) -> float:
     tree = ordered.tree
     flops = float(np.square(tree.counts, dtype=np.float64).sum())
     if not supernodal:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cccg._cg import loop
-from cccg._cg.recurrence import Run
+from cccg._cg.recurrence import Recurrence
 from cccg._cg.ritz import extreme_ritz_values
 from cccg._jit import kernel
 from cccg._system.matrix import Matrix
@@ -86,7 +86,7 @@ def _slowdown(log: Array) -> float:
     return float(np.interp(spreads[1] / spreads[0], (2.55, 3.0), (1.2, 4.0)))
 
 
-def steps_to_go(run: Run) -> float:
+def steps_to_go(run: Recurrence) -> float:
     """Steps that the slowest column still needs, from its rate over the latter half of the run."""
     log, state = run.log, run.state
     half = (run.steps - 1) // 2

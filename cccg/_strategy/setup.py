@@ -1,4 +1,4 @@
-"""Makes orderings and factors of one matrix on request, and keeps their times."""
+"""Makes orderings and factors of one matrix on asked, and keeps their times."""
 
 import time
 
@@ -11,15 +11,15 @@ from cccg._strategy.timings import Timings
 from cccg._system.matrix import Matrix
 from cccg.factor.build import build_factor
 from cccg.factor.operator import Factor
-from cccg.factor.options import Recipe
-from cccg.factor.ordered import Ordered
+from cccg.factor.options import FactorOptions
+from cccg.factor.ordered import OrderedMatrix
 from cccg.orderings.banded import is_local, split_into_parts
 from cccg.orderings.registry import OrderingLike, order, ordering_name
 
 _GRAPH_ORDERINGS = ("rcm", "amd")
 
 
-class Workshop:
+class Setup:
     def __init__(self, matrix: Matrix, threads: int, max_memory: int | None) -> None:
         self.matrix, self.threads, self.max_memory = matrix, threads, max_memory
         self.reorder_time = self.precondition_time = 0.0
@@ -40,7 +40,7 @@ class Workshop:
             self._graph = graph_of_pattern(A.ptr, A.idx, A.symmetric_pattern)
         return self._graph
 
-    def ordered(self, ordering: OrderingLike, parts: int = 1) -> Ordered:
+    def ordered(self, ordering: OrderingLike, parts: int = 1) -> OrderedMatrix:
         began = time.perf_counter()
         A, name = self.matrix, ordering_name(ordering)
         named = isinstance(ordering, str)
@@ -52,37 +52,39 @@ class Workshop:
             perm = order(self.graph(), name)
         else:
             perm = order(A.to_scipy(), ordering)
-        ordered = Ordered(A, name, perm)
+        ordered = OrderedMatrix(A, name, perm)
         if self._graph is not None and name == "amd":
             ordered.graph = self._graph
         self.reorder_time += time.perf_counter() - began
         return self.split(ordered, parts)
 
-    def split(self, ordered: Ordered, parts: int) -> Ordered:
+    def split(self, ordered: OrderedMatrix, parts: int) -> OrderedMatrix:
         if parts == 1:
             return ordered
         began = time.perf_counter()
         A = self.matrix
-        ordered = Ordered(A, ordered.name, *split_into_parts(A.ptr, A.idx, ordered.perm, parts))
+        ordered = OrderedMatrix(
+            A, ordered.name, *split_into_parts(A.ptr, A.idx, ordered.perm, parts)
+        )
         self.reorder_time += time.perf_counter() - began
         return ordered
 
-    def analysed(self, ordered: Ordered) -> Ordered:
+    def analysed(self, ordered: OrderedMatrix) -> OrderedMatrix:
         """The same, with its elimination tree computed and timed."""
         began = time.perf_counter()
         _ = ordered.tree
         self.precondition_time += time.perf_counter() - began
         return ordered
 
-    def stage(self, ordered: Ordered | None, recipe: Recipe) -> Stage:
-        """The factor of this recipe; without an ordering, the scaling alone."""
+    def stage(self, ordered: OrderedMatrix | None, options: FactorOptions) -> Stage:
+        """The factor of this options; without an ordering, the scaling alone."""
         began = time.perf_counter()
         if ordered is None:
             advice = "no smaller factor exists"
             require_memory("diagonal scaling", 8 * self.matrix.n, advice, self.max_memory)
-            factor = Factor(recipe, "natural", self.matrix)
+            factor = Factor(options, "natural", self.matrix)
         else:
-            factor = build_factor(ordered, recipe, self.threads, self.max_memory)
+            factor = build_factor(ordered, options, self.threads, self.max_memory)
         self._graph = None
         self.precondition_time += time.perf_counter() - began
         return Stage(self.matrix, ordered, factor, self.notes)

@@ -1,4 +1,4 @@
-"""The coach of a solve with a given η: it changes nothing, unless the Ritz check tells it to."""
+"""The strategy of a solve with a given η: it changes nothing, unless the Ritz check tells it to."""
 
 import sys
 from collections.abc import Sequence
@@ -6,14 +6,14 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from cccg._cg import loop
-from cccg._cg.recurrence import Run
+from cccg._cg.recurrence import Recurrence
 from cccg._cg.ritz import extreme_ritz_values
 from cccg._cg.stage import Stage
-from cccg._cg.stopping import Track
+from cccg._cg.stopping import Convergence
 from cccg._check.memory import fits
-from cccg._strategy.setup import Workshop
-from cccg.factor.options import Recipe
-from cccg.factor.ordered import Ordered
+from cccg._strategy.setup import Setup
+from cccg.factor.options import FactorOptions
+from cccg.factor.ordered import OrderedMatrix
 from cccg.factor.storage import factor_bytes
 
 NEVER = sys.maxsize
@@ -31,8 +31,8 @@ class Refactorization(NamedTuple):
 
 
 class Change(NamedTuple):
-    ordered: Ordered | None
-    recipe: Recipe
+    ordered: OrderedMatrix | None
+    options: FactorOptions
     iteration: int
     reason: str
 
@@ -41,36 +41,36 @@ def larger_eta(eta: int, n: int) -> int:
     return min(0 if eta < 0 else max(2 * eta, eta + 5), n)
 
 
-class Coach:
+class Strategy:
     """The driver asks it at `next_review` steps, and calls `change_factor` if it says so."""
 
-    def __init__(self, workshop: Workshop, stage: Stage, ritz_limit: float | None = None) -> None:
-        self.workshop, self.stage, self.ritz_limit = workshop, stage, ritz_limit
-        self.threads = workshop.threads
+    def __init__(self, setup: Setup, stage: Stage, ritz_limit: float | None = None) -> None:
+        self.setup, self.stage, self.ritz_limit = setup, stage, ritz_limit
+        self.threads = setup.threads
         self.refactorizations: list[Refactorization] = []
         self.decisions: list[str] = []
         self._wanted: Change | None = None
 
-    def next_review(self, run: Run) -> int:
+    def next_review(self, run: Recurrence) -> int:
         return RITZ_STEPS if self.ritz_limit is not None and run.steps < RITZ_STEPS else NEVER
 
-    def review(self, run: Run, iteration: int) -> bool:
+    def review(self, run: Recurrence, iteration: int) -> bool:
         """The check of Carmo (2005), section 3.2."""
         if self.ritz_limit is None or run.steps != RITZ_STEPS:
             return False
         log = run.log[:, :, run.state[loop.OUTCOME].tolist().index(loop.RUNNING)]
         largest = extreme_ritz_values(log[:, loop.ALPHA], log[:, loop.BETA])[1]
-        recipe, n = self.stage.factor._recipe, self.stage.matrix.n
-        if largest <= self.ritz_limit or recipe.eta >= n - 1:
+        options, n = self.stage.factor._options, self.stage.matrix.n
+        if largest <= self.ritz_limit or options.eta >= n - 1:
             return False
-        ordered = self.stage.ordered or self.workshop.ordered("auto")
-        larger = replace(recipe, eta=larger_eta(recipe.eta, n))
-        if not fits(factor_bytes(ordered, larger), self.workshop.max_memory):
+        ordered = self.stage.ordered or self.setup.ordered("auto")
+        larger = replace(options, eta=larger_eta(options.eta, n))
+        if not fits(factor_bytes(ordered, larger), self.setup.max_memory):
             return False
         reason = f"the largest Ritz value, {largest:.3g}, is above ritz_limit={self.ritz_limit:g}"
         return self.want(Change(ordered, larger, iteration, reason))
 
-    def rescue(self, stuck: Sequence[Track]) -> bool:
+    def rescue(self, stuck: Sequence[Convergence]) -> bool:
         """Whether to try another factor on right-hand sides that stopped short."""
         return False
 
@@ -83,12 +83,12 @@ class Coach:
         assert change is not None
         old_eta = self.stage.factor.eta
         del self.stage  # Frees the old factor first, unless a Solver holds it too.
-        self.stage = self.workshop.stage(change.ordered, change.recipe)
-        record = Refactorization(change.iteration, old_eta, change.recipe.eta, change.reason)
+        self.stage = self.setup.stage(change.ordered, change.options)
+        record = Refactorization(change.iteration, old_eta, change.options.eta, change.reason)
         self.refactorizations.append(record)
         self.announce(f"{change.reason} (step {change.iteration})")
 
     def announce(self, reason: str) -> None:
         """Record why the present factor was chosen."""
         F = self.stage.factor
-        self.decisions.append(f"{F._recipe}, ordering {F.ordering}: {reason}")
+        self.decisions.append(f"{F._options}, ordering {F.ordering}: {reason}")

@@ -14,8 +14,8 @@ from cccg._jit.hints import keep_rolled
 from cccg._jit.team import abort, is_aborted, run_team
 from cccg._types import NONE, Array
 from cccg.factor.columns import Columns, entry_arrays
-from cccg.factor.options import Recipe
-from cccg.factor.ordered import Ordered
+from cccg.factor.options import FactorOptions
+from cccg.factor.ordered import OrderedMatrix
 from cccg.factor.selection import Scratch, choose_largest, firm_threshold, scratch_for
 from cccg.factor.triangle import Triangle
 
@@ -203,13 +203,18 @@ class Elimination:
     """The storage of one factorization, which each shifted attempt uses again."""
 
     def __init__(
-        self, ordered: Ordered, recipe: Recipe, quota: Array, room: Array, threads: int
+        self,
+        ordered: OrderedMatrix,
+        options: FactorOptions,
+        quota: Array,
+        room: Array,
+        threads: int,
     ) -> None:
         """Column j keeps ``quota[j]`` entries, and holds at most ``room[j]`` on the way."""
         n = ordered.matrix.n
-        dtype = recipe.value_dtype(ordered.matrix.is_complex)
+        dtype = options.value_dtype(ordered.matrix.is_complex)
         self._ordered = ordered
-        self._rule = _Rule(recipe.drop_tol, recipe.relax, min(recipe.intermediate, n))
+        self._rule = _Rule(options.drop_tol, options.relax, min(options.intermediate, n))
         self._quota = quota
         self._bounds = [*ordered.parts.tolist(), n]
         self._team = max(1, min(threads, ordered.parts.size - 1))
@@ -217,7 +222,7 @@ class Elimination:
         size = self._offsets[-1]
         start = np.empty(n, np.int64)
         self._L = Columns(start, start, np.empty(n, np.int32), *entry_arrays(size, dtype))
-        self._firm = np.empty(size, dtype) if recipe.intermediate else None
+        self._firm = np.empty(size, dtype) if options.intermediate else None
 
     def attempt(self, shift: float) -> Array | None:
         """Factor with this shift. Returns the pivots, or None if one was not positive."""

@@ -15,7 +15,7 @@ from cccg._system.matrix import Matrix
 from cccg._system.panels import as_real_columns, from_real_columns, padded, panels
 from cccg._types import Array, Sparse
 from cccg.factor.columns import Columns, forward, pack, substitute_back
-from cccg.factor.options import Recipe
+from cccg.factor.options import FactorOptions
 
 
 @fast_kernel
@@ -56,7 +56,7 @@ class Factor(LinearOperator):
 
     def __init__(
         self,
-        recipe: Recipe,
+        options: FactorOptions,
         ordering: str,
         matrix: Matrix,
         *,
@@ -69,10 +69,10 @@ class Factor(LinearOperator):
     ) -> None:
         """Without `columns` the factor is the scaling alone, and holds the diagonal only."""
         super().__init__(matrix.values.dtype, (matrix.n, matrix.n))
-        self.eta, self.ordering = recipe.eta, ordering
+        self.eta, self.ordering = options.eta, ordering
         self.nnz = matrix.n if nnz is None else nnz
         self.shift, self.restarts = shift, restarts
-        self._recipe = recipe
+        self._options = options
         self._columns, self._d, self._perm = columns, d, perm
         self._inverse_d = 1.0 / (matrix.diagonal if d is None else d)
         self._scale = None if columns is None else matrix.scale
@@ -108,7 +108,7 @@ class Factor(LinearOperator):
     @property
     def refinements(self) -> dict[str, Any]:
         """The keywords that make this factor differ from plain CCF(η)."""
-        return self._recipe.refinements()
+        return self._options.refinements()
 
     @property
     def nbytes(self) -> int:

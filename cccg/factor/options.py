@@ -11,7 +11,7 @@ from cccg.errors import InputError
 
 
 @dataclass(frozen=True)
-class Recipe:
+class FactorOptions:
     """With every refinement at its default, this is Figure 3.2 of Carmo (2005)."""
 
     eta: int
@@ -63,13 +63,13 @@ def check_refinements(given: Mapping[str, Any]) -> dict[str, Any]:
     return {name: _CHECKS[name](value) for name, value in given.items()}
 
 
-def check_supernodal(recipe: Recipe, n: int, is_complex: bool) -> None:
-    if recipe.eta < n - 1:
+def check_supernodal(options: FactorOptions, n: int, is_complex: bool) -> None:
+    if options.eta < n - 1:
         raise InputError(
             f"supernodal=True makes the complete factor, so it needs eta={n} (that is, n)"
         )
     if is_complex:
         raise InputError("supernodal=True needs a real matrix; leave it out for the same factor")
-    clashing = recipe.refinements().keys() - {"supernodal", "shift"}
+    clashing = options.refinements().keys() - {"supernodal", "shift"}
     if clashing:
         raise InputError(f"supernodal=True cannot be combined with {', '.join(sorted(clashing))}")

@@ -14,7 +14,7 @@ from cccg.factor.supernodes import Supernodes, find_supernodes
 from cccg.factor.triangle import Triangle, scaled_triangle
 
 
-class Ordered:
+class OrderedMatrix:
     """The columns ``parts[t]:parts[t + 1]`` touch no row that another part touches.
 
     Threads can therefore take one part each. The columns from ``parts[-1]`` on are the tail, which
@@ -53,13 +53,13 @@ class Ordered:
     def supernodes(self) -> Supernodes:
         return find_supernodes(self.graph, self.perm, self.position, self.tree)
 
-    def with_values(self, matrix: Matrix) -> "Ordered":
+    def with_values(self, matrix: Matrix) -> "OrderedMatrix":
         """The same ordering for another matrix, with all symbolic work if the pattern is equal."""
         if matrix.same_pattern(self.matrix):
-            other = Ordered(matrix, self.name, self.perm, self.parts)
+            other = OrderedMatrix(matrix, self.name, self.perm, self.parts)
             vars(other).update({k: v for k, v in vars(self).items() if k in self._SYMBOLIC})
             return other
-        other = Ordered(matrix, self.name, self.perm)
+        other = OrderedMatrix(matrix, self.name, self.perm)
         if other._has_parts(self.parts):
             other.parts = self.parts
         return other

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 
 from cccg._types import Array
 from cccg.errors import NotPositiveDefiniteError
-from cccg.factor.options import Recipe
+from cccg.factor.options import FactorOptions
 
 FIRST_SHIFT = 5e-4
 _TINY_SHIFTS = (1e-14, 1e-12, 1e-10, 1e-8, 1e-6)
@@ -29,10 +29,10 @@ def _growing_shifts(from_tiny: bool) -> Iterator[float]:
 
 
 def factor_with_shifts(
-    attempt: Callable[[float], Array | None], recipe: Recipe
+    attempt: Callable[[float], Array | None], options: FactorOptions
 ) -> tuple[Array, float, int]:
     """The pivots, the shift and the restarts."""
-    sequence = _growing_shifts(recipe.shift == "search")
+    sequence = _growing_shifts(options.shift == "search")
     shift, restarts = next(sequence), 0
     while (d := attempt(shift)) is None:
         shift, restarts = next(sequence), restarts + 1

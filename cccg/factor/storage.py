@@ -4,8 +4,8 @@ import numpy as np
 
 from cccg._types import Array
 from cccg.factor.blocks import OVERREAD
-from cccg.factor.options import Recipe
-from cccg.factor.ordered import Ordered
+from cccg.factor.options import FactorOptions
+from cccg.factor.ordered import OrderedMatrix
 from cccg.factor.supernodes import supernode_shapes
 
 BYTES_PER_COLUMN = 40
@@ -14,7 +14,7 @@ _WORKSPACE_PER_COLUMN = 48
 _SYMBOLIC_FROM_ETA = 32
 
 
-def column_quota(ordered: Ordered, eta: int, extra: int = 0) -> Array:
+def column_quota(ordered: OrderedMatrix, eta: int, extra: int = 0) -> Array:
     """mⱼ + η, or ⌊mⱼ(1 + nη/(nnz − n))⌋ for η < 0; plus `extra`; and no more than can arise."""
     n = ordered.matrix.n
     below = np.diff(ordered.triangle.ptr)
@@ -30,24 +30,24 @@ def column_quota(ordered: Ordered, eta: int, extra: int = 0) -> Array:
     return quota.astype(np.int32)
 
 
-def factor_bytes(ordered: Ordered, recipe: Recipe, quota: Array | None = None) -> int:
+def factor_bytes(ordered: OrderedMatrix, options: FactorOptions, quota: Array | None = None) -> int:
     """The bytes that the finished factor holds."""
     n = ordered.matrix.n
-    if recipe.supernodal:
+    if options.supernodal:
         _, widths, heights = supernode_shapes(ordered.tree)
         blocks = 8 * (int((widths * heights).sum()) + OVERREAD) + 4 * int(heights.sum())
         return blocks + (BYTES_PER_COLUMN + 8) * n
     if quota is None:
-        quota = column_quota(ordered, recipe.eta)
-    entry = 4 + recipe.value_dtype(ordered.matrix.is_complex).itemsize
+        quota = column_quota(ordered, options.eta)
+    entry = 4 + options.value_dtype(ordered.matrix.is_complex).itemsize
     return entry * int(quota.sum(dtype=np.int64)) + BYTES_PER_COLUMN * n
 
 
-def workspace_bytes(ordered: Ordered, recipe: Recipe) -> int:
+def workspace_bytes(ordered: OrderedMatrix, options: FactorOptions) -> int:
     """The bytes needed beside the factor while it is computed."""
     total = _WORKSPACE_PER_COLUMN * ordered.matrix.n
-    if recipe.intermediate:
-        entry = 4 + 2 * recipe.value_dtype(ordered.matrix.is_complex).itemsize
-        room = column_quota(ordered, recipe.eta, recipe.intermediate)
+    if options.intermediate:
+        entry = 4 + 2 * options.value_dtype(ordered.matrix.is_complex).itemsize
+        room = column_quota(ordered, options.eta, options.intermediate)
         total += entry * int(room.sum(dtype=np.int64))
     return total

@@ -24,7 +24,7 @@ from cccg._types import NONE, Array
 from cccg.factor.blocks import OVERREAD, Block, Workspace, subtract_product
 from cccg.factor.ccf import EPSILON
 from cccg.factor.columns import Columns
-from cccg.factor.ordered import Ordered
+from cccg.factor.ordered import OrderedMatrix
 from cccg.factor.supernodes import MAX_WIDTH, Supernodes
 from cccg.factor.triangle import Triangle
 
@@ -178,7 +178,7 @@ def _address_columns(S: Supernodes, L: Columns) -> None:
 class SupernodalElimination:
     """The storage of one complete factorization, which each shifted attempt uses again."""
 
-    def __init__(self, ordered: Ordered, threads: int) -> None:
+    def __init__(self, ordered: OrderedMatrix, threads: int) -> None:
         self._ordered = ordered
         S = ordered.supernodes
         count = S.parent.size

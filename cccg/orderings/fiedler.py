@@ -15,8 +15,8 @@ from cccg._system.matrix import check_matrix
 from cccg._types import NONE, Array, Sparse
 from cccg.factor.build import build_factor
 from cccg.factor.operator import Factor
-from cccg.factor.options import Recipe
-from cccg.factor.ordered import Ordered
+from cccg.factor.options import FactorOptions
+from cccg.factor.ordered import OrderedMatrix
 
 DENSE_LIMIT = 150
 _BLOCK = 4
@@ -55,8 +55,8 @@ def _preconditioner(laplacian: Sparse, mass: Array, shift: float) -> Factor:
     lengths = np.diff(matrix.ptr)
     # Hubs go last, where their columns are short.
     perm = np.argsort(lengths[::-1] > 20 * lengths.mean(), kind="stable")
-    ordered = Ordered(matrix, "given", (matrix.n - 1 - perm).astype(np.int32))
-    return build_factor(ordered, Recipe(4, relax=0.97, shift="search"))
+    ordered = OrderedMatrix(matrix, "given", (matrix.n - 1 - perm).astype(np.int32))
+    return build_factor(ordered, FactorOptions(4, relax=0.97, shift="search"))
 
 
 def _rayleigh_ritz(basis: Array, images: Array, mass: Array, count: int) -> tuple[Array, Array]:

@@ -7,14 +7,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from cccg._check.memory import format_bytes
-from cccg._strategy.choice import one_shot_stage, workshop_for
+from cccg._strategy.choice import one_shot_stage, setup_for
 from cccg._system.matrix import Matrix, check_matrix
 from cccg._types import Array
 from cccg.factor.operator import Factor
-from cccg.factor.ordered import Ordered
+from cccg.factor.ordered import OrderedMatrix
 from cccg.petsc import library
 from cccg.petsc.options import read_options
-from cccg.solver.keywords import check_request, refuse_adaptive
+from cccg.solver.keywords import check_keywords, refuse_adaptive
 
 
 def _local_block(pc: Any) -> Matrix:
@@ -44,7 +44,7 @@ class CCF:
         library.petsc()
         self._defaults = keywords
         self._keywords: dict[str, Any] = {}
-        self._ordered: Ordered | None = None
+        self._ordered: OrderedMatrix | None = None
         self._scratch: Array = np.empty(0)
         self._factorizations = self._orderings = 0
         self.factor: Factor | None = None
@@ -72,15 +72,15 @@ class CCF:
         eta, ordering, threads, limit = map(
             refinements.pop, ("eta", "ordering", "threads", "max_memory")
         )
-        request = check_request(eta, ordering, refinements, threads, limit)
-        refuse_adaptive(request)
+        asked = check_keywords(eta, ordering, refinements, threads, limit)
+        refuse_adaptive(asked)
         matrix, before = _local_block(pc), self._ordered
-        recipe = self.factor._recipe if self.factor is not None else None
+        options = self.factor._options if self.factor is not None else None
         self.reset(pc)
-        if before and recipe and keywords == self._keywords and matrix.same_pattern(before.matrix):
-            stage = workshop_for(matrix, request).stage(before.with_values(matrix), recipe)
+        if before and options and keywords == self._keywords and matrix.same_pattern(before.matrix):
+            stage = setup_for(matrix, asked).stage(before.with_values(matrix), options)
         else:
-            stage = one_shot_stage(matrix, request)
+            stage = one_shot_stage(matrix, asked)
             self._orderings += 1
         self._factorizations += 1
         self.factor, self._ordered, self._keywords = stage.factor, stage.ordered, keywords
@@ -115,7 +115,7 @@ class CCF:
             lines = [f"failed: {self.error}" if self.error else "not set up yet"]
         else:
             lines = [
-                f"{F._recipe}, ordering {F.ordering}",
+                f"{F._options}, ordering {F.ordering}",
                 f"rows {F.shape[0]}, nnz(L) {F.nnz}, {format_bytes(F.nbytes)}",
                 f"shift {F.shift:g} after {F.restarts} restarts",
                 f"factorizations {self._factorizations}, orderings {self._orderings}",

@@ -9,7 +9,7 @@ from cccg._check.options import integer
 from cccg.errors import ConvergenceWarning, InputError
 from cccg.petsc.library import petsc
 from cccg.petsc.preconditioner import CCF
-from cccg.solver.keywords import check_request, check_settings
+from cccg.solver.keywords import check_keywords, check_stopping_test
 
 _MOST_RUNS = 4
 _LARGEST_INT = 2**31 - 1
@@ -105,8 +105,8 @@ def solve(
     If a block cannot be factored, every rank raises an `InputError`.
     """
     _check_operands(A, b, x0)
-    check_request(eta, ordering, refinements, threads, max_memory)
-    settings = check_settings(A.getSize()[0], rtol, atol, maxiter, "residual")
+    check_keywords(eta, ordering, refinements, threads, max_memory)
+    test = check_stopping_test(A.getSize()[0], rtol, atol, maxiter, "residual")
     keywords = {"eta": eta, "ordering": ordering, "threads": threads, "max_memory": max_memory}
     b_norm = b.norm()
     if not b_norm < float("inf"):
@@ -118,10 +118,10 @@ def solve(
     ksp, contexts = _make_ksp(
         A, integer("overlap", overlap, least=0), prefix, keywords | refinements
     )
-    tolerance, iterations = max(settings.rtol * b_norm, settings.atol), 0
+    tolerance, iterations = max(test.rtol * b_norm, test.atol), 0
     try:
         for run in range(_MOST_RUNS):
-            steps = min(settings.maxiter - iterations, _LARGEST_INT)
+            steps = min(test.maxiter - iterations, _LARGEST_INT)
             ksp.setTolerances(
                 rtol=0.0,
                 atol=max(tolerance, 1e-16 * b_norm, 1e-300) / 2**run,

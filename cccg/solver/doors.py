@@ -7,14 +7,19 @@ from typing import Any
 
 from cccg._check.options import integer
 from cccg._output.text import summary_table
-from cccg._strategy.choice import first_coach, next_coach, settled_coach, workshop_for
+from cccg._strategy.choice import first_strategy, next_strategy, settled_strategy, setup_for
 from cccg._system.matrix import check_matrix
 from cccg._types import Array, MatrixLike
 from cccg.errors import InputError
 from cccg.factor.operator import Factor
 from cccg.orderings.registry import OrderingLike
 from cccg.result import Result
-from cccg.solver.keywords import check_request, check_settings, refuse_adaptive, refuse_keywords
+from cccg.solver.keywords import (
+    check_keywords,
+    check_stopping_test,
+    refuse_adaptive,
+    refuse_keywords,
+)
 from cccg.solver.right_hand_sides import check_systems, solve_systems
 
 _DEFAULT_SYSTEMS = 20
@@ -88,13 +93,13 @@ def solve(
     (True, True)
     """
     began = time.perf_counter()
-    request = check_request(eta, ordering, refinements, threads, max_memory, ritz_limit)
-    refuse_adaptive(request)
+    asked = check_keywords(eta, ordering, refinements, threads, max_memory, ritz_limit)
+    refuse_adaptive(asked)
     matrix = check_matrix(A, triangle)
-    settings = check_settings(matrix.n, rtol, atol, maxiter, stop)
+    test = check_stopping_test(matrix.n, rtol, atol, maxiter, stop)
     systems = check_systems(matrix, b, x0)
-    coach = first_coach(matrix, request, systems.b.shape[1])
-    return solve_systems(coach, systems, settings, callback, progress, began)
+    strategy = first_strategy(matrix, asked, systems.b.shape[1])
+    return solve_systems(strategy, systems, test, callback, progress, began)
 
 
 class Solver:
@@ -143,19 +148,19 @@ class Solver:
         **refinements: Any,
     ) -> None:
         began = time.perf_counter()
-        request = check_request(eta, ordering, refinements, threads, max_memory, ritz_limit)
+        asked = check_keywords(eta, ordering, refinements, threads, max_memory, ritz_limit)
         expected = _DEFAULT_SYSTEMS if n_systems is None else integer("n_systems", n_systems, 1)
-        coach = settled_coach(check_matrix(A, triangle).detached(), request, expected)
+        strategy = settled_strategy(check_matrix(A, triangle).detached(), asked, expected)
         # The stage holds the permutation now; a user's function might not pickle.
-        self._request = request if request.chooses_ordering else replace(request, ordering="given")
+        self._keywords = asked if asked.chooses_ordering else replace(asked, ordering="given")
         self._triangle = triangle
-        self._stage, self._decisions = coach.stage, tuple(coach.decisions)
+        self._stage, self._decisions = strategy.stage, tuple(strategy.decisions)
         self._adaptive = None
-        if request.eta == "adaptive":
+        if asked.eta == "adaptive":
             from cccg._strategy.adaptive import AdaptiveEta  # scipy.optimize is slow to import.
 
             self._adaptive = AdaptiveEta(expected)
-        self.timings = coach.workshop.timings(began)
+        self.timings = strategy.setup.timings(began)
 
     @property
     def factor(self) -> Factor:
@@ -178,16 +183,16 @@ class Solver:
         began = time.perf_counter()
         refuse_keywords(mistyped)
         stage = self._stage
-        settings = check_settings(stage.matrix.n, rtol, atol, maxiter, stop)
+        test = check_stopping_test(stage.matrix.n, rtol, atol, maxiter, stop)
         systems = check_systems(stage.matrix, b, x0)
-        coach = next_coach(stage, self._request, self._decisions)
+        strategy = next_strategy(stage, self._keywords, self._decisions)
         if self._adaptive:
-            self._adaptive.prepare(coach)
-        result = solve_systems(coach, systems, settings, callback, progress, began)
+            self._adaptive.prepare(strategy)
+        result = solve_systems(strategy, systems, test, callback, progress, began)
         if self._adaptive:
-            self._adaptive.observe(coach.stage, result.history)
+            self._adaptive.observe(strategy.stage, result.history)
         if self._stage is stage:
-            self._stage, self._decisions = coach.stage, result.decisions
+            self._stage, self._decisions = strategy.stage, result.decisions
         return result
 
     def update(self, A: MatrixLike) -> None:
@@ -202,16 +207,16 @@ class Solver:
                 f"update needs a matrix of the same shape, {old.factor.shape}, "
                 f"not {(matrix.n, matrix.n)}; make a new Solver"
             )
-        workshop = workshop_for(matrix, self._request)
-        recipe = old.factor._recipe
+        setup = setup_for(matrix, self._keywords)
+        options = old.factor._options
         if self._adaptive:
-            recipe = self._adaptive.recipe_for_update(old, workshop.max_memory)
-        self._stage = workshop.stage(old.ordered and old.ordered.with_values(matrix), recipe)
-        self.timings = workshop.timings(began)
+            options = self._adaptive.options_for_update(old, setup.max_memory)
+        self._stage = setup.stage(old.ordered and old.ordered.with_values(matrix), options)
+        self.timings = setup.timings(began)
 
     def __repr__(self) -> str:
         F = self.factor
-        rows = {"order": f"{F.shape[0]:,}", "factor": F._recipe, "ordering": F.ordering}
+        rows = {"order": f"{F.shape[0]:,}", "factor": F._options, "ordering": F.ordering}
         return summary_table("Solver", rows | {"nnz(L)": f"{F.nnz:,}", "set-up": self.timings})
 
 
@@ -254,6 +259,6 @@ def factorize(
     >>> F.nnz, scipy.sparse.linalg.cg(A, np.ones(900), M=F)[1]
     (2640, 0)
     """
-    request = check_request(eta, ordering, refinements, threads, max_memory)
-    refuse_adaptive(request)
-    return settled_coach(check_matrix(A, triangle), request, _DEFAULT_SYSTEMS).stage.factor
+    asked = check_keywords(eta, ordering, refinements, threads, max_memory)
+    refuse_adaptive(asked)
+    return settled_strategy(check_matrix(A, triangle), asked, _DEFAULT_SYSTEMS).stage.factor

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-from cccg._cg.iteration import Settings
-from cccg._check import options
+from cccg._cg.iteration import StoppingTest
+from cccg._check.options import byte_count, choice, integer, real, suggestion
 from cccg._jit.team import default_threads
-from cccg._strategy.options import Request
+from cccg._strategy.keywords import Keywords
 from cccg.errors import InputError
 from cccg.factor.options import REFINEMENTS, check_refinements
 from cccg.orderings.registry import OrderingLike, ordering_name
@@ -55,48 +55,48 @@ def refuse_keywords(given: Mapping[str, Any], allowed: tuple[str, ...] = ()) -> 
         if name not in allowed:
             hint = _ELSEWHERE.get(name)
             known = (*_FACTOR_KEYWORDS, *_SOLVE_KEYWORDS, "ritz_limit", "n_systems")
-            advice = f"; use {hint}" if hint else options.suggestion(name, known)
+            advice = f"; use {hint}" if hint else suggestion(name, known)
             raise TypeError(f"unexpected keyword argument {name!r}{advice}")
 
 
-def check_request(
+def check_keywords(
     eta: Any,
     ordering: OrderingLike,
     refinements: Mapping[str, Any],
     threads: Any,
     max_memory: Any,
     ritz_limit: Any = None,
-) -> Request:
+) -> Keywords:
     refuse_keywords(refinements, REFINEMENTS)
     if not isinstance(eta, str):
-        eta = options.integer("eta", eta)
+        eta = integer("eta", eta)
     elif eta.lower() in ("auto", "adaptive"):
         eta = eta.lower()
     else:
-        hint = options.suggestion(eta, ("auto", "adaptive"))
+        hint = suggestion(eta, ("auto", "adaptive"))
         raise InputError(f'eta must be an integer, "auto" or "adaptive", not {eta!r}{hint}')
     name = ordering_name(ordering)
-    return Request(
+    return Keywords(
         eta,
         name if isinstance(ordering, str) else ordering,
         check_refinements(refinements),
-        default_threads() if threads is None else options.integer("threads", threads, least=1),
-        None if max_memory is None else options.byte_count("max_memory", max_memory),
-        None if ritz_limit is None else options.real("ritz_limit", ritz_limit, least=1e-300),
+        default_threads() if threads is None else integer("threads", threads, least=1),
+        None if max_memory is None else byte_count("max_memory", max_memory),
+        None if ritz_limit is None else real("ritz_limit", ritz_limit, least=1e-300),
     )
 
 
-def refuse_adaptive(request: Request) -> None:
-    if request.eta == "adaptive":
+def refuse_adaptive(asked: Keywords) -> None:
+    if asked.eta == "adaptive":
         raise InputError(
             'eta="adaptive" learns from a sequence of systems; use it with cccg.Solver'
         )
 
 
-def check_settings(n: int, rtol: Any, atol: Any, maxiter: Any, stop: Any) -> Settings:
-    return Settings(
-        options.real("rtol", rtol),
-        options.real("atol", atol),
-        max(10 * n, 1000) if maxiter is None else options.integer("maxiter", maxiter, least=0),
-        options.choice("stop", stop, ("residual", "preconditioned")) == "preconditioned",
+def check_stopping_test(n: int, rtol: Any, atol: Any, maxiter: Any, stop: Any) -> StoppingTest:
+    return StoppingTest(
+        real("rtol", rtol),
+        real("atol", atol),
+        max(10 * n, 1000) if maxiter is None else integer("maxiter", maxiter, least=0),
+        choice("stop", stop, ("residual", "preconditioned")) == "preconditioned",
     )

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cccg._cg.iteration import Iteration, Settings
-from cccg._cg.stopping import CONVERGED, Track
+from cccg._cg.iteration import ConjugateGradients, StoppingTest
+from cccg._cg.stopping import CONVERGED, Convergence
 from cccg._check.vectors import check_vectors
 from cccg._output.progress import progress_bar
-from cccg._strategy.strategy import Coach
+from cccg._strategy.strategy import Strategy
 from cccg._system.matrix import Matrix
 from cccg._system.panels import as_real_columns, from_real_columns, panels
 from cccg._types import Array
@@ -54,15 +54,18 @@ def check_systems(matrix: Matrix, b: Any, x0: Any) -> Systems:
 
 
 def _iterate(
-    coach: Coach, systems: Systems, settings: Settings, callback: Callable[[Array], Any] | None
-) -> tuple[Array, list[Track]]:
+    strategy: Strategy,
+    systems: Systems,
+    test: StoppingTest,
+    callback: Callable[[Array], Any] | None,
+) -> tuple[Array, list[Convergence]]:
     b, x0 = systems.b, systems.x0
-    cuts = panels(b.shape[1], coach.stage.matrix.is_complex)
+    cuts = panels(b.shape[1], strategy.stage.matrix.is_complex)
     if len(cuts) == 1 and callback is None:
-        iteration = Iteration(coach, b, x0, settings, systems.split)
+        iteration = ConjugateGradients(strategy, b, x0, test, systems.split)
         return np.ascontiguousarray(iteration.solve()), iteration.tracks
     x = np.zeros(b.shape, b.dtype) if x0 is None else x0.copy()
-    tracks: list[Track] = []
+    tracks: list[Convergence] = []
     for cut in cuts:
 
         def report(latest: Array, cut: slice = cut) -> None:
@@ -70,17 +73,17 @@ def _iterate(
             if callback:
                 callback(systems.restore(x.copy()))
 
-        watched = settings._replace(on_iterate=report) if callback else settings
+        watched = test._replace(on_iterate=report) if callback else test
         start = None if x0 is None else x0[:, cut]
-        iteration = Iteration(coach, b[:, cut], start, watched, systems.split)
+        iteration = ConjugateGradients(strategy, b[:, cut], start, watched, systems.split)
         x[:, cut] = iteration.solve()
         tracks += iteration.tracks
     return x, tracks
 
 
-def _summary(tracks: list[Track]) -> dict[str, Any]:
+def _summary(tracks: list[Convergence]) -> dict[str, Any]:
     """The fields of a Result that describe these columns taken together."""
-    tracks = tracks or [Track(0.0, status=CONVERGED, best_norm=0.0, history=[np.zeros(1)])]
+    tracks = tracks or [Convergence(0.0, status=CONVERGED, best_norm=0.0, history=[np.zeros(1)])]
     slowest = max(tracks, key=lambda track: track.iterations)
     failures = [track.status for track in tracks if track.status != CONVERGED]
     return {
@@ -94,9 +97,9 @@ def _summary(tracks: list[Track]) -> dict[str, Any]:
 
 
 def solve_systems(
-    coach: Coach,
+    strategy: Strategy,
     systems: Systems,
-    settings: Settings,
+    test: StoppingTest,
     callback: Callable[[Array], Any] | None,
     progress: bool,
     began: float,
@@ -104,25 +107,25 @@ def solve_systems(
     """`began` is when the user's call started. Warns that caller if a column did not converge."""
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function of x, not {callback!r}")
-    workshop = coach.workshop
-    setup_before, loop_began = workshop.seconds, time.perf_counter()
+    setup = strategy.setup
+    setup_before, loop_began = setup.seconds, time.perf_counter()
     with progress_bar("Solving", bool(progress)) as report:
-        digits = math.log(min(max(settings.rtol, 1e-16), 0.1))
+        digits = math.log(min(max(test.rtol, 1e-16), 0.1))
 
         def show(step: int, residual: float) -> None:
             done = math.log(min(max(residual, 1e-300), 1.0)) / digits
             report(min(done, 1.0), f"step {step}, residual {residual:.1e}")
 
-        watched = settings._replace(on_progress=show) if progress else settings
-        columns, tracks = _iterate(coach, systems, watched, callback)
-    iterating = time.perf_counter() - loop_began - (workshop.seconds - setup_before)
+        watched = test._replace(on_progress=show) if progress else test
+        columns, tracks = _iterate(strategy, systems, watched, callback)
+    iterating = time.perf_counter() - loop_began - (setup.seconds - setup_before)
     x = systems.restore(columns)
     result = Result(
         x=x,
-        timings=workshop.timings(began, iterating),
-        factor=coach.stage.factor,
-        refactorizations=tuple(coach.refactorizations),
-        decisions=tuple(coach.decisions),
+        timings=setup.timings(began, iterating),
+        factor=strategy.stage.factor,
+        refactorizations=tuple(strategy.refactorizations),
+        decisions=tuple(strategy.decisions),
         **_summary(tracks),
     )
     if x.ndim == 2:

@@ -14,7 +14,7 @@ from cccg._output.atomic import PathLike
 from cccg._output.progress import progress_bar
 from cccg._types import Array, Sparse
 from cccg.errors import InputError
-from cccg.solver.keywords import check_settings
+from cccg.solver.keywords import check_stopping_test
 from cccg.study import subjects
 from cccg.study.cells import Fields, Protocol, cell_task, describe, order_task, reference_task
 from cccg.study.cholmod import has_cholmod
@@ -168,7 +168,7 @@ def run(
     )
     if not levels:
         raise InputError("a study needs at least one eta")
-    checked = check_settings(0, rtol, 0.0, maxiter, stop)
+    checked = check_stopping_test(0, rtol, 0.0, maxiter, stop)
     protocol = Protocol(
         checked.rtol,
         "preconditioned" if checked.preconditioned else "residual",

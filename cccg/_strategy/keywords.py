@@ -7,7 +7,7 @@ from cccg.orderings.registry import OrderingLike
 
 
 @dataclass(frozen=True)
-class Request:
+class Keywords:
     """What the user asked of the factor."""
 
     eta: int | str
