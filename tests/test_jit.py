@@ -1,12 +1,14 @@
+import shutil
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cccg._jit import cache, kernel
+from cccg._jit import kernel
 from cccg._jit.lanes import at, put
 from cccg._jit.ranking import BLOCK, kth_largest, sort_distinct
-from tests.support import run_python, seeds
+from tests.support import ROOT, run_python, seeds
 
 
 @kernel
@@ -57,15 +59,23 @@ def test_bounds_checking_reaches_our_kernels(indices):
     assert run_python(code, NUMBA_BOUNDSCHECK="1").strip() == "caught"
 
 
-def test_a_kernel_goes_stale_with_the_steps_that_it_inlines(monkeypatch):
-    before, source = cache.source_stamp("cccg._cg.loop"), cache._source
+@pytest.mark.parametrize("module", ["_jit/team", "_system/product"])
+def test_a_kernel_goes_stale_with_the_steps_that_it_inlines(module, tmp_path):
+    """The loop imports the first. The second it meets only in the methods of an argument."""
+    shutil.copytree(ROOT / "cccg", tmp_path / "cccg", ignore=shutil.ignore_patterns("__pycache__"))
+    code = """
+        import cccg, cccg._cg.loop
+        cccg.solve([[2.0]], [1.0], eta=-1)
+        print(len(cccg._cg.loop.advance.stats.cache_misses))
+    """
 
-    def edited(name):
-        digest, imports = source(name)
-        return digest + b"#" * (name == "cccg.factor.columns"), imports
+    def compiled():
+        return int(run_python(code, cwd=tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache")))
 
-    monkeypatch.setattr(cache, "_source", edited)
-    assert cache.source_stamp.__wrapped__("cccg._cg.loop") != before
+    assert [compiled(), compiled()] == [1, 0]
+    with (tmp_path / "cccg" / f"{module}.py").open("a") as source:
+        source.write("# edited\n")
+    assert compiled() == 1
 
 
 def test_variants_from_different_processes_have_their_own_symbols(tmp_path):

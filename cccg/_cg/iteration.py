@@ -43,7 +43,7 @@ class ConjugateGradients:
         paired: bool = False,
     ) -> None:
         self._strategy, self._test, self._paired = strategy, test, paired
-        self._matrix = strategy.stage.matrix
+        self._matrix = strategy.preconditioner.matrix
         self._n_columns = b.shape[1]
         self._b = kernel_ready(padded(b), self._matrix.values.dtype)
         self._unit: Array | None = None
@@ -77,7 +77,7 @@ class ConjugateGradients:
         if not self._test.preconditioned:
             return plain_norms
         return self._joined(
-            np.sqrt(abs((r.conj() * (self._strategy.stage.factor @ r)).sum(axis=0)))
+            np.sqrt(abs((r.conj() * self._strategy.preconditioner.apply(r)).sum(axis=0)))
         )
 
     def _set_tolerances(self) -> None:
@@ -119,7 +119,7 @@ class ConjugateGradients:
         return (x if self._unit is None else x * self._unit)[:, : self._n_columns]
 
     def _start_run(self) -> Recurrence:
-        run = Recurrence(self._strategy.stage, self._r, self._strategy.threads)
+        run = Recurrence(self._strategy.preconditioner.fused_step(self._strategy.threads), self._r)
         run.state[loop.OUTCOME] = loop.REACHED
         watched = loop.RZ_TARGET if self._test.preconditioned else loop.RR_TARGET
         for column, track in enumerate(self.tracks):

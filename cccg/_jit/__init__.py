@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from cccg._jit.dispatcher import Kernel
+from cccg._jit.pipeline import abstract_step as abstract_step
 from cccg._jit.pipeline import inlined
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])

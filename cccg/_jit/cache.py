@@ -70,7 +70,10 @@ class KernelCache(NullCache):
 
     def _file_name(self, arguments: Any, context: Any) -> str:
         machine = context.codegen().magic_tuple(), sys.implementation.cache_tag, os.name
-        variant = arguments, machine, numba.__version__, numba.config.BOUNDSCHECK
+        # A named tuple brings its methods with it, from a module that the kernel need not import.
+        classes = (kind.instance_class for kind in arguments if hasattr(kind, "instance_class"))
+        methods = [source_stamp(each.__module__) for each in classes]
+        variant = arguments, methods, machine, numba.__version__, numba.config.BOUNDSCHECK
         return f"{self._name}-{self._stamp}-{digest(variant)}.nbc"
 
     def load_overload(self, arguments: Any, context: Any) -> Any:

@@ -10,7 +10,7 @@ from numba.core.compiler_machinery import PassManager, register_pass
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
-from cccg._jit.cache import digest
+from cccg._jit.cache import digest, source_stamp
 from cccg._jit.linking import KernelLibrary, StepLibrary
 from cccg._jit.lowering import EXTREMES, KernelLowering, StepLowering
 
@@ -93,7 +93,21 @@ def inlined(function: Callable[..., Any], options: dict[str, Any]) -> Any:
 
         return result.signature, emit
 
+    source_stamp(function.__module__)  # Now: by its first use an upgrade may have replaced it.
+    return _intrinsic(call, function)
+
+
+def abstract_step(function: Callable[..., Any]) -> Any:
+    """A step that stands for the method of the same name of its first argument, a named tuple."""
+
+    def call(typing: Any, *given: Any) -> Any:
+        return getattr(given[0].instance_class, function.__name__)._defn(typing, *given)
+
+    return _intrinsic(call, function)
+
+
+def _intrinsic(call: Callable[..., Any], like: Callable[..., Any]) -> Any:
     named = [inspect.signature(call).parameters["typing"]]
-    named += inspect.signature(function).parameters.values()
-    vars(functools.update_wrapper(call, function))["__signature__"] = inspect.Signature(named)
+    named += inspect.signature(like).parameters.values()
+    vars(functools.update_wrapper(call, like))["__signature__"] = inspect.Signature(named)
     return intrinsic(call)

@@ -9,14 +9,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from cccg._cg.recurrence import Recurrence
-from cccg._cg.stage import Stage, scaled_team
 from cccg._cg.stopping import Convergence
 from cccg._strategy import costs
 from cccg._strategy.candidates import Candidates, Plan
 from cccg._strategy.evidence import Evidence, examine, steps_to_go
 from cccg._strategy.keywords import Keywords
-from cccg._strategy.setup import Setup
+from cccg._strategy.setup import Built, Setup
 from cccg._strategy.strategy import NEVER, Change, Strategy
+from cccg._system.product import product_work, team_size
 from cccg.factor.options import FactorOptions
 
 TINY_NNZ, NARROW_REACH, FIRST_REVIEW, MANY_SYSTEMS = 12_000, 8, 8, 8
@@ -55,18 +55,18 @@ class AutoStrategy(Strategy):
         setup: Setup,
         asked: Keywords,
         systems: float,
-        stage: Stage | None = None,
+        preconditioner: Built | None = None,
         blind: bool = False,
     ) -> None:
         self.A, self.systems, self.blind = setup.matrix, systems, blind
-        self.seen, self.candidates = examine(self.A), Candidates(setup, asked, stage)
-        self.members = scaled_team(self.A, setup.threads)
+        self.seen, self.candidates = examine(self.A), Candidates(setup, asked, preconditioner)
+        self.members = team_size(product_work(self.A), setup.threads)
         self.hard_budget = systems * HARD_STEPS * costs.scaled_step(self.A, self.members) + 2e6
-        if stage:
-            super().__init__(setup, stage, asked.ritz_limit)
+        if preconditioner:
+            super().__init__(setup, preconditioner, asked.ritz_limit)
             return
         plan, reason = self._first(asked)
-        super().__init__(setup, setup.stage(*plan or self.candidates.scaling()), asked.ritz_limit)
+        super().__init__(setup, setup.build(*plan or self.candidates.scaling()), asked.ritz_limit)
         self.announce(reason if plan else "a few steps show whether scaling is enough")
 
     def _first(self, asked: Keywords) -> tuple[Plan | None, str]:
@@ -117,7 +117,7 @@ class AutoStrategy(Strategy):
         return self.candidates.complete(budget, caution * guess, self.systems)
 
     def _larger(self, budget: float) -> Plan | None:
-        F, ordered = self.stage.factor, self.stage.ordered
+        F, ordered = self.preconditioner.operator, self.preconditioner.ordered
         options = replace(F._options, eta=3 * F.eta + 8, drop_tol=F._options.drop_tol / 10)
         if F.restarts:
             options = replace(options, relax=0.0, intermediate=10)
@@ -144,28 +144,38 @@ class AutoStrategy(Strategy):
 
     def _after_incomplete(self, spent: float, ahead: float) -> Plan | None:
         """A larger factor is a guess, so it may not cost more than half of the steps so far."""
-        budget = max(0.7 * ahead, SHIFTED * self.hard_budget if self.stage.factor.restarts else 0.0)
+        budget = max(
+            0.7 * ahead,
+            SHIFTED * self.hard_budget if self.preconditioner.operator.restarts else 0.0,
+        )
         return self._complete(budget, caution=2) or self._larger(min(SAVING * ahead, spent / 2))
 
     def next_review(self, run: Recurrence) -> int:
         own = max(FIRST_REVIEW, run.steps + run.steps // 2 + 2)
-        return min(NEVER if self.stage.is_complete else own, super().next_review(run))
+        return min(
+            NEVER if self.preconditioner.operator._is_complete else own, super().next_review(run)
+        )
 
     def review(self, run: Recurrence, iteration: int) -> bool:
         if super().review(run, iteration):
             return True
-        if run.steps < FIRST_REVIEW or self.stage.is_complete:
+        if run.steps < FIRST_REVIEW or self.preconditioner.operator._is_complete:
             return False
-        to_go, step = steps_to_go(run), costs.step(self.stage, run.members)
+        to_go, step = (
+            steps_to_go(run, self.preconditioner.ordered is None),
+            costs.step(self.preconditioner, self.preconditioner.members(self.threads)),
+        )
         spent = self.systems * step * run.steps
         ahead = spent - step * run.steps + self.systems * step * to_go
-        after = self._after_scaling if self.stage.factor.eta < 0 else self._after_incomplete
+        after = (
+            self._after_scaling if self.preconditioner.operator.eta < 0 else self._after_incomplete
+        )
         plan = after(spent, ahead)
         reason = f"cheaper than the {to_go:.0f} more steps that were predicted"
         return plan is not None and self.want(Change(*plan, iteration, reason))
 
     def rescue(self, stuck: Sequence[Convergence]) -> bool:
         steps = max(track.iterations for track in stuck)
-        budget = max(RESCUE_BUDGET, 4 * steps * costs.step(self.stage, 1))
-        plan = None if self.stage.is_complete else self._complete(budget)
+        budget = max(RESCUE_BUDGET, 4 * steps * costs.step(self.preconditioner, 1))
+        plan = None if self.preconditioner.operator._is_complete else self._complete(budget)
         return plan is not None and self.want(Change(*plan, steps, "the iteration stopped short"))

@@ -5,12 +5,11 @@ from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
-from cccg._cg.stage import Stage
 from cccg._check.memory import fits
 from cccg._graph.adjacency import row_widths
 from cccg._strategy import costs
 from cccg._strategy.keywords import Keywords
-from cccg._strategy.setup import Setup
+from cccg._strategy.setup import Built, Setup
 from cccg.factor.options import FactorOptions
 from cccg.factor.ordered import OrderedMatrix
 from cccg.factor.storage import factor_bytes, workspace_bytes
@@ -26,14 +25,16 @@ class Plan(NamedTuple):
 class Candidates:
     """`fixed` is the user's ordering, which every plan then keeps."""
 
-    def __init__(self, setup: Setup, asked: Keywords, stage: Stage | None) -> None:
+    def __init__(self, setup: Setup, asked: Keywords, preconditioner: Built | None) -> None:
         self._setup, self._asked, self._A = setup, asked.refinements, setup.matrix
         self._for_complete: OrderedMatrix | None = None
-        self.notes = setup.notes = stage.notes if stage else setup.notes
+        self.notes = setup.notes
         self.fixed = None
         if not asked.chooses_ordering:
             parts = self._asked.get("parts", 1)
-            self.fixed = stage.ordered if stage else setup.ordered(asked.ordering, parts)
+            self.fixed = (
+                preconditioner.ordered if preconditioner else setup.ordered(asked.ordering, parts)
+            )
 
     def _fits(self, ordered: OrderedMatrix, options: FactorOptions) -> bool:
         A, limit = self._A, self._setup.max_memory

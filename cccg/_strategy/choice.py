@@ -6,10 +6,9 @@ import numpy as np
 
 from cccg._cg.iteration import ConjugateGradients, StoppingTest
 from cccg._cg.residual import true_residual
-from cccg._cg.stage import Stage
 from cccg._strategy.auto import AutoStrategy
 from cccg._strategy.keywords import Keywords
-from cccg._strategy.setup import Setup
+from cccg._strategy.setup import Built, Setup
 from cccg._strategy.strategy import Strategy
 from cccg._system.matrix import Matrix
 from cccg.factor.options import FactorOptions
@@ -47,7 +46,7 @@ def first_strategy(matrix: Matrix, asked: Keywords, columns: int) -> Strategy:
     if asked.eta == "auto":
         return AutoStrategy(setup, asked, 1 + _PANEL_DISCOUNT * max(columns - 1, 0))
     eta = asked.eta if isinstance(asked.eta, int) else 0
-    return Strategy(setup, setup.stage(*fixed_plan(setup, asked, eta)), asked.ritz_limit)
+    return Strategy(setup, setup.build(*fixed_plan(setup, asked, eta)), asked.ritz_limit)
 
 
 def settled_strategy(matrix: Matrix, asked: Keywords, systems: int) -> Strategy:
@@ -55,7 +54,7 @@ def settled_strategy(matrix: Matrix, asked: Keywords, systems: int) -> Strategy:
     if asked.eta != "auto":
         return first_strategy(matrix, asked, 1)
     strategy = AutoStrategy(setup_for(matrix, asked), asked, systems)
-    if not strategy.stage.is_complete:
+    if not strategy.preconditioner.operator._is_complete:
         x = np.random.default_rng(0).standard_normal((matrix.n, 1)) * matrix.scale[:, None]
         x = x.astype(matrix.values.dtype)
         ConjugateGradients(
@@ -64,23 +63,26 @@ def settled_strategy(matrix: Matrix, asked: Keywords, systems: int) -> Strategy:
     return strategy
 
 
-def one_shot_stage(matrix: Matrix, asked: Keywords) -> Stage:
+def one_shot_preconditioner(matrix: Matrix, asked: Keywords) -> Built:
     """A factor for someone else's iteration, where a trial solve would double the cost."""
     if asked.eta != "auto":
-        return first_strategy(matrix, asked, 1).stage
+        return first_strategy(matrix, asked, 1).preconditioner
     strategy = AutoStrategy(setup_for(matrix, asked), asked, 1, blind=True)
-    F = strategy.stage.factor
+    F = strategy.preconditioner.operator
     if F.restarts and F._options.relax and "relax" not in asked.refinements:
-        return strategy.setup.stage(strategy.stage.ordered, replace(F._options, relax=0.0))
-    return strategy.stage
+        return strategy.setup.build(strategy.preconditioner.ordered, replace(F._options, relax=0.0))
+    return strategy.preconditioner
 
 
-def next_strategy(stage: Stage, asked: Keywords, decisions: tuple[str, ...]) -> Strategy:
+def next_strategy(
+    preconditioner: Built, asked: Keywords, decisions: tuple[str, ...], notes: dict[str, float]
+) -> Strategy:
     """The strategy of one more solve with a factor that is already there."""
-    setup = setup_for(stage.matrix, asked)
+    setup = setup_for(preconditioner.matrix, asked)
+    setup.notes = notes
     if asked.eta == "auto":
-        strategy: Strategy = AutoStrategy(setup, asked, 1, stage)
+        strategy: Strategy = AutoStrategy(setup, asked, 1, preconditioner)
     else:
-        strategy = Strategy(setup, stage, asked.ritz_limit)
+        strategy = Strategy(setup, preconditioner, asked.ritz_limit)
     strategy.decisions += decisions
     return strategy

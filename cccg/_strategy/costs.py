@@ -5,7 +5,7 @@ The weights were fitted to the benchmark once. No clock is read, so a decision r
 
 import numpy as np
 
-from cccg._cg.stage import Stage
+from cccg._strategy.setup import Built
 from cccg._system.matrix import Matrix
 from cccg.factor.ordered import OrderedMatrix
 
@@ -28,10 +28,10 @@ def factored_step(A: Matrix, factor_nnz: float, members: int = 1) -> float:
     return (_PER_ENTRY * (0.7 * A.nnz + 2 * factor_nnz) + 5 * A.n) / _speedup(members)
 
 
-def step(stage: Stage, members: int) -> float:
-    if stage.ordered is None:
-        return scaled_step(stage.matrix, members)
-    return factored_step(stage.matrix, stage.factor.nnz, members)
+def step(preconditioner: Built, members: int) -> float:
+    if preconditioner.ordered is None:
+        return scaled_step(preconditioner.matrix, members)
+    return factored_step(preconditioner.matrix, preconditioner.operator.nnz, members)
 
 
 def incomplete_factor(A: Matrix, factor_nnz: float, members: int = 1) -> float:

@@ -86,7 +86,7 @@ def _slowdown(log: Array) -> float:
     return float(np.interp(spreads[1] / spreads[0], (2.55, 3.0), (1.2, 4.0)))
 
 
-def steps_to_go(run: Recurrence) -> float:
+def steps_to_go(run: Recurrence, is_scaling: bool) -> float:
     """Steps that the slowest column still needs, from its rate over the latter half of the run."""
     log, state = run.log, run.state
     half = (run.steps - 1) // 2
@@ -101,6 +101,4 @@ def steps_to_go(run: Recurrence) -> float:
         slowest, column = max((slowest, column), (steps, running))
     factor = _slowdown(log[:, :, column])
     # A plateau predicts nothing; assume it lasts some multiple of the steps it has already taken.
-    return min(
-        slowest * (factor if run.stage.ordered is None else min(factor, 1.8)), 250 + 4 * run.steps
-    )
+    return min(slowest * (factor if is_scaling else min(factor, 1.8)), 250 + 4 * run.steps)

@@ -4,18 +4,20 @@ import time
 
 import numpy as np
 
-from cccg._cg.stage import Stage
 from cccg._check.memory import require_memory
 from cccg._graph.adjacency import Graph, graph_of_pattern
 from cccg._strategy.timings import Timings
 from cccg._system.matrix import Matrix
 from cccg.factor.build import build_factor
+from cccg.factor.cholesky import Cholesky
 from cccg.factor.operator import Factor
 from cccg.factor.options import FactorOptions
 from cccg.factor.ordered import OrderedMatrix
+from cccg.factor.scaling import Scaling
 from cccg.orderings.banded import is_local, split_into_parts
 from cccg.orderings.registry import OrderingLike, order, ordering_name
 
+Built = Scaling | Cholesky
 _GRAPH_ORDERINGS = ("rcm", "amd")
 
 
@@ -76,7 +78,7 @@ class Setup:
         self.precondition_time += time.perf_counter() - began
         return ordered
 
-    def stage(self, ordered: OrderedMatrix | None, options: FactorOptions) -> Stage:
+    def build(self, ordered: OrderedMatrix | None, options: FactorOptions) -> Built:
         """The factor of this options; without an ordering, the scaling alone."""
         began = time.perf_counter()
         if ordered is None:
@@ -87,4 +89,4 @@ class Setup:
             factor = build_factor(ordered, options, self.threads, self.max_memory)
         self._graph = None
         self.precondition_time += time.perf_counter() - began
-        return Stage(self.matrix, ordered, factor, self.notes)
+        return Cholesky(self.matrix, factor, ordered) if ordered else Scaling(self.matrix, factor)

@@ -8,10 +8,9 @@ from typing import NamedTuple
 from cccg._cg import loop
 from cccg._cg.recurrence import Recurrence
 from cccg._cg.ritz import extreme_ritz_values
-from cccg._cg.stage import Stage
 from cccg._cg.stopping import Convergence
 from cccg._check.memory import fits
-from cccg._strategy.setup import Setup
+from cccg._strategy.setup import Built, Setup
 from cccg.factor.options import FactorOptions
 from cccg.factor.ordered import OrderedMatrix
 from cccg.factor.storage import factor_bytes
@@ -44,8 +43,10 @@ def larger_eta(eta: int, n: int) -> int:
 class Strategy:
     """The driver asks it at `next_review` steps, and calls `change_factor` if it says so."""
 
-    def __init__(self, setup: Setup, stage: Stage, ritz_limit: float | None = None) -> None:
-        self.setup, self.stage, self.ritz_limit = setup, stage, ritz_limit
+    def __init__(
+        self, setup: Setup, preconditioner: Built, ritz_limit: float | None = None
+    ) -> None:
+        self.setup, self.preconditioner, self.ritz_limit = setup, preconditioner, ritz_limit
         self.threads = setup.threads
         self.refactorizations: list[Refactorization] = []
         self.decisions: list[str] = []
@@ -60,10 +61,10 @@ class Strategy:
             return False
         log = run.log[:, :, run.state[loop.OUTCOME].tolist().index(loop.RUNNING)]
         largest = extreme_ritz_values(log[:, loop.ALPHA], log[:, loop.BETA])[1]
-        options, n = self.stage.factor._options, self.stage.matrix.n
+        options, n = self.preconditioner.operator._options, self.preconditioner.matrix.n
         if largest <= self.ritz_limit or options.eta >= n - 1:
             return False
-        ordered = self.stage.ordered or self.setup.ordered("auto")
+        ordered = self.preconditioner.ordered or self.setup.ordered("auto")
         larger = replace(options, eta=larger_eta(options.eta, n))
         if not fits(factor_bytes(ordered, larger), self.setup.max_memory):
             return False
@@ -81,14 +82,14 @@ class Strategy:
     def change_factor(self) -> None:
         change, self._wanted = self._wanted, None
         assert change is not None
-        old_eta = self.stage.factor.eta
-        del self.stage  # Frees the old factor first, unless a Solver holds it too.
-        self.stage = self.setup.stage(change.ordered, change.options)
+        old_eta = self.preconditioner.operator.eta
+        del self.preconditioner  # Frees the old factor first, unless a Solver holds it too.
+        self.preconditioner = self.setup.build(change.ordered, change.options)
         record = Refactorization(change.iteration, old_eta, change.options.eta, change.reason)
         self.refactorizations.append(record)
         self.announce(f"{change.reason} (step {change.iteration})")
 
     def announce(self, reason: str) -> None:
         """Record why the present factor was chosen."""
-        F = self.stage.factor
+        F = self.preconditioner.operator
         self.decisions.append(f"{F._options}, ordering {F.ordering}: {reason}")

@@ -111,6 +111,10 @@ class Factor(LinearOperator):
         return self._options.refinements()
 
     @property
+    def _is_complete(self) -> bool:
+        return self.eta >= self.shape[0] - 1
+
+    @property
     def nbytes(self) -> int:
         """The memory that the factor holds."""
         held = [*(self._columns or ()), self._d, self._inverse_d, self._perm, self._scale]

@@ -29,17 +29,19 @@ class OrderedMatrix:
         self.perm = perm
         self.parts = np.zeros(1, np.int64) if parts is None else parts
 
-    @property
-    def is_natural(self) -> bool:
-        return bool((self.perm[1:] > self.perm[:-1]).all())
-
     @cached_property
     def position(self) -> Array:
-        return self.perm if self.is_natural else invert(self.perm)
+        is_natural = (self.perm[1:] > self.perm[:-1]).all()
+        return self.perm if is_natural else invert(self.perm)
 
     @cached_property
     def triangle(self) -> Triangle:
         return scaled_triangle(self.matrix, self.perm, self.position)
+
+    @cached_property
+    def diagonal(self) -> Array:
+        diagonal = self.matrix.diagonal
+        return diagonal if self.position is self.perm else diagonal[self.perm]
 
     @cached_property
     def graph(self) -> Graph:

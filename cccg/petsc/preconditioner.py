@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from cccg._check.memory import format_bytes
-from cccg._strategy.choice import one_shot_stage, setup_for
+from cccg._strategy.choice import one_shot_preconditioner, setup_for
 from cccg._system.matrix import Matrix, check_matrix
 from cccg._types import Array
 from cccg.factor.operator import Factor
@@ -78,15 +78,19 @@ class CCF:
         options = self.factor._options if self.factor is not None else None
         self.reset(pc)
         if before and options and keywords == self._keywords and matrix.same_pattern(before.matrix):
-            stage = setup_for(matrix, asked).stage(before.with_values(matrix), options)
+            preconditioner = setup_for(matrix, asked).build(before.with_values(matrix), options)
         else:
-            stage = one_shot_stage(matrix, asked)
+            preconditioner = one_shot_preconditioner(matrix, asked)
             self._orderings += 1
         self._factorizations += 1
-        self.factor, self._ordered, self._keywords = stage.factor, stage.ordered, keywords
+        self.factor, self._ordered, self._keywords = (
+            preconditioner.operator,
+            preconditioner.ordered,
+            keywords,
+        )
         if self._ordered:
             self._ordered.keep_pattern_only()
-        self._scratch = np.empty(matrix.n, stage.factor.dtype)
+        self._scratch = np.empty(matrix.n, preconditioner.operator.dtype)
 
     def setUp(self, pc: Any) -> None:
         self.error = None

@@ -151,10 +151,10 @@ class Solver:
         asked = check_keywords(eta, ordering, refinements, threads, max_memory, ritz_limit)
         expected = _DEFAULT_SYSTEMS if n_systems is None else integer("n_systems", n_systems, 1)
         strategy = settled_strategy(check_matrix(A, triangle).detached(), asked, expected)
-        # The stage holds the permutation now; a user's function might not pickle.
+        # The preconditioner holds the permutation now; a user's function might not pickle.
         self._keywords = asked if asked.chooses_ordering else replace(asked, ordering="given")
-        self._triangle = triangle
-        self._stage, self._decisions = strategy.stage, tuple(strategy.decisions)
+        self._triangle, self._notes = triangle, strategy.setup.notes
+        self._preconditioner, self._decisions = strategy.preconditioner, tuple(strategy.decisions)
         self._adaptive = None
         if asked.eta == "adaptive":
             from cccg._strategy.adaptive import AdaptiveEta  # scipy.optimize is slow to import.
@@ -164,7 +164,7 @@ class Solver:
 
     @property
     def factor(self) -> Factor:
-        return self._stage.factor
+        return self._preconditioner.operator
 
     def solve(
         self,
@@ -182,17 +182,17 @@ class Solver:
         """As `cccg.solve`, with the factor at hand. The result's timings are of this call alone."""
         began = time.perf_counter()
         refuse_keywords(mistyped)
-        stage = self._stage
-        test = check_stopping_test(stage.matrix.n, rtol, atol, maxiter, stop)
-        systems = check_systems(stage.matrix, b, x0)
-        strategy = next_strategy(stage, self._keywords, self._decisions)
+        preconditioner = self._preconditioner
+        test = check_stopping_test(preconditioner.matrix.n, rtol, atol, maxiter, stop)
+        systems = check_systems(preconditioner.matrix, b, x0)
+        strategy = next_strategy(preconditioner, self._keywords, self._decisions, self._notes)
         if self._adaptive:
             self._adaptive.prepare(strategy)
         result = solve_systems(strategy, systems, test, callback, progress, began)
         if self._adaptive:
-            self._adaptive.observe(strategy.stage, result.history)
-        if self._stage is stage:
-            self._stage, self._decisions = strategy.stage, result.decisions
+            self._adaptive.observe(strategy.preconditioner, result.history)
+        if self._preconditioner is preconditioner:
+            self._preconditioner, self._decisions = strategy.preconditioner, result.decisions
         return result
 
     def update(self, A: MatrixLike) -> None:
@@ -201,18 +201,18 @@ class Solver:
         If the pattern is the same too, so is all symbolic work. After an error nothing has changed.
         """
         began = time.perf_counter()
-        matrix, old = check_matrix(A, self._triangle).detached(), self._stage
+        matrix, old = check_matrix(A, self._triangle).detached(), self._preconditioner
         if matrix.n != old.matrix.n:
             raise InputError(
-                f"update needs a matrix of the same shape, {old.factor.shape}, "
+                f"update needs a matrix of the same shape, {old.operator.shape}, "
                 f"not {(matrix.n, matrix.n)}; make a new Solver"
             )
         setup = setup_for(matrix, self._keywords)
-        options = old.factor._options
+        options = old.operator._options
         if self._adaptive:
             options = self._adaptive.options_for_update(old, setup.max_memory)
-        self._stage = setup.stage(old.ordered and old.ordered.with_values(matrix), options)
-        self.timings = setup.timings(began)
+        self._preconditioner = setup.build(old.ordered and old.ordered.with_values(matrix), options)
+        self.timings, self._notes = setup.timings(began), setup.notes
 
     def __repr__(self) -> str:
         F = self.factor
@@ -261,4 +261,6 @@ def factorize(
     """
     asked = check_keywords(eta, ordering, refinements, threads, max_memory)
     refuse_adaptive(asked)
-    return settled_strategy(check_matrix(A, triangle), asked, _DEFAULT_SYSTEMS).stage.factor
+    return settled_strategy(
+        check_matrix(A, triangle), asked, _DEFAULT_SYSTEMS
+    ).preconditioner.operator

@@ -60,7 +60,7 @@ def _iterate(
     callback: Callable[[Array], Any] | None,
 ) -> tuple[Array, list[Convergence]]:
     b, x0 = systems.b, systems.x0
-    cuts = panels(b.shape[1], strategy.stage.matrix.is_complex)
+    cuts = panels(b.shape[1], strategy.preconditioner.matrix.is_complex)
     if len(cuts) == 1 and callback is None:
         iteration = ConjugateGradients(strategy, b, x0, test, systems.split)
         return np.ascontiguousarray(iteration.solve()), iteration.tracks
@@ -123,7 +123,7 @@ def solve_systems(
     result = Result(
         x=x,
         timings=setup.timings(began, iterating),
-        factor=strategy.stage.factor,
+        factor=strategy.preconditioner.operator,
         refactorizations=tuple(strategy.refactorizations),
         decisions=tuple(strategy.decisions),
         **_summary(tracks),

@@ -1,0 +1,152 @@
+"""M = L·D·Lᴴ, whether CCF(η) or the complete factor.
+
+Its step runs on P·S·A·S·Pᵀ, stored as one triangle. The product with that is fused into the back
+substitution, whose waits on the previous row it fills.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cccg._jit import fast_kernel, fast_step
+from cccg._jit.hints import keep_rolled, prefetch
+from cccg._jit.lanes import as_lanes, at, inner, put, real_zero, zero
+from cccg._system.matrix import Matrix
+from cccg._system.preconditioner import (
+    PP,
+    PQ,
+    RR,
+    RZ,
+    Member,
+    Preconditioner,
+    Step,
+    Vectors,
+    contribute,
+    meet,
+    move,
+)
+from cccg._system.product import product_work, team_size
+from cccg._types import Array
+from cccg.factor.columns import AHEAD, Columns, forward, substitute_back
+from cccg.factor.operator import Factor
+from cccg.factor.ordered import OrderedMatrix
+from cccg.factor.triangle import Triangle
+
+
+class CholeskyPasses(NamedTuple):
+    V: Triangle
+    L: Columns
+    inverse_d: Array
+    diagonal: Array
+    """That of A, permuted: it turns the norm of a scaled residual back into ‖b − Ax‖."""
+    tail: int
+    """The columns from here on belong to no part, and the first member does them alone."""
+
+    @fast_step
+    def precondition(self, v: Vectors, me: Member) -> None:
+        """Only the forward solve: that is enough for RZ, and `multiply` finishes z."""
+        rz = forward(self.L, self.inverse_d, v.z, me.first, min(me.end, self.tail))
+        meet(me)
+        if me.rank == 0:
+            rz += forward(self.L, self.inverse_d, v.z, self.tail, self.inverse_d.size)
+        contribute(me, RZ, rz)
+        meet(me)
+
+    @fast_step
+    def multiply(self, v: Vectors, beta: Any, me: Member) -> None:
+        n = self.inverse_d.size
+        tail_pq, tail_pp = _backward(self, v, beta, self.tail if me.rank == 0 else n, n)
+        meet(me)
+        pq, pp = _backward(self, v, beta, me.first, min(me.end, self.tail))
+        contribute(me, PQ, pq + tail_pq)
+        contribute(me, PP, pp + tail_pp)
+        meet(me)
+
+    @fast_step
+    def update(self, v: Vectors, alpha: Any, me: Member) -> None:
+        rr = real_zero(v.r)
+        for j in range(me.first, me.end):
+            r = move(v, alpha, j)
+            put(v.z, j, r)
+            rr += self.diagonal[j] * inner(r, r)
+        contribute(me, RR, rr)
+        meet(me)
+
+
+@fast_step
+def _backward(A: CholeskyPasses, v: Vectors, beta: Any, first: int, end: int) -> tuple[Any, Any]:
+    """z ← L⁻ᴴz, p ← z + βp and q ← (V + I + Vᴴ)·p, last row first. Returns pᴴq and pᴴp."""
+    V = A.V
+    pq = pp = real_zero(v.r)
+    for j in range(end - 1, first - 1, -1):
+        if j & 7 == 0:  # One cache line of everything that is read row by row.
+            soon = j - AHEAD // 4
+            prefetch(v.z, soon)
+            prefetch(v.p, soon)
+            prefetch(v.q, soon)
+            prefetch(V.ptr, soon)
+            prefetch(A.L.start, soon)
+            prefetch(A.L.length, soon)
+        p = substitute_back(A.L, v.z, j) + beta * at(v.p, j)
+        put(v.p, j, p)
+        below = zero(v.r)
+        prefetch(V.values, V.ptr[j] - AHEAD // 2)
+        prefetch(V.rows, V.ptr[j] - AHEAD // 2)
+        for k in range(V.ptr[j], V.ptr[j + 1]):
+            keep_rolled()
+            i, value = V.rows[k], V.values[k]
+            below += value.conjugate() * at(v.p, i)
+            put(v.q, i, at(v.q, i) + value * p)
+        q = p + below
+        put(v.q, j, q)
+        pq += inner(p, q + below)
+        pp += inner(p, p)
+    return pq, pp
+
+
+@fast_kernel
+def _enter(perm: Array, scale: Array, r: Array, out: Array) -> None:
+    for j in range(perm.size):
+        put(out, j, scale[perm[j]] * at(r, perm[j]))
+
+
+@fast_kernel
+def _leave(position: Array, scale: Array, e: Array, x: Array, out: Array) -> None:
+    for i in range(position.size):
+        put(out, i, at(x, i) + scale[i] * at(e, position[i]))
+
+
+@dataclass
+class _OrderedStep(Step):
+    ordered: OrderedMatrix
+
+    def enter(self, r: Array, out: Array) -> None:
+        _enter(self.ordered.perm, self.ordered.matrix.scale, as_lanes(r), as_lanes(out))
+
+    def leave(self, e: Array, x: Array) -> Array:
+        out = np.empty_like(x)
+        _leave(self.ordered.position, self.ordered.matrix.scale, *map(as_lanes, (e, x, out)))
+        return out
+
+
+@dataclass
+class Cholesky(Preconditioner):
+    matrix: Matrix
+    operator: Factor
+    ordered: OrderedMatrix
+
+    @property
+    def _work(self) -> int:
+        return product_work(self.matrix) + 2 * self.operator.nnz
+
+    def members(self, threads: int) -> int:
+        return team_size(self._work, min(threads, self.ordered.parts.size - 1))
+
+    def fused_step(self, threads: int) -> Step:
+        A, F, size = self.ordered, self.operator, self.members(threads)
+        assert F._columns is not None
+        passes = CholeskyPasses(A.triangle, F._columns, F._inverse_d, A.diagonal, int(A.parts[-1]))
+        shares = A.parts[np.arange(size + 1) * (A.parts.size - 1) // size]
+        shares[-1] = self.matrix.n
+        return _OrderedStep(passes, shares, self._work, A)

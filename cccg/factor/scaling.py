@@ -1,0 +1,74 @@
+"""M = diag(A). Its step runs on the caller's own arrays, and needs no set-up at all."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cccg._jit import fast_step
+from cccg._jit.lanes import at, inner, put, real_zero
+from cccg._system.matrix import Matrix
+from cccg._system.preconditioner import (
+    PP,
+    RR,
+    RZ,
+    Member,
+    Preconditioner,
+    Step,
+    Vectors,
+    contribute,
+    meet,
+    move,
+)
+from cccg._system.product import Rows, multiply_rows, product_work, team_size
+from cccg._types import Array
+from cccg.factor.operator import Factor
+
+
+class ScalingPasses(NamedTuple):
+    A: Rows
+    inverse: Array
+
+    @fast_step
+    def precondition(self, v: Vectors, me: Member) -> None:
+        """z is never stored, and `update` has found RZ."""
+
+    @fast_step
+    def multiply(self, v: Vectors, beta: Any, me: Member) -> None:
+        pp = real_zero(v.r)
+        for i in range(me.first, me.end):
+            p = self.inverse[i] * at(v.r, i) + beta * at(v.p, i)
+            put(v.p, i, p)
+            pp += inner(self.A.diagonal[i] * p, p)
+        contribute(me, PP, pp)
+        meet(me)
+        multiply_rows(self.A, v, me)
+
+    @fast_step
+    def update(self, v: Vectors, alpha: Any, me: Member) -> None:
+        rr = rz = real_zero(v.r)
+        for i in range(me.first, me.end):
+            r = move(v, alpha, i)
+            square = inner(r, r)
+            rr += square
+            rz += self.inverse[i] * square
+        contribute(me, RR, rr)
+        contribute(me, RZ, rz)
+        meet(me)
+
+
+@dataclass
+class Scaling(Preconditioner):
+    matrix: Matrix
+    operator: Factor
+    ordered = None
+
+    def members(self, threads: int) -> int:
+        return team_size(product_work(self.matrix), threads)
+
+    def fused_step(self, threads: int) -> Step:
+        A, size = self.matrix, self.members(threads)
+        cuts = np.arange(size + 1, dtype=np.int64)
+        shares = (3 * np.searchsorted(A.ptr, cuts * A.nnz // size) + cuts * A.n // size) // 4
+        passes = ScalingPasses(Rows(A.ptr, A.idx, A.values, A.diagonal), self.operator._inverse_d)
+        return Step(passes, shares, product_work(A))
