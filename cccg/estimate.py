@@ -3,7 +3,8 @@
 from typing import Any
 
 from cccg._check.options import integer
-from cccg._strategy.choice import fixed_plan, setup_for
+from cccg._strategy.fixed import fixed_plan
+from cccg._strategy.setup import Setup
 from cccg._system.matrix import check_matrix
 from cccg._types import MatrixLike
 from cccg.factor.storage import factor_bytes
@@ -40,7 +41,7 @@ def estimate_memory(
     """
     asked = check_keywords(integer("eta", eta), ordering, refinements, 1, None)
     matrix = check_matrix(A, triangle)
-    ordered, options = fixed_plan(setup_for(matrix, asked), asked, int(eta))
+    ordered, options = fixed_plan(Setup(matrix, asked), int(eta))
     factor = 8 * matrix.n if ordered is None else factor_bytes(ordered, options)
     if not whole_solve:
         return factor

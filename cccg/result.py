@@ -8,7 +8,7 @@ from typing import Any
 from cccg._cg.ritz import extreme_ritz_values, ritz_values
 from cccg._cg.stopping import CONVERGED
 from cccg._output.text import summary_table
-from cccg._strategy.strategy import Refactorization
+from cccg._strategy.driver import Refactorization
 from cccg._strategy.timings import Timings
 from cccg._types import Array
 from cccg.factor.operator import Factor

@@ -1,3 +1,1 @@
-"""Preconditioned conjugate gradients, CCCG(η). The entry points are in `cccg.solver`."""
-
-__all__: list[str] = []
+"""Preconditioned conjugate gradients: the iteration, its stopping test, and its Ritz values."""

@@ -1,4 +1,4 @@
-"""Runs of conjugate gradients, each checked on the true residual, until every column is settled."""
+"""Conjugate gradients, restarted from the true residual until every column has a status."""
 
 import math
 from collections.abc import Callable
@@ -7,87 +7,171 @@ from typing import NamedTuple
 import numpy as np
 
 from cccg._cg import loop
-from cccg._cg.recurrence import Recurrence
+from cccg._cg.recurrence import Progress, Recurrence
 from cccg._cg.residual import norms, true_residual
-from cccg._cg.stopping import CONVERGED, NOT_POSITIVE_DEFINITE, Convergence
+from cccg._cg.stopping import Convergence, StoppingTest
 from cccg._check.sparse import kernel_ready
-from cccg._strategy.strategy import NEVER, Strategy
+from cccg._system.matrix import Matrix
 from cccg._system.panels import padded
+from cccg._system.preconditioner import Preconditioner
 from cccg._types import Array
 
 _SAFE_NORMS = (1e-20, 1e20)
 _FIRST_AUDIT, _DETACHED = 200, 4.0
 
 
-class StoppingTest(NamedTuple):
-    rtol: float
-    atol: float
-    maxiter: int
-    preconditioned: bool = False
+class Panel(NamedTuple):
+    """Right-hand sides that advance together, as columns."""
+
+    b: Array
+    x0: Array | None = None
+    paired: bool = False
+    """Whether each two are the parts of a complex one, and share its norm and tolerance."""
+
+
+class Monitor(NamedTuple):
     on_iterate: Callable[[Array], object] | None = None
     on_progress: Callable[[int, float], object] | None = None
 
 
 class ConjugateGradients:
-    """The solve of one panel. Columns of extreme size are scaled by a power of two, exactly.
-
-    If `paired`, each two columns are the parts of a complex one, and share its norm and tolerance.
-    """
+    """The solve of one panel. Columns of extreme size are scaled by a power of two, exactly."""
 
     def __init__(
         self,
-        strategy: Strategy,
-        b: Array,
-        x0: Array | None,
+        A: Matrix,
+        panel: Panel,
+        M: Preconditioner,
         test: StoppingTest,
-        paired: bool = False,
+        monitor: Monitor,
+        threads: int,
     ) -> None:
-        self._strategy, self._test, self._paired = strategy, test, paired
-        self._matrix = strategy.preconditioner.matrix
-        self._n_columns = b.shape[1]
-        self._b = kernel_ready(padded(b), self._matrix.values.dtype)
+        self._matrix, self.preconditioner, self._paired = A, M, panel.paired
+        self._test, self._monitor, self._threads = test, monitor, threads
+        self._width = panel.b.shape[1]
+        self._b = kernel_ready(padded(panel.b), A.values.dtype)
         self._unit: Array | None = None
         b_norms = self._joined(norms(self._b))
-        if not all(_SAFE_NORMS[0] < size < _SAFE_NORMS[1] for size in b_norms[: self._n_columns]):
+        if not all(_SAFE_NORMS[0] < size < _SAFE_NORMS[1] for size in b_norms[: self._width]):
             exponents = np.frexp(self._joined(abs(self._b).max(axis=0, initial=0.0)))[1]
             self._unit = np.ldexp(1.0, np.clip(exponents, -1000, 1000))
             self._b = self._b / self._unit
             b_norms = self._joined(norms(self._b))
-        self.tracks = [Convergence(float(size)) for size in b_norms[: self._n_columns]]
-        self._x = np.zeros(self._b.shape, self._b.dtype)
-        self._best = self._x
+        self.columns = [Convergence(float(size)) for size in b_norms[: self._width]]
+        self._x = self._best = np.zeros(self._b.shape, self._b.dtype)
         self._r = self._b
+        self._recurrence: Recurrence | None = None
         self._set_tolerances()
-        if x0 is None:
-            for track in self.tracks:
-                track.measure = track.reference
-                track.norm = track.best_norm = track.b_norm
-                track.backward_error = float(track.b_norm > 0)
+        if panel.x0 is None:
+            for column in self.columns:
+                column.measure = column.reference
+                column.norm = column.best_norm = column.b_norm
+                column.backward_error = float(column.b_norm > 0)
         else:
-            start = np.where(b_norms > 0, padded(x0), 0).astype(self._b.dtype, order="C")
+            start = np.where(b_norms > 0, padded(panel.x0), 0).astype(self._b.dtype, order="C")
             self._move_to(start if self._unit is None else start / self._unit)
-        for track in self.tracks:
-            track.history.append(np.array([track.measure / (track.reference or 1.0)]))
-            track.judge(loop.RUNNING, math.inf, test.maxiter, test.preconditioned)
+        for column in self.columns:
+            column.history.append(np.array([column.measure / (column.reference or 1.0)]))
+            column.judge(loop.RUNNING, math.inf, test)
+
+    @property
+    def x(self) -> Array:
+        """The best iterate of every column."""
+        return self._unscaled(self._best)
+
+    @property
+    def finished(self) -> bool:
+        return not self._unsettled()
+
+    @property
+    def steps(self) -> int:
+        """Those since the latest restart."""
+        return self._recurrence.steps if self._recurrence else 0
+
+    @property
+    def iterations(self) -> int:
+        return max(column.iterations for column in self.columns) + self.steps
+
+    def stopped_short(self) -> list[Convergence]:
+        """The columns that another preconditioner might still help."""
+        return [c for c in self.columns if c.is_stuck and c.iterations < self._test.maxiter]
+
+    def advance(self, until: int) -> list[Progress]:
+        """Go on until `steps` is this, and report on the columns that are still running.
+
+        If the recurrence ends sooner, it is settled, and the report is empty.
+        """
+        recurrence = self._recurrence = self._recurrence or self._start()
+        on_iterate, on_progress = self._monitor
+        while recurrence.running and recurrence.steps < until:
+            wanted = 1 if on_iterate else int(min(until, self._next_audit) - recurrence.steps)
+            if recurrence.advance(wanted) and on_iterate:
+                on_iterate(self._unscaled(recurrence.corrected(self._x)))
+            if on_progress:
+                squares = zip(recurrence.state[loop.RR], self.columns, strict=False)
+                worst = max(math.sqrt(rr) / (column.b_norm or 1.0) for rr, column in squares)
+                on_progress(self.iterations, worst)
+            if recurrence.running and recurrence.steps >= self._next_audit:
+                self._audit(recurrence)
+        if not recurrence.running:
+            self.settle()
+        return recurrence.progress()
+
+    def settle(self) -> None:
+        """End the recurrence: take its correction, and judge each column on its true residual."""
+        recurrence, self._recurrence = self._recurrence, None
+        assert recurrence is not None
+        live, before, outcomes = self._unsettled(), self._x, recurrence.state[loop.OUTCOME]
+        previous_best = [column.best_norm for column in self.columns]
+        self._move_to(recurrence.corrected(before))
+        failed = [k for k, column in live if not column.measure <= column.tolerance]
+        if failed and np.isfinite(recurrence.state[loop.RR_SAVED, failed]).any():
+            self._consider(recurrence.corrected(before, best=True))
+        for k, column in live:
+            column.record(recurrence, k, self._test.preconditioned)
+            column.judge(int(outcomes[k]), previous_best[k], self._test)
+        if self._paired:
+            for real, imaginary in zip(self.columns[::2], self.columns[1::2], strict=True):
+                real.status = imaginary.status = real.status or imaginary.status
+        if any(
+            outcomes[k] == loop.NOT_CURVED or not math.isfinite(c.norm)
+            for k, c in self._unsettled()
+        ):
+            self._move_to(self._best.copy())
+
+    def restart(self, M: Preconditioner) -> None:
+        """Go on with M, after `settle`. If all had finished, those that stopped short go on."""
+        self.preconditioner, start = M, self._best.copy() if self.finished else self._x
+        for column in self.stopped_short() if self.finished else ():
+            column.status = None
+        for _, column in self._unsettled():
+            column.coefficients, column.restarts, column.idle_restarts = [], 0, 0
+        self._set_tolerances()
+        if self._test.preconditioned or start is not self._x:
+            self._move_to(start)
+
+    def _unsettled(self) -> list[tuple[int, Convergence]]:
+        return [(k, column) for k, column in enumerate(self.columns) if column.status is None]
 
     def _joined(self, sizes: Array) -> Array:
         return np.repeat(np.hypot(sizes[::2], sizes[1::2]), 2) if self._paired else sizes
 
+    def _unscaled(self, x: Array) -> Array:
+        return (x if self._unit is None else x * self._unit)[:, : self._width]
+
     def _measures(self, r: Array, plain_norms: Array) -> Array:
         if not self._test.preconditioned:
             return plain_norms
-        return self._joined(
-            np.sqrt(abs((r.conj() * self._strategy.preconditioner.apply(r)).sum(axis=0)))
-        )
+        return self._joined(np.sqrt(abs((r.conj() * self.preconditioner.apply(r)).sum(axis=0))))
 
     def _set_tolerances(self) -> None:
-        references = self._measures(self._b, np.array([track.b_norm for track in self.tracks]))
-        for column, track in enumerate(self.tracks):
-            unit = 1.0 if self._unit is None else float(self._unit[column])
-            track.reference = float(references[column])
+        references = self._measures(self._b, np.array([column.b_norm for column in self.columns]))
+        for k, column in enumerate(self.columns):
+            unit = 1.0 if self._unit is None else float(self._unit[k])
+            column.reference = float(references[k])
             # atol is in the units of b, whichever norm is watched.
-            floor = self._test.atol / unit / (track.b_norm or 1.0)
-            track.tolerance = max(self._test.rtol, floor) * track.reference
+            floor = self._test.atol / unit / (column.b_norm or 1.0)
+            column.tolerance = max(self._test.rtol, floor) * column.reference
 
     def _consider(self, x: Array) -> tuple[Array, Array, Array]:
         """Keep the columns of x that are the best so far. Returns r, its norms and measures."""
@@ -99,134 +183,37 @@ class ConjugateGradients:
         sizes, products = self._joined(norms(r)), self._joined(norms(x, matrix_norm))
         measures = self._measures(r, sizes)
         better = np.zeros(x.shape[1], bool)
-        for column, track in enumerate(self.tracks):
-            good = sizes[column] < track.best_norm or measures[column] <= track.tolerance
-            if track.status is None and good:
-                better[column] = True
-                track.best_norm, track.noise = float(sizes[column]), float(noise[column])
-                track.backward_error = track.best_norm / (products[column] + track.b_norm or 1.0)
-        self._best = x if better[: self._n_columns].all() else np.where(better, x, self._best)
+        for k, column in self._unsettled():
+            if sizes[k] < column.best_norm or measures[k] <= column.tolerance:
+                better[k] = True
+                column.best_norm, column.noise = float(sizes[k]), float(noise[k])
+                column.backward_error = column.best_norm / (products[k] + column.b_norm or 1.0)
+        self._best = x if better[: self._width].all() else np.where(better, x, self._best)
         return r, sizes, measures
 
     def _move_to(self, x: Array) -> None:
         self._x = x
         self._r, sizes, measures = self._consider(x)
-        for column, track in enumerate(self.tracks):
-            if track.status is None:
-                track.norm, track.measure = float(sizes[column]), float(measures[column])
+        for k, column in self._unsettled():
+            column.norm, column.measure = float(sizes[k]), float(measures[k])
 
-    def _unscaled(self, x: Array) -> Array:
-        return (x if self._unit is None else x * self._unit)[:, : self._n_columns]
-
-    def _start_run(self) -> Recurrence:
-        run = Recurrence(self._strategy.preconditioner.fused_step(self._strategy.threads), self._r)
-        run.state[loop.OUTCOME] = loop.REACHED
+    def _start(self) -> Recurrence:
+        step = self.preconditioner.fused_step(self._threads)
+        assert step is not None
+        recurrence = Recurrence(step, self._r)
+        self._next_audit = math.inf if self._test.preconditioned else _FIRST_AUDIT
         watched = loop.RZ_TARGET if self._test.preconditioned else loop.RR_TARGET
-        for column, track in enumerate(self.tracks):
-            if track.status is None:
-                state = run.state[:, column]
-                state[loop.OUTCOME] = loop.RUNNING
-                state[loop.LIMIT] = self._test.maxiter - track.iterations
-                state[loop.RR] = track.norm * track.norm
-                state[watched] = track.target() ** 2 / (2 if self._paired else 1)
-        return run
+        for k, column in self._unsettled():
+            state = recurrence.state[:, k]
+            state[loop.OUTCOME] = loop.RUNNING
+            state[loop.LIMIT] = self._test.maxiter - column.iterations
+            state[loop.RR] = column.norm * column.norm
+            state[watched] = column.target() ** 2 / (2 if self._paired else 1)
+        return recurrence
 
-    def _end_detached_columns(self, run: Recurrence) -> None:
+    def _audit(self, recurrence: Recurrence) -> None:
         """Where rounding has parted the recurred residual from the true one, steps gain nothing."""
-        true = norms(true_residual(self._matrix, run.corrected(self._x), self._b).r)
-        detached = true > _DETACHED * np.sqrt(run.state[loop.RR])
-        run.state[loop.OUTCOME, detached & (run.state[loop.OUTCOME] == loop.RUNNING)] = loop.REACHED
-
-    def _step_until(self, run: Recurrence, steps: int, done_before: int) -> None:
-        test = self._test
-        while run.running and run.steps < steps:
-            taken = run.advance(1 if test.on_iterate else steps - run.steps)
-            if test.on_iterate and taken:
-                test.on_iterate(self._unscaled(run.corrected(self._x)))
-            if test.on_progress:
-                squares = zip(run.state[loop.RR], self.tracks, strict=False)
-                worst = max(math.sqrt(rr) / (track.b_norm or 1.0) for rr, track in squares)
-                test.on_progress(done_before + run.steps, worst)
-
-    def _advance(self, run: Recurrence) -> bool:
-        """Go on until the run ends, or until another factor is wanted: then return True."""
-        strategy = self._strategy
-        done_before = max(track.iterations for track in self.tracks)
-        review = strategy.next_review(run)
-        audit = NEVER if self._test.preconditioned else _FIRST_AUDIT
-        while run.running:
-            self._step_until(run, min(review, audit), done_before)
-            if run.running and run.steps >= audit:
-                self._end_detached_columns(run)
-                audit += audit // 2
-            if run.running and run.steps >= review:
-                if strategy.review(run, done_before + run.steps):
-                    return True
-                review = strategy.next_review(run)
-        return False
-
-    def _settle(self, run: Recurrence) -> None:
-        """Take the run's correction, and judge each column on its true residual."""
-        live = [(column, track) for column, track in enumerate(self.tracks) if not track.status]
-        previous_best = [track.best_norm for track in self.tracks]
-        test, before = self._test, self._x
-        self._move_to(run.corrected(before))
-        failed = [column for column, track in live if not track.measure <= track.tolerance]
-        if failed and np.isfinite(run.state[loop.RR_SAVED, failed]).any():
-            self._consider(run.corrected(before, best=True))
-        for column, track in live:
-            track.record(run, column, test.preconditioned)
-            track.history[-1][-1] = track.measure / track.reference
-            outcome = int(run.state[loop.OUTCOME, column])
-            track.judge(outcome, previous_best[column], test.maxiter, test.preconditioned)
-        if self._paired:
-            self._settle_pairs()
-        if any(
-            run.state[loop.OUTCOME, column] == loop.NOT_CURVED or not math.isfinite(track.norm)
-            for column, track in live
-            if track.status is None
-        ):
-            self._move_to(self._best.copy())
-
-    def _settle_pairs(self) -> None:
-        """The two parts of a complex column stop together, since they are judged together."""
-        for real, imaginary in zip(self.tracks[::2], self.tracks[1::2], strict=True):
-            real.status = imaginary.status = real.status or imaginary.status
-
-    def _change_factor(self) -> None:
-        self._strategy.change_factor()
-        for track in self.tracks:
-            if track.status is None:
-                track.coefficients, track.runs, track.idle_runs = [], 0, 0
-        if self._test.preconditioned:
-            self._set_tolerances()
-            self._move_to(self._x)
-
-    def _rescue(self) -> bool:
-        """Try a better factor on columns that stopped short with steps to spare."""
-        stuck = [
-            track
-            for track in self.tracks
-            if track.status not in (CONVERGED, NOT_POSITIVE_DEFINITE)
-            and track.iterations < self._test.maxiter
-        ]
-        if not stuck or not self._strategy.rescue(stuck):
-            return False
-        for track in stuck:
-            track.status = None
-        self._move_to(self._best.copy())
-        return True
-
-    def solve(self) -> Array:
-        """The best x of every column. Their statuses are then in `tracks`."""
-        while True:
-            if all(track.status for track in self.tracks):
-                if not self._rescue():
-                    return self._unscaled(self._best)
-                self._change_factor()
-            run = self._start_run()
-            wants_change = self._advance(run)
-            self._settle(run)
-            del run
-            if wants_change and not all(track.status for track in self.tracks):
-                self._change_factor()
+        true = norms(true_residual(self._matrix, recurrence.corrected(self._x), self._b).r)
+        outcomes, recurred = recurrence.state[loop.OUTCOME], np.sqrt(recurrence.state[loop.RR])
+        outcomes[(true > _DETACHED * recurred) & (outcomes == loop.RUNNING)] = loop.REACHED
+        self._next_audit += self._next_audit // 2

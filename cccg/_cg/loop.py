@@ -34,7 +34,7 @@ N_ROWS = 16
 RUNNING, REACHED, EXHAUSTED, NOT_CURVED = range(4)
 _FLAT = 0.05 * float(np.finfo(np.float64).eps)
 _NEARLY_FLAT, _PATIENCE = 1e-14, 30
-"""Once a direction was this flat, a run that stops improving is wandering in a null space."""
+"""Once a direction was this flat, steps that stop improving are wandering in a null space."""
 
 
 @fast_step

@@ -1,5 +1,7 @@
 """The recurrences of conjugate gradients on A·e = r, from e = 0 until the next restart."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from cccg._cg import loop
@@ -12,6 +14,17 @@ _WORK_BETWEEN_INTERRUPTS = 100_000_000
 _MOST_STEPS_A_CALL = 4096
 
 
+class Progress(NamedTuple):
+    """Of one right-hand side, step by step."""
+
+    alpha: Array
+    beta: Array
+    energy: Array
+    """rᴴz before each step."""
+    remaining: float
+    """The factor by which the square of the watched norm has yet to fall."""
+
+
 class Recurrence:
     """`state` has a row for each name in `loop`, and a column for each right-hand side."""
 
@@ -20,6 +33,7 @@ class Recurrence:
         width = residual.shape[1]
         self._states, self._sums = np.zeros((2, step.shares.size - 1, loop.N_ROWS, width))
         self.state = self._states[0]
+        self.state[loop.OUTCOME] = loop.REACHED
         self.state[loop.RR_SAVED] = self.state[loop.CURVATURE] = np.inf
         self._logs = [np.empty((0, 4, width))]
         # One block gets huge pages. z and `best` are written before they are read.
@@ -55,6 +69,17 @@ class Recurrence:
         self._logs.append(log[:taken])
         self.steps += taken
         return taken
+
+    def progress(self) -> list[Progress]:
+        """Of the columns that are still running."""
+        found = []
+        for k in np.flatnonzero(self.state[loop.OUTCOME] == loop.RUNNING).tolist():
+            (alpha, beta, _, energy), state = self.log[:, :, k].T, self.state[:, k].tolist()
+            now, target = state[loop.RR], state[loop.RR_TARGET]
+            if not target:
+                now, target = state[loop.RZ], state[loop.RZ_TARGET]
+            found.append(Progress(alpha, beta, energy, now / max(target, 1e-300)))
+        return found
 
     def corrected(self, x: Array, best: bool = False) -> Array:
         """x plus the latest e, or plus the e of least residual that was left behind."""

@@ -1,7 +1,8 @@
-"""What has happened to one right-hand side, and when to stop working on it."""
+"""The stopping test, the statuses, and what has happened to one right-hand side."""
 
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,8 +22,16 @@ _ROUNDING_CURVATURE = 1e-13
 """Below this, in either direction, pᴴAp/pᴴp of the scaled system cannot be told from zero."""
 _NOISE_FLOOR = 2.5
 """A residual within this factor of its own rounding errors cannot be made smaller."""
-_IDLE_RUNS = 2
-_IDLE_RUNS_NEAR_TOLERANCE = 6
+_IDLE_RESTARTS = 2
+_IDLE_RESTARTS_NEAR_TOLERANCE = 6
+
+
+class StoppingTest(NamedTuple):
+    rtol: float
+    atol: float
+    maxiter: int
+    preconditioned: bool = False
+    """The test of Figure 3.1 in Carmo (2005). The solve ends when that is met, with no restart."""
 
 
 @dataclass
@@ -40,57 +49,61 @@ class Convergence:
     backward_error: float = 0.0
     status: str | None = None
     iterations: int = 0
-    runs: int = 0
-    idle_runs: int = 0
+    restarts: int = 0
+    idle_restarts: int = 0
     curvature: float = math.inf
     history: list[Array] = field(default_factory=list)
     coefficients: list[Array] = field(default_factory=list)
-    """α and β of the runs with the latest factor."""
+    """α and β of the steps with the latest preconditioner."""
 
     @property
     def residual(self) -> float:
         return self.best_norm / (self.b_norm or 1.0)
 
-    def target(self) -> float:
-        """Where the recurred measure should go in the next run.
+    @property
+    def is_stuck(self) -> bool:
+        return self.status not in (None, CONVERGED, NOT_POSITIVE_DEFINITE)
 
-        After a restart the true residual has proved to lag, so the run aims below the tolerance;
+    def target(self) -> float:
+        """Where the recurred measure should go before the next restart.
+
+        After a restart the true residual has proved to lag, so this lies below the tolerance;
         but not far below where it starts, since what is left may be rounding alone.
         """
-        if self.runs == 0:
+        if self.restarts == 0:
             return max(self.tolerance, _EPSILON * self.measure)
         return max(0.25 * self.tolerance, 0.03 * self.measure)
 
-    def record(self, run: Recurrence, column: int, preconditioned: bool) -> None:
-        steps = int(run.state[loop.STEPS, column])
-        log = run.log[:steps, :, column]
+    def record(self, recurrence: Recurrence, column: int, preconditioned: bool) -> None:
+        steps = int(recurrence.state[loop.STEPS, column])
+        log = recurrence.log[:steps, :, column]
         self.iterations += steps
-        self.runs += 1
-        self.curvature = min(self.curvature, run.state[loop.CURVATURE, column])
+        self.restarts += 1
+        self.curvature = min(self.curvature, recurrence.state[loop.CURVATURE, column])
         self.coefficients.append(log[:, [loop.ALPHA, loop.BETA]])
         if steps:
             recurred = log[1:, loop.RZ] if preconditioned else log[:-1, loop.RR]
             self.history.append(np.sqrt(np.append(recurred, 0.0)) / self.reference)
+        self.history[-1][-1] = self.measure / self.reference
 
-    def judge(self, outcome: int, previous_best: float, maxiter: int, literal: bool) -> None:
-        """Set the status from the true residual after a run, or leave None to go on.
-
-        The `literal` method of Figure 3.1 ends when its own test is met, and never restarts.
-        """
+    def judge(self, outcome: int, previous_best: float, test: StoppingTest) -> None:
+        """Set the status from the true residual after a recurrence, or leave None to go on."""
         if outcome != loop.RUNNING:
-            self.idle_runs = 0 if self.best_norm < 0.5 * previous_best else self.idle_runs + 1
+            self.idle_restarts = (
+                0 if self.best_norm < 0.5 * previous_best else self.idle_restarts + 1
+            )
         near = self.measure < 4 * self.tolerance
-        is_noise = self.best_norm < _NOISE_FLOOR * self.noise and self.runs > 0
-        patience = _IDLE_RUNS_NEAR_TOLERANCE if near else 0 if is_noise else _IDLE_RUNS
+        is_noise = self.best_norm < _NOISE_FLOOR * self.noise and self.restarts > 0
+        patience = _IDLE_RESTARTS_NEAR_TOLERANCE if near else 0 if is_noise else _IDLE_RESTARTS
         if self.measure <= self.tolerance:
             self.status = CONVERGED
         elif self.curvature < -_ROUNDING_CURVATURE:
             self.status = NOT_POSITIVE_DEFINITE
-        elif literal and outcome == loop.REACHED:
+        elif test.preconditioned and outcome == loop.REACHED:
             self.status = UNCONFIRMED
-        elif self.idle_runs >= patience:
+        elif self.idle_restarts >= patience:
             self.status = INCONSISTENT if self._met_null_space() else STAGNATED
-        elif self.iterations >= maxiter:
+        elif self.iterations >= test.maxiter:
             self.status = ITERATION_LIMIT
 
     def _met_null_space(self) -> bool:

@@ -1,3 +1,1 @@
-"""Who decides on the factor while a solve runs: the user, the Ritz check, or "auto"."""
-
-__all__: list[str] = []
+"""Which preconditioner to use, and when to change it."""

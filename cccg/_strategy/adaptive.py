@@ -8,12 +8,10 @@ right-hand sides of unequal difficulty can be compared.
 import math
 from dataclasses import replace
 
-from scipy.optimize import minimize_scalar
-
 from cccg._check.memory import fits
 from cccg._strategy import costs
-from cccg._strategy.setup import Built
-from cccg._strategy.strategy import Change, Strategy
+from cccg._strategy.driver import Strategy
+from cccg._strategy.setup import Built, Plan
 from cccg._types import Array
 from cccg.factor.options import FactorOptions
 from cccg.factor.storage import factor_bytes
@@ -50,6 +48,8 @@ class AdaptiveEta:
         return share * factoring + self._digits * per_digit
 
     def _search(self, n: int) -> None:
+        from scipy.optimize import minimize_scalar  # It is slow to import.
+
         low, middle, high = 0, 0, _FIRST_ETA
         self._cost(0)
         while high < n and self._cost(high) < self._cost(middle):
@@ -59,49 +59,47 @@ class AdaptiveEta:
         options = {"xatol": max(1.0, 0.15 * middle)}
         minimize_scalar(self._cost, bounds=(low, min(high, n)), method="bounded", options=options)
 
-    def _next_eta(self, preconditioner: Built) -> int:
+    def _next_eta(self, n: int) -> int:
         """The next η to try; or the best, once the search is over."""
         if self._best is None:
             try:
-                self._search(preconditioner.matrix.n)
+                self._search(n)
             except _Untried as wanted:
                 if len(self._trials) < max(1, min(_MOST_TRIALS, self._n_systems // 3)):
                     return wanted.eta
             self._best = min(self._trials, key=self._cost)
         return self._best
 
-    def _options(self, preconditioner: Built, max_memory: int | None) -> FactorOptions:
-        assert preconditioner.ordered is not None
+    def _options(self, M: Built, max_memory: int | None) -> FactorOptions:
+        assert M.ordered is not None
         while True:
-            options = replace(preconditioner.operator._options, eta=self._next_eta(preconditioner))
-            known = options.eta in self._trials or options.eta == preconditioner.operator.eta
-            if known or fits(factor_bytes(preconditioner.ordered, options), max_memory):
+            options = replace(M.operator._options, eta=self._next_eta(M.matrix.n))
+            known = options.eta in self._trials or options.eta == M.operator.eta
+            if known or fits(factor_bytes(M.ordered, options), max_memory):
                 return options
             self._trials[options.eta] = (1e30, 1e30)
 
-    def prepare(self, strategy: Strategy) -> None:
-        """Give the strategy the factor that the next system is to be solved with."""
-        preconditioner, searching = strategy.preconditioner, self._best is None
-        if not searching:
+    def prepare(self, strategy: Strategy, M: Built) -> None:
+        """Change the strategy's M for the factor that the next system is to be solved with."""
+        if self._best is not None:
             return
-        options = self._options(preconditioner, strategy.setup.max_memory)
+        options = self._options(M, strategy.setup.asked.max_memory)
         reason = "a trial of the adaptive search"
         if self._best is not None:
             reason = f"the least work of eta = {', '.join(map(str, sorted(self._trials)))}"
         strategy.decisions.clear()
-        if options.eta != preconditioner.operator.eta:
-            strategy.want(Change(preconditioner.ordered, options, 0, reason))
-            strategy.change_factor()
+        if options.eta != M.operator.eta:
+            strategy.change((Plan(M.ordered, options), reason), 0)
         else:
             strategy.announce(reason)
 
-    def options_for_update(self, preconditioner: Built, max_memory: int | None) -> FactorOptions:
+    def options_for_update(self, M: Built, max_memory: int | None) -> FactorOptions:
         self._updates += 1
-        return self._options(preconditioner, max_memory)
+        return self._options(M, max_memory)
 
-    def observe(self, preconditioner: Built, history: Array) -> None:
+    def observe(self, M: Built, history: Array) -> None:
         self._solves += 1
-        F = preconditioner.operator
+        F = M.operator
         if self._best is not None or not 0 <= history[-1] < history[0]:
             return
         if not self._trials:
@@ -109,5 +107,5 @@ class AdaptiveEta:
         # A last step that overshoots the tolerance gains digits that nobody asked for.
         digits = min(math.log10(history[0] / max(history[-1], 1e-300)), self._digits + 1)
         steps = history.size  # One more than were taken: the set-up and the check of a solve.
-        factoring = (1 + F.restarts / 3) * costs.incomplete_factor(preconditioner.matrix, F.nnz)
-        self._trials[F.eta] = (factoring, steps * costs.step(preconditioner, 1) / digits)
+        factoring = (1 + F.restarts / 3) * costs.incomplete_factor(M.matrix, F.nnz)
+        self._trials[F.eta] = (factoring, steps * costs.step(M, 1) / digits)

@@ -1,21 +1,19 @@
-"""The policy of ``eta="auto"``: start cheap, and buy a better factor when steps would cost more.
+"""The strategy of ``eta="auto"``: start cheap, and buy a better factor when steps would cost more.
 
-The ladder is scaling alone, an incomplete factor, larger ones, and the complete factor. Evidence
-picks the first plan; at each review the predicted cost of going on is set against the others.
+The candidates are scaling alone, an incomplete factor, larger ones, and the complete factor.
+Evidence picks the first; each review sets the predicted cost of going on against the later ones.
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 
-from cccg._cg.recurrence import Recurrence
-from cccg._cg.stopping import Convergence
+from cccg._cg.recurrence import Progress
 from cccg._strategy import costs
-from cccg._strategy.candidates import Candidates, Plan
+from cccg._strategy.candidates import Candidates
+from cccg._strategy.driver import NEVER, Change
 from cccg._strategy.evidence import Evidence, examine, steps_to_go
-from cccg._strategy.keywords import Keywords
-from cccg._strategy.setup import Built, Setup
-from cccg._strategy.strategy import NEVER, Change, Strategy
+from cccg._strategy.fixed import RitzCheck
+from cccg._strategy.setup import Built, Plan, Setup
 from cccg._system.product import product_work, team_size
 from cccg.factor.options import FactorOptions
 
@@ -46,32 +44,25 @@ def incomplete_options(seen: Evidence, systems: float, is_block: bool) -> Factor
     return FactorOptions(eta, drop_tol=1e-3, relax=0.9 if is_block else relax, storage="float32")
 
 
-class AutoStrategy(Strategy):
+class AutoStrategy(RitzCheck):
     """`systems` is how many right-hand sides the factor will serve. A `blind` strategy will see no
     steps, because another library iterates, so it never starts with scaling alone."""
 
     def __init__(
-        self,
-        setup: Setup,
-        asked: Keywords,
-        systems: float,
-        preconditioner: Built | None = None,
-        blind: bool = False,
+        self, setup: Setup, systems: float, built: Built | None = None, blind: bool = False
     ) -> None:
-        self.A, self.systems, self.blind = setup.matrix, systems, blind
-        self.seen, self.candidates = examine(self.A), Candidates(setup, asked, preconditioner)
-        self.members = team_size(product_work(self.A), setup.threads)
+        self.setup, self.A, self.systems, self.blind = setup, setup.matrix, systems, blind
+        self.seen, self.candidates = examine(self.A), Candidates(setup, built)
+        self.members = team_size(product_work(self.A), setup.asked.threads)
         self.hard_budget = systems * HARD_STEPS * costs.scaled_step(self.A, self.members) + 2e6
-        if preconditioner:
-            super().__init__(setup, preconditioner, asked.ritz_limit)
-            return
-        plan, reason = self._first(asked)
-        super().__init__(setup, setup.build(*plan or self.candidates.scaling()), asked.ritz_limit)
-        self.announce(reason if plan else "a few steps show whether scaling is enough")
+        plan, reason = (None, "") if built else self._first()
+        super().__init__(setup, built or setup.build(plan or self.candidates.scaling()))
+        if not built:
+            self.announce(reason if plan else "a few steps show whether scaling is enough")
 
-    def _first(self, asked: Keywords) -> tuple[Plan | None, str]:
+    def _first(self) -> tuple[Plan | None, str]:
         seen, candidates = self.seen, self.candidates
-        if asked.refinements.get("supernodal"):
+        if self.setup.asked.refinements.get("supernodal"):
             return self._complete(math.inf), "it was asked for"
         if self.A.nnz <= TINY_NNZ and (plan := self._complete(self.hard_budget)):
             return plan, "the matrix is small"
@@ -150,32 +141,24 @@ class AutoStrategy(Strategy):
         )
         return self._complete(budget, caution=2) or self._larger(min(SAVING * ahead, spent / 2))
 
-    def next_review(self, run: Recurrence) -> int:
-        own = max(FIRST_REVIEW, run.steps + run.steps // 2 + 2)
-        return min(
-            NEVER if self.preconditioner.operator._is_complete else own, super().next_review(run)
-        )
+    def next_review(self, steps: int) -> int:
+        own = max(FIRST_REVIEW, steps + steps // 2 + 2)
+        is_final = self.preconditioner.operator._is_complete
+        return min(NEVER if is_final else own, super().next_review(steps))
 
-    def review(self, run: Recurrence, iteration: int) -> bool:
-        if super().review(run, iteration):
-            return True
-        if run.steps < FIRST_REVIEW or self.preconditioner.operator._is_complete:
-            return False
-        to_go, step = (
-            steps_to_go(run, self.preconditioner.ordered is None),
-            costs.step(self.preconditioner, self.preconditioner.members(self.threads)),
-        )
-        spent = self.systems * step * run.steps
-        ahead = spent - step * run.steps + self.systems * step * to_go
-        after = (
-            self._after_scaling if self.preconditioner.operator.eta < 0 else self._after_incomplete
-        )
+    def review(self, steps: int, running: list[Progress]) -> Change | None:
+        M, change = self.preconditioner, super().review(steps, running)
+        if change or steps < FIRST_REVIEW or M.operator._is_complete:
+            return change
+        to_go = steps_to_go(running, M.ordered is None)
+        step = costs.step(M, self.setup.asked.threads)
+        spent = self.systems * step * steps
+        ahead = spent - step * steps + self.systems * step * to_go
+        after = self._after_scaling if M.operator.eta < 0 else self._after_incomplete
         plan = after(spent, ahead)
-        reason = f"cheaper than the {to_go:.0f} more steps that were predicted"
-        return plan is not None and self.want(Change(*plan, iteration, reason))
+        return plan and (plan, f"cheaper than the {to_go:.0f} more steps that were predicted")
 
-    def rescue(self, stuck: Sequence[Convergence]) -> bool:
-        steps = max(track.iterations for track in stuck)
+    def rescue(self, steps: int) -> Change | None:
         budget = max(RESCUE_BUDGET, 4 * steps * costs.step(self.preconditioner, 1))
         plan = None if self.preconditioner.operator._is_complete else self._complete(budget)
-        return plan is not None and self.want(Change(*plan, steps, "the iteration stopped short"))
+        return plan and (plan, "the iteration stopped short")

@@ -3,13 +3,11 @@
 import math
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
 
 from cccg._check.memory import fits
 from cccg._graph.adjacency import row_widths
 from cccg._strategy import costs
-from cccg._strategy.keywords import Keywords
-from cccg._strategy.setup import Built, Setup
+from cccg._strategy.setup import Built, Plan, Setup
 from cccg.factor.options import FactorOptions
 from cccg.factor.ordered import OrderedMatrix
 from cccg.factor.storage import factor_bytes, workspace_bytes
@@ -17,27 +15,20 @@ from cccg.factor.storage import factor_bytes, workspace_bytes
 _GENEROUS_ROW = 200
 
 
-class Plan(NamedTuple):
-    ordered: OrderedMatrix | None
-    options: FactorOptions
-
-
 class Candidates:
-    """`fixed` is the user's ordering, which every plan then keeps."""
+    """`fixed` is the user's ordering, which every candidate then keeps."""
 
-    def __init__(self, setup: Setup, asked: Keywords, preconditioner: Built | None) -> None:
-        self._setup, self._asked, self._A = setup, asked.refinements, setup.matrix
+    def __init__(self, setup: Setup, built: Built | None) -> None:
+        self._setup, self._A, self._notes = setup, setup.matrix, setup.notes
+        self._asked = setup.asked.refinements
         self._for_complete: OrderedMatrix | None = None
-        self.notes = setup.notes
         self.fixed = None
-        if not asked.chooses_ordering:
+        if not setup.asked.chooses_ordering:
             parts = self._asked.get("parts", 1)
-            self.fixed = (
-                preconditioner.ordered if preconditioner else setup.ordered(asked.ordering, parts)
-            )
+            self.fixed = built.ordered if built else setup.ordered(setup.asked.ordering, parts)
 
     def _fits(self, ordered: OrderedMatrix, options: FactorOptions) -> bool:
-        A, limit = self._A, self._setup.max_memory
+        A, limit = self._A, self._setup.asked.max_memory
         entries = A.nnz + (options.eta + options.intermediate) * A.n
         if limit is None and fits(24 * entries + _GENEROUS_ROW * A.n):
             return True
@@ -52,10 +43,10 @@ class Candidates:
         return self._setup.ordered("rcm")
 
     def rcm_reach(self) -> float:
-        if "rcm reach" not in self.notes:
+        if "rcm reach" not in self._notes:
             widths = row_widths(self._setup.graph(), self._rcm.position)
-            self.notes["rcm reach"] = float(widths.sum()) / max(self._A.n, 1)
-        return self.notes["rcm reach"]
+            self._notes["rcm reach"] = float(widths.sum()) / max(self._A.n, 1)
+        return self._notes["rcm reach"]
 
     def banded(self, keep_natural: bool, parts: int = 1) -> OrderedMatrix:
         if self.fixed:
@@ -64,7 +55,7 @@ class Candidates:
         return self._setup.split(whole, self._asked.get("parts", parts))
 
     def incomplete(self, ordered: OrderedMatrix, options: FactorOptions) -> Plan | None:
-        """This options with the user's refinements, and with η halved until it fits."""
+        """These options with the user's refinements, and with η halved until it fits."""
         options = replace(replace(options, **self._asked), parts=max(ordered.parts.size - 1, 1))
         while not self._fits(ordered, options):
             if options.eta <= 0:
@@ -78,16 +69,17 @@ class Candidates:
         Finding its cost takes an ordering, which is skipped if the `guess` is already too much.
         """
         A, setup = self._A, self._setup
-        if self.notes.get("complete", guess) > budget:
+        if self._notes.get("complete", guess) > budget:
             return None
         if self._for_complete is None:
-            self._for_complete = setup.analysed(self.fixed or setup.ordered("amd"))
+            self._for_complete = self.fixed or setup.ordered("amd")
         ordered = self._for_complete
         supernodal = self._asked.get("supernodal", not A.is_complex)
         options = FactorOptions(
             A.n, shift=self._asked.get("shift", "search"), supernodal=supernodal
         )
-        cost = costs.complete_factor(ordered, setup.threads, supernodal)
-        self.notes["complete"] = cost if self._fits(ordered, options) else math.inf
+        with setup.clock.phase("precondition"):  # It finds the elimination tree.
+            cost = costs.complete_factor(ordered, setup.asked.threads, supernodal)
+        self._notes["complete"] = cost if self._fits(ordered, options) else math.inf
         solves = 2 * systems * costs.factored_step(A, ordered.tree.nnz)
-        return Plan(ordered, options) if self.notes["complete"] + solves < budget else None
+        return Plan(ordered, options) if self._notes["complete"] + solves < budget else None

@@ -28,10 +28,10 @@ def factored_step(A: Matrix, factor_nnz: float, members: int = 1) -> float:
     return (_PER_ENTRY * (0.7 * A.nnz + 2 * factor_nnz) + 5 * A.n) / _speedup(members)
 
 
-def step(preconditioner: Built, members: int) -> float:
-    if preconditioner.ordered is None:
-        return scaled_step(preconditioner.matrix, members)
-    return factored_step(preconditioner.matrix, preconditioner.operator.nnz, members)
+def step(M: Built, threads: int) -> float:
+    if M.ordered is None:
+        return scaled_step(M.matrix, M.members(threads))
+    return factored_step(M.matrix, M.operator.nnz, M.members(threads))
 
 
 def incomplete_factor(A: Matrix, factor_nnz: float, members: int = 1) -> float:

@@ -1,12 +1,11 @@
-"""Cheap facts about a matrix, and about a run on it, for "auto" to decide on."""
+"""Cheap facts about a matrix, and about some steps on it, for "auto" to decide on."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from cccg._cg import loop
-from cccg._cg.recurrence import Recurrence
+from cccg._cg.recurrence import Progress
 from cccg._cg.ritz import extreme_ritz_values
 from cccg._jit import kernel
 from cccg._system.matrix import Matrix
@@ -73,32 +72,29 @@ def examine(A: Matrix) -> Evidence:
     return Evidence(dominant, balanced, negative, reach, A.n)
 
 
-def _slowdown(log: Array) -> float:
+def _slowdown(column: Progress) -> float:
     """How much longer the rest will take than the recent rate promises.
 
     Until the Ritz values have found the low end of the spectrum, their spread grows as the square
     of the steps, and convergence keeps slowing. Once it levels off, the rate can be trusted.
     """
     spreads = []
-    for steps in (len(log) // 2, len(log)):
-        low, high = extreme_ritz_values(log[:steps, loop.ALPHA], log[:steps, loop.BETA])
+    for steps in (column.alpha.size // 2, column.alpha.size):
+        low, high = extreme_ritz_values(column.alpha[:steps], column.beta[:steps])
         spreads.append(high / max(low, 1e-300))
     return float(np.interp(spreads[1] / spreads[0], (2.55, 3.0), (1.2, 4.0)))
 
 
-def steps_to_go(run: Recurrence, is_scaling: bool) -> float:
-    """Steps that the slowest column still needs, from its rate over the latter half of the run."""
-    log, state = run.log, run.state
-    half = (run.steps - 1) // 2
-    slowest, column = 0.0, 0
-    for running in np.flatnonzero(state[loop.OUTCOME] == loop.RUNNING).tolist():
-        energies = log[:, loop.RZ, running]
-        rate = math.log(energies[: half + 1].min() / energies.min()) / (run.steps - 1 - half)
-        now, target = state[[loop.RR, loop.RR_TARGET], running]
-        if not target:
-            now, target = state[[loop.RZ, loop.RZ_TARGET], running]
-        steps = math.log(now / max(target, 1e-300)) / rate if rate > 0 else math.inf
-        slowest, column = max((slowest, column), (steps, running))
-    factor = _slowdown(log[:, :, column])
+def _steps_at_recent_rate(column: Progress) -> float:
+    energy = column.energy
+    half = (energy.size - 1) // 2
+    rate = math.log(energy[: half + 1].min() / energy.min()) / (energy.size - 1 - half)
+    return math.log(column.remaining) / rate if rate > 0 else math.inf
+
+
+def steps_to_go(running: list[Progress], is_scaling: bool) -> float:
+    """What the slowest column still needs, from its rate over the latter half of its steps."""
+    slowest = max(reversed(running), key=_steps_at_recent_rate)
+    slowdown = _slowdown(slowest) if is_scaling else min(_slowdown(slowest), 1.8)
     # A plateau predicts nothing; assume it lasts some multiple of the steps it has already taken.
-    return min(slowest * (factor if is_scaling else min(factor, 1.8)), 250 + 4 * run.steps)
+    return min(slowdown * max(_steps_at_recent_rate(slowest), 0), 250 + 4 * slowest.alpha.size)

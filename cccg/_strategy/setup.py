@@ -1,12 +1,13 @@
-"""Makes orderings and factors of one matrix on asked, and keeps their times."""
+"""Set-up: the orderings and factors of one matrix, made when a strategy calls for them."""
 
-import time
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cccg._check.memory import require_memory
 from cccg._graph.adjacency import Graph, graph_of_pattern
-from cccg._strategy.timings import Timings
+from cccg._strategy.timings import Stopwatch
 from cccg._system.matrix import Matrix
 from cccg.factor.build import build_factor
 from cccg.factor.cholesky import Cholesky
@@ -18,23 +19,39 @@ from cccg.orderings.banded import is_local, split_into_parts
 from cccg.orderings.registry import OrderingLike, order, ordering_name
 
 Built = Scaling | Cholesky
-_GRAPH_ORDERINGS = ("rcm", "amd")
 
 
-class Setup:
-    def __init__(self, matrix: Matrix, threads: int, max_memory: int | None) -> None:
-        self.matrix, self.threads, self.max_memory = matrix, threads, max_memory
-        self.reorder_time = self.precondition_time = 0.0
-        self.notes: dict[str, float] = {}
-        self._graph: Graph | None = None
+@dataclass(frozen=True)
+class Keywords:
+    """What the user asked of the preconditioner, checked."""
+
+    eta: int | str
+    ordering: OrderingLike
+    refinements: dict[str, Any]
+    threads: int
+    max_memory: int | None
+    ritz_limit: float | None
 
     @property
-    def seconds(self) -> float:
-        return self.reorder_time + self.precondition_time
+    def chooses_ordering(self) -> bool:
+        return isinstance(self.ordering, str) and self.ordering == "auto"
 
-    def timings(self, began: float, iterate: float = 0.0) -> Timings:
-        total = time.perf_counter() - began
-        return Timings(self.reorder_time, self.precondition_time, iterate, total)
+
+class Plan(NamedTuple):
+    """A factor that is not yet computed. Without an ordering it is the scaling alone."""
+
+    ordered: OrderedMatrix | None
+    options: FactorOptions
+
+
+@dataclass
+class Setup:
+    matrix: Matrix
+    asked: Keywords
+    clock: Stopwatch = field(default_factory=Stopwatch)
+    notes: dict[str, float] = field(default_factory=dict)
+    """What "auto" has learnt about the matrix, kept so that no later solve learns it again."""
+    _graph: Graph | None = None
 
     def graph(self) -> Graph:
         if self._graph is None:
@@ -43,50 +60,33 @@ class Setup:
         return self._graph
 
     def ordered(self, ordering: OrderingLike, parts: int = 1) -> OrderedMatrix:
-        began = time.perf_counter()
-        A, name = self.matrix, ordering_name(ordering)
-        named = isinstance(ordering, str)
-        if named and name == "auto":
-            name = "natural" if is_local(A.ptr, A.idx) else "rcm"
-        if named and name == "natural":
-            perm = np.arange(A.n, dtype=np.int32)
-        elif named and name in _GRAPH_ORDERINGS:
-            perm = order(self.graph(), name)
-        else:
-            perm = order(A.to_scipy(), ordering)
+        A, name, named = self.matrix, ordering_name(ordering), isinstance(ordering, str)
+        with self.clock.phase("reorder"):
+            if named and name == "auto":
+                name = "natural" if is_local(A.ptr, A.idx) else "rcm"
+            if named and name == "natural":
+                perm = np.arange(A.n, dtype=np.int32)
+            elif named and name in ("rcm", "amd"):
+                perm = order(self.graph(), name)
+            else:
+                perm = order(A.to_scipy(), ordering)
         ordered = OrderedMatrix(A, name, perm)
         if self._graph is not None and name == "amd":
             ordered.graph = self._graph
-        self.reorder_time += time.perf_counter() - began
         return self.split(ordered, parts)
 
     def split(self, ordered: OrderedMatrix, parts: int) -> OrderedMatrix:
         if parts == 1:
             return ordered
-        began = time.perf_counter()
-        A = self.matrix
-        ordered = OrderedMatrix(
-            A, ordered.name, *split_into_parts(A.ptr, A.idx, ordered.perm, parts)
-        )
-        self.reorder_time += time.perf_counter() - began
-        return ordered
+        with self.clock.phase("reorder"):
+            perm, bounds = split_into_parts(self.matrix.ptr, self.matrix.idx, ordered.perm, parts)
+        return OrderedMatrix(self.matrix, ordered.name, perm, bounds)
 
-    def analysed(self, ordered: OrderedMatrix) -> OrderedMatrix:
-        """The same, with its elimination tree computed and timed."""
-        began = time.perf_counter()
-        _ = ordered.tree
-        self.precondition_time += time.perf_counter() - began
-        return ordered
-
-    def build(self, ordered: OrderedMatrix | None, options: FactorOptions) -> Built:
-        """The factor of this options; without an ordering, the scaling alone."""
-        began = time.perf_counter()
-        if ordered is None:
-            advice = "no smaller factor exists"
-            require_memory("diagonal scaling", 8 * self.matrix.n, advice, self.max_memory)
-            factor = Factor(options, "natural", self.matrix)
-        else:
-            factor = build_factor(ordered, options, self.threads, self.max_memory)
-        self._graph = None
-        self.precondition_time += time.perf_counter() - began
-        return Cholesky(self.matrix, factor, ordered) if ordered else Scaling(self.matrix, factor)
+    def build(self, plan: Plan) -> Built:
+        A, limit, self._graph = self.matrix, self.asked.max_memory, None
+        with self.clock.phase("precondition"):
+            if plan.ordered is None:
+                require_memory("diagonal scaling", 8 * A.n, "no smaller factor exists", limit)
+                return Scaling(A, Factor(plan.options, "natural", A))
+            factor = build_factor(plan.ordered, plan.options, self.asked.threads, limit)
+            return Cholesky(A, factor, plan.ordered)

@@ -7,7 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from cccg._check.memory import format_bytes
-from cccg._strategy.choice import one_shot_preconditioner, setup_for
+from cccg._strategy.choice import untried_preconditioner
+from cccg._strategy.setup import Plan, Setup
 from cccg._system.matrix import Matrix, check_matrix
 from cccg._types import Array
 from cccg.factor.operator import Factor
@@ -78,19 +79,15 @@ class CCF:
         options = self.factor._options if self.factor is not None else None
         self.reset(pc)
         if before and options and keywords == self._keywords and matrix.same_pattern(before.matrix):
-            preconditioner = setup_for(matrix, asked).build(before.with_values(matrix), options)
+            built = Setup(matrix, asked).build(Plan(before.with_values(matrix), options))
         else:
-            preconditioner = one_shot_preconditioner(matrix, asked)
+            built = untried_preconditioner(Setup(matrix, asked))
             self._orderings += 1
         self._factorizations += 1
-        self.factor, self._ordered, self._keywords = (
-            preconditioner.operator,
-            preconditioner.ordered,
-            keywords,
-        )
+        self.factor, self._ordered, self._keywords = built.operator, built.ordered, keywords
         if self._ordered:
             self._ordered.keep_pattern_only()
-        self._scratch = np.empty(matrix.n, preconditioner.operator.dtype)
+        self._scratch = np.empty(matrix.n, self.factor.dtype)
 
     def setUp(self, pc: Any) -> None:
         self.error = None

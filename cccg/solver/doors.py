@@ -1,13 +1,15 @@
 """The three layers of the solver: one call, a reusable object, and a SciPy preconditioner."""
 
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 from cccg._check.options import integer
 from cccg._output.text import summary_table
-from cccg._strategy.choice import first_strategy, next_strategy, settled_strategy, setup_for
+from cccg._strategy.adaptive import AdaptiveEta
+from cccg._strategy.choice import settled_strategy, strategy_for
+from cccg._strategy.setup import Plan, Setup
+from cccg._strategy.timings import Stopwatch
 from cccg._system.matrix import check_matrix
 from cccg._types import Array, MatrixLike
 from cccg.errors import InputError
@@ -23,6 +25,8 @@ from cccg.solver.keywords import (
 from cccg.solver.right_hand_sides import check_systems, solve_systems
 
 _DEFAULT_SYSTEMS = 20
+_PANEL_DISCOUNT = 0.3
+"""One more column of a 2-D b costs about this much of a separate solve."""
 
 
 def solve(
@@ -92,14 +96,16 @@ def solve(
     >>> r.converged, bool(np.allclose(r.x, 1))
     (True, True)
     """
-    began = time.perf_counter()
+    clock = Stopwatch()
     asked = check_keywords(eta, ordering, refinements, threads, max_memory, ritz_limit)
     refuse_adaptive(asked)
     matrix = check_matrix(A, triangle)
     test = check_stopping_test(matrix.n, rtol, atol, maxiter, stop)
     systems = check_systems(matrix, b, x0)
-    strategy = first_strategy(matrix, asked, systems.b.shape[1])
-    return solve_systems(strategy, systems, test, callback, progress, began)
+    strategy = strategy_for(
+        Setup(matrix, asked, clock), 1 + _PANEL_DISCOUNT * max(systems.b.shape[1] - 1, 0)
+    )
+    return solve_systems(strategy, systems, test, callback, progress)
 
 
 class Solver:
@@ -147,24 +153,20 @@ class Solver:
         triangle: str | None = None,
         **refinements: Any,
     ) -> None:
-        began = time.perf_counter()
+        clock = Stopwatch()
         asked = check_keywords(eta, ordering, refinements, threads, max_memory, ritz_limit)
         expected = _DEFAULT_SYSTEMS if n_systems is None else integer("n_systems", n_systems, 1)
-        strategy = settled_strategy(check_matrix(A, triangle).detached(), asked, expected)
+        setup = Setup(check_matrix(A, triangle).detached(), asked, clock)
+        strategy = settled_strategy(setup, expected)
         # The preconditioner holds the permutation now; a user's function might not pickle.
-        self._keywords = asked if asked.chooses_ordering else replace(asked, ordering="given")
-        self._triangle, self._notes = triangle, strategy.setup.notes
-        self._preconditioner, self._decisions = strategy.preconditioner, tuple(strategy.decisions)
-        self._adaptive = None
-        if asked.eta == "adaptive":
-            from cccg._strategy.adaptive import AdaptiveEta  # scipy.optimize is slow to import.
-
-            self._adaptive = AdaptiveEta(expected)
-        self.timings = strategy.setup.timings(began)
+        self._asked = asked if asked.chooses_ordering else replace(asked, ordering="given")
+        self._built, self._decisions = strategy.preconditioner, tuple(strategy.decisions)
+        self._adaptive = AdaptiveEta(expected) if asked.eta == "adaptive" else None
+        self._triangle, self._notes, self.timings = triangle, setup.notes, clock.read()
 
     @property
     def factor(self) -> Factor:
-        return self._preconditioner.operator
+        return self._built.operator
 
     def solve(
         self,
@@ -180,19 +182,20 @@ class Solver:
         **mistyped: Any,
     ) -> Result:
         """As `cccg.solve`, with the factor at hand. The result's timings are of this call alone."""
-        began = time.perf_counter()
+        clock = Stopwatch()
         refuse_keywords(mistyped)
-        preconditioner = self._preconditioner
-        test = check_stopping_test(preconditioner.matrix.n, rtol, atol, maxiter, stop)
-        systems = check_systems(preconditioner.matrix, b, x0)
-        strategy = next_strategy(preconditioner, self._keywords, self._decisions, self._notes)
+        built = self._built
+        test = check_stopping_test(built.matrix.n, rtol, atol, maxiter, stop)
+        systems = check_systems(built.matrix, b, x0)
+        strategy = strategy_for(Setup(built.matrix, self._asked, clock, self._notes), built=built)
+        strategy.decisions += self._decisions
         if self._adaptive:
-            self._adaptive.prepare(strategy)
-        result = solve_systems(strategy, systems, test, callback, progress, began)
+            self._adaptive.prepare(strategy, built)
+        result = solve_systems(strategy, systems, test, callback, progress)
         if self._adaptive:
             self._adaptive.observe(strategy.preconditioner, result.history)
-        if self._preconditioner is preconditioner:
-            self._preconditioner, self._decisions = strategy.preconditioner, result.decisions
+        if self._built is built:
+            self._built, self._decisions = strategy.preconditioner, result.decisions
         return result
 
     def update(self, A: MatrixLike) -> None:
@@ -200,19 +203,18 @@ class Solver:
 
         If the pattern is the same too, so is all symbolic work. After an error nothing has changed.
         """
-        began = time.perf_counter()
-        matrix, old = check_matrix(A, self._triangle).detached(), self._preconditioner
+        clock = Stopwatch()
+        matrix, old = check_matrix(A, self._triangle).detached(), self._built
         if matrix.n != old.matrix.n:
             raise InputError(
                 f"update needs a matrix of the same shape, {old.operator.shape}, "
                 f"not {(matrix.n, matrix.n)}; make a new Solver"
             )
-        setup = setup_for(matrix, self._keywords)
-        options = old.operator._options
+        setup, options = Setup(matrix, self._asked, clock), old.operator._options
         if self._adaptive:
-            options = self._adaptive.options_for_update(old, setup.max_memory)
-        self._preconditioner = setup.build(old.ordered and old.ordered.with_values(matrix), options)
-        self.timings, self._notes = setup.timings(began), setup.notes
+            options = self._adaptive.options_for_update(old, self._asked.max_memory)
+        self._built = setup.build(Plan(old.ordered and old.ordered.with_values(matrix), options))
+        self._notes, self.timings = setup.notes, clock.read()
 
     def __repr__(self) -> str:
         F = self.factor
@@ -261,6 +263,5 @@ def factorize(
     """
     asked = check_keywords(eta, ordering, refinements, threads, max_memory)
     refuse_adaptive(asked)
-    return settled_strategy(
-        check_matrix(A, triangle), asked, _DEFAULT_SYSTEMS
-    ).preconditioner.operator
+    setup = Setup(check_matrix(A, triangle), asked)
+    return settled_strategy(setup, _DEFAULT_SYSTEMS).preconditioner.operator

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-from cccg._cg.iteration import StoppingTest
+from cccg._cg.stopping import StoppingTest
 from cccg._check.options import byte_count, choice, integer, real, suggestion
 from cccg._jit.team import default_threads
-from cccg._strategy.keywords import Keywords
+from cccg._strategy.setup import Keywords
 from cccg.errors import InputError
 from cccg.factor.options import REFINEMENTS, check_refinements
 from cccg.orderings.registry import OrderingLike, ordering_name

@@ -1,7 +1,6 @@
 """From checked right-hand sides, through the iteration in panels, to a Result."""
 
 import math
-import time
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cccg._cg.iteration import ConjugateGradients, StoppingTest
-from cccg._cg.stopping import CONVERGED, Convergence
+from cccg._cg.iteration import Monitor, Panel
+from cccg._cg.stopping import CONVERGED, Convergence, StoppingTest
 from cccg._check.vectors import check_vectors
 from cccg._output.progress import progress_bar
-from cccg._strategy.strategy import Strategy
+from cccg._strategy.driver import Strategy
 from cccg._system.matrix import Matrix
 from cccg._system.panels import as_real_columns, from_real_columns, panels
 from cccg._types import Array
@@ -54,18 +53,15 @@ def check_systems(matrix: Matrix, b: Any, x0: Any) -> Systems:
 
 
 def _iterate(
-    strategy: Strategy,
-    systems: Systems,
-    test: StoppingTest,
-    callback: Callable[[Array], Any] | None,
+    strategy: Strategy, systems: Systems, test: StoppingTest, monitor: Monitor
 ) -> tuple[Array, list[Convergence]]:
-    b, x0 = systems.b, systems.x0
-    cuts = panels(b.shape[1], strategy.preconditioner.matrix.is_complex)
+    b, x0, callback = systems.b, systems.x0, monitor.on_iterate
+    cuts = panels(b.shape[1], strategy.setup.matrix.is_complex)
     if len(cuts) == 1 and callback is None:
-        iteration = ConjugateGradients(strategy, b, x0, test, systems.split)
-        return np.ascontiguousarray(iteration.solve()), iteration.tracks
+        cg = strategy.solve(Panel(b, x0, systems.split), test, monitor)
+        return np.ascontiguousarray(cg.x), cg.columns
     x = np.zeros(b.shape, b.dtype) if x0 is None else x0.copy()
-    tracks: list[Convergence] = []
+    columns: list[Convergence] = []
     for cut in cuts:
 
         def report(latest: Array, cut: slice = cut) -> None:
@@ -73,24 +69,24 @@ def _iterate(
             if callback:
                 callback(systems.restore(x.copy()))
 
-        watched = test._replace(on_iterate=report) if callback else test
-        start = None if x0 is None else x0[:, cut]
-        iteration = ConjugateGradients(strategy, b[:, cut], start, watched, systems.split)
-        x[:, cut] = iteration.solve()
-        tracks += iteration.tracks
-    return x, tracks
+        panel = Panel(b[:, cut], None if x0 is None else x0[:, cut], systems.split)
+        cg = strategy.solve(panel, test, monitor._replace(on_iterate=report if callback else None))
+        x[:, cut] = cg.x
+        columns += cg.columns
+        del cg  # It holds a factor that the next panel may replace.
+    return x, columns
 
 
-def _summary(tracks: list[Convergence]) -> dict[str, Any]:
+def _summary(columns: list[Convergence]) -> dict[str, Any]:
     """The fields of a Result that describe these columns taken together."""
-    tracks = tracks or [Convergence(0.0, status=CONVERGED, best_norm=0.0, history=[np.zeros(1)])]
-    slowest = max(tracks, key=lambda track: track.iterations)
-    failures = [track.status for track in tracks if track.status != CONVERGED]
+    columns = columns or [Convergence(0.0, status=CONVERGED, best_norm=0.0, history=[np.zeros(1)])]
+    slowest = max(columns, key=lambda column: column.iterations)
+    failures = [column.status for column in columns if column.status != CONVERGED]
     return {
         "status": failures[0] if failures else CONVERGED,
         "iterations": slowest.iterations,
-        "residual": max(track.residual for track in tracks),
-        "backward_error": float(max(track.backward_error for track in tracks)),
+        "residual": max(column.residual for column in columns),
+        "backward_error": float(max(column.backward_error for column in columns)),
         "history": np.concatenate(slowest.history),
         "_coefficients": np.concatenate([np.empty((0, 2)), *slowest.coefficients]),
     }
@@ -102,36 +98,34 @@ def solve_systems(
     test: StoppingTest,
     callback: Callable[[Array], Any] | None,
     progress: bool,
-    began: float,
 ) -> Result:
-    """`began` is when the user's call started. Warns that caller if a column did not converge."""
+    """Warns the caller of `solve` if a column did not converge."""
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function of x, not {callback!r}")
-    setup = strategy.setup
-    setup_before, loop_began = setup.seconds, time.perf_counter()
-    with progress_bar("Solving", bool(progress)) as report:
+    clock = strategy.setup.clock
+    with progress_bar("Solving", bool(progress)) as report, clock.phase("iterate"):
         digits = math.log(min(max(test.rtol, 1e-16), 0.1))
 
         def show(step: int, residual: float) -> None:
             done = math.log(min(max(residual, 1e-300), 1.0)) / digits
             report(min(done, 1.0), f"step {step}, residual {residual:.1e}")
 
-        watched = test._replace(on_progress=show) if progress else test
-        columns, tracks = _iterate(strategy, systems, watched, callback)
-    iterating = time.perf_counter() - loop_began - (setup.seconds - setup_before)
-    x = systems.restore(columns)
+        x, columns = _iterate(
+            strategy, systems, test, Monitor(callback, show if progress else None)
+        )
+    x = systems.restore(x)
     result = Result(
         x=x,
-        timings=setup.timings(began, iterating),
+        timings=clock.read(),
         factor=strategy.preconditioner.operator,
         refactorizations=tuple(strategy.refactorizations),
         decisions=tuple(strategy.decisions),
-        **_summary(tracks),
+        **_summary(columns),
     )
     if x.ndim == 2:
         each = 2 if systems.split else 1
         singles = (
-            replace(result, x=x[:, k], **_summary(tracks[each * k : each * (k + 1)]))
+            replace(result, x=x[:, k], **_summary(columns[each * k : each * (k + 1)]))
             for k in range(x.shape[1])
         )
         result = replace(result, columns=tuple(singles))
