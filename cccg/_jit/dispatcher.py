@@ -33,6 +33,7 @@ class Kernel(CPUDispatcher):
         finally:
             if collecting:
                 gc.enable()
+                gc.collect(1)  # Now, or the next phase of a solve would be charged for it.
             seconds = time.perf_counter() - began
             waited.in_all += seconds
             waited.compiling += seconds * (self._cache.compiled > compiled)

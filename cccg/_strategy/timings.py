@@ -5,17 +5,24 @@ import time
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 
+from cccg._jit.dispatcher import waited
+
 _PHASES = ("reorder", "precondition", "iterate")
 
 
 @dataclass(frozen=True)
 class Timings(Mapping[str, float]):
-    """Seconds spent by one call, as attributes or as a mapping. `total` includes the checks."""
+    """Seconds spent by one call, as attributes or by key.
+
+    `total` is the whole call: the phases, `compile`, the checks, and loading cached kernels.
+    Iteration leaves `compile` out, since programs unpack the other four.
+    """
 
     reorder: float
     precondition: float
     iterate: float
     total: float
+    compile: float = 0.0
 
     def __getitem__(self, phase: str) -> float:
         return asdict(self)[phase]
@@ -27,18 +34,19 @@ class Timings(Mapping[str, float]):
         return len(_PHASES) + 1
 
     def __str__(self) -> str:
-        return ", ".join(f"{phase} {seconds:.3g} s" for phase, seconds in self.items())
+        shown = (*_PHASES, "compile", "total") if self.compile else self
+        return ", ".join(f"{phase} {self[phase]:.3g} s" for phase in shown)
 
 
 class Stopwatch:
-    """A phase does not count the phases within it."""
+    """A phase counts neither the phases within it nor the wait for kernels."""
 
     def __init__(self) -> None:
-        self._began = time.perf_counter()
+        self._began, self._compiling = time.perf_counter(), waited.compiling
         self._seconds = dict.fromkeys(_PHASES, 0.0)
 
     def _uncounted(self) -> float:
-        return time.perf_counter() - sum(self._seconds.values())
+        return time.perf_counter() - waited.in_all - sum(self._seconds.values())
 
     @contextlib.contextmanager
     def phase(self, name: str) -> Iterator[None]:
@@ -48,4 +56,5 @@ class Stopwatch:
         self._seconds[name] += spent
 
     def read(self) -> Timings:
-        return Timings(**self._seconds, total=time.perf_counter() - self._began)
+        total, compiling = time.perf_counter() - self._began, waited.compiling - self._compiling
+        return Timings(**self._seconds, total=total, compile=compiling)

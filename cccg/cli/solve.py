@@ -17,10 +17,8 @@ _FACTOR = ("eta", "ordering", "nnz", "shift", "restarts", "nbytes", "refinements
 
 
 def _fields(result: "cccg.Result") -> dict[str, Any]:
-    fields = {
-        name: getattr(result, name)
-        for name in (*_SCALARS, "eta", "ordering", "timings", "decisions")
-    }
+    fields = {name: getattr(result, name) for name in (*_SCALARS, "eta", "ordering", "decisions")}
+    fields["timings"] = vars(result.timings)
     fields["factor"] = {name: getattr(result.factor, name) for name in _FACTOR}
     fields["refactorizations"] = [change._asdict() for change in result.refactorizations]
     return fields | {"history": result.history, "ritz_values": result.ritz_values}

@@ -1,3 +1,4 @@
+import json
 import shutil
 import signal
 import subprocess
@@ -113,6 +114,20 @@ def test_first_compilation_in_several_processes_and_a_damaged_cache(tmp_path):
     for file in cached:
         file.write_bytes(file.read_bytes()[:500])
     assert job() == "5"
+
+
+@pytest.mark.parametrize("keywords", ["threads=2", "eta=10, ordering='amd'"])
+def test_compilation_is_timed_apart(keywords, tmp_path):
+    code = f"""
+        import json, numpy, cccg
+        A, b = cccg.gallery.poisson((120, 120)), numpy.ones(14400)
+        print(json.dumps([vars(cccg.solve(A, b, {keywords}).timings) for _ in range(2)]))
+    """
+    (first, second), (cached, _) = (
+        json.loads(run_python(code, NUMBA_CACHE_DIR=str(tmp_path))) for _ in range(2)
+    )
+    assert first["compile"] > 0 == second["compile"] == cached["compile"]
+    assert first.pop("total") >= sum(first.values()), "some time was counted twice"
 
 
 def test_the_core_imports_nothing_heavy():
