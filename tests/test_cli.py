@@ -117,3 +117,10 @@ def test_says_when_it_compiles(tmp_path):
         True,
         False,
     ]
+
+
+@pytest.mark.parametrize("command", ["", "solve", "study", "spectrum", "order", "color", "fetch"])
+def test_help_shows_flags_without_a_value(run, command):
+    text = run(f"{command} --help")
+    assert "--help" in text
+    assert "bool" not in text.lower()

@@ -18,6 +18,7 @@ app = typer.Typer(
     "A MATRIX is a file, a SuiteSparse name such as 1138_bus, or a gallery name such as "
     "poisson:200x200. Exit status: 0 done, 1 not converged, 2 bad input.",
     no_args_is_help=True,
+    rich_markup_mode=None,  # The boxed help shows a flag as if it took a <bool>.
     add_completion=False,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},

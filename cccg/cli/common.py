@@ -17,7 +17,6 @@ from cccg._types import Sparse
 from cccg.errors import InputError
 
 NOT_CONVERGED, BAD_INPUT = 1, 2
-_FILES = "Reading files"
 _FIGURE_FORMATS = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
 
 Matrix = Annotated[str, typer.Argument(help="A file, a SuiteSparse name, or a gallery name.")]
@@ -32,18 +31,10 @@ Ordering = Annotated[
 Rtol = Annotated[float, typer.Option("--rtol", "--tol", help="The relative tolerance.")]
 Stop = Annotated[str, typer.Option(help="residual, or preconditioned as in the thesis.")]
 Maxiter = Annotated[int | None, typer.Option(help="The most iterations.")]
-IndexBase = Annotated[
-    int | None, typer.Option(help="0 or 1: how a triplet file counts.", rich_help_panel=_FILES)
-]
-Decimal = Annotated[
-    str | None, typer.Option(help="The decimal mark of text files.", rich_help_panel=_FILES)
-]
-Variable = Annotated[
-    str | None, typer.Option(help="The matrix in a .mat or .npz file.", rich_help_panel=_FILES)
-]
-Triangle = Annotated[
-    str | None, typer.Option(help="lower or upper: mirror this triangle.", rich_help_panel=_FILES)
-]
+IndexBase = Annotated[int | None, typer.Option(help="0 or 1: how a triplet file counts.")]
+Decimal = Annotated[str | None, typer.Option(help="The decimal mark of text files.")]
+Variable = Annotated[str | None, typer.Option(help="The matrix in a .mat or .npz file.")]
+Triangle = Annotated[str | None, typer.Option(help="lower or upper: mirror this triangle.")]
 
 
 def note(text: str) -> None:

@@ -74,7 +74,7 @@ def order(
     variable: common.Variable = None,
     as_json: common.Json = False,
 ) -> None:
-    """Reorder a matrix, and show what that does to its bandwidth, profile and complete fill."""
+    """Reorder a matrix, and show its bandwidth, profile and fill."""
     from cccg.orderings.registry import ordering_name
 
     name = ordering_name(ordering)
@@ -158,7 +158,7 @@ def fetch(
     max_bytes: Annotated[str, typer.Option(help="The largest archive to accept.")] = "2 GB",
     as_json: common.Json = False,
 ) -> None:
-    """Download matrices from the SuiteSparse collection, and print where they are."""
+    """Download SuiteSparse matrices, and print where they are."""
     paths = {}
     for name in names:
         found = cccg.datasets.fetch(
