@@ -90,7 +90,7 @@ class Result:
             "residual": f"{self.residual:.2e}",
             "backward error": f"{self.backward_error:.2e}",
             "condition estimate": f"{self.condition_estimate:.3g}",
-            "factor": f"{F._options}, ordering {F.ordering}, nnz(L) {F.nnz:,}{shift}",
+            "factor": f"{F._summary}, nnz(L) {F.nnz:,}{shift}",
             **{f"decision {k}": text for k, text in enumerate(self.decisions, 1)},
             "timings": self.timings,
         }

@@ -86,7 +86,8 @@ class AdaptiveEta:
         options = self._options(M, strategy.setup.asked.max_memory)
         reason = "a trial of the adaptive search"
         if self._best is not None:
-            reason = f"the least work of eta = {', '.join(map(str, sorted(self._trials)))}"
+            tried = (str(eta) if eta >= 0 else "-n" for eta in sorted(self._trials))
+            reason = f"the least work of eta = {', '.join(tried)}"
         strategy.decisions.clear()
         if options.eta != M.operator.eta:
             strategy.change((Plan(M.ordered, options), reason), 0)

@@ -109,7 +109,9 @@ class AutoStrategy(RitzCheck):
 
     def _larger(self, budget: float) -> Plan | None:
         F, ordered = self.preconditioner.operator, self.preconditioner.ordered
-        options = replace(F._options, eta=3 * F.eta + 8, drop_tol=F._options.drop_tol / 10)
+        options = replace(
+            F._options, eta=3 * F.eta + 8, drop_tol=round(F._options.drop_tol / 10, 15)
+        )
         if F.restarts:
             options = replace(options, relax=0.0, intermediate=10)
         cost = costs.incomplete_factor(

@@ -73,4 +73,4 @@ class Strategy:
     def announce(self, reason: str) -> None:
         """Record why the present factor was chosen."""
         F = self.preconditioner.operator
-        self.decisions.append(f"{F._options}, ordering {F.ordering}: {reason}")
+        self.decisions.append(f"{F._summary}: {reason}")

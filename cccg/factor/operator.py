@@ -30,6 +30,10 @@ def _apply_inverse(
         put(out, perm[j], scale[perm[j]] * substitute_back(L, z, j))
 
 
+def _shown(value: Any) -> Any:
+    return float(f"{value:.12g}") if isinstance(value, float) else value
+
+
 def _read_only(array: Array) -> Array:
     view = array.view()
     view.flags.writeable = False
@@ -115,6 +119,13 @@ class Factor(LinearOperator):
         return self.eta >= self.shape[0] - 1
 
     @property
+    def _summary(self) -> str:
+        if self.eta <= -self.shape[0]:
+            return "scaling alone"
+        refinements = "".join(f", {k}={_shown(v)!r}" for k, v in self.refinements.items())
+        return f"eta={self.eta}{refinements}, ordering {self.ordering}"
+
+    @property
     def nbytes(self) -> int:
         """The memory that the factor holds."""
         held = [*(self._columns or ()), self._d, self._inverse_d, self._perm, self._scale]
@@ -154,9 +165,7 @@ class Factor(LinearOperator):
     def __repr__(self) -> str:
         rows = {
             "order": f"{self.shape[0]:,}",
-            "eta": self.eta,
-            "ordering": self.ordering,
-            **self.refinements,
+            "options": self._summary,
             "nnz(L)": f"{self.nnz:,}",
             "shift": f"{self.shift:g} after {self.restarts} restarts" if self.restarts else 0,
             "memory": format_bytes(self.nbytes),

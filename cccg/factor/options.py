@@ -36,11 +36,6 @@ class FactorOptions:
             return np.dtype(np.complex64 if is_complex else np.float32)
         return np.dtype(np.complex128 if is_complex else np.float64)
 
-    def __str__(self) -> str:
-        return ", ".join(
-            [f"eta={self.eta}", *(f"{k}={v!r}" for k, v in self.refinements().items())]
-        )
-
 
 def _storage(value: Any) -> str:
     name = value if isinstance(value, str) else np.dtype(value).name

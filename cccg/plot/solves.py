@@ -94,7 +94,7 @@ def convergence(
         return label(ax, "iteration", "relative residual")
     else:
         named = [
-            (f"{r.ordering}, η = {r.eta}", r)
+            (f"{r.ordering}, η = {r.eta}" if r.eta > -len(r.x) else "scaling alone", r)
             for r in ([results] if isinstance(results, Result) else results)
         ]
     lines: list[Any] = []

@@ -218,8 +218,8 @@ class Solver:
 
     def __repr__(self) -> str:
         F = self.factor
-        rows = {"order": f"{F.shape[0]:,}", "factor": F._options, "ordering": F.ordering}
-        return summary_table("Solver", rows | {"nnz(L)": f"{F.nnz:,}", "set-up": self.timings})
+        rows = {"order": f"{F.shape[0]:,}", "factor": F._summary, "nnz(L)": f"{F.nnz:,}"}
+        return summary_table("Solver", rows | {"set-up": self.timings})
 
 
 def factorize(

@@ -71,3 +71,12 @@ def test_the_preconditioned_rule_survives_a_change_of_factor():
     r = cccg.solve(A, rhs_for(A), stop="preconditioned", rtol=1e-6)
     assert r.converged
     assert r.refactorizations
+
+
+def test_summaries_name_scaling_and_show_round_numbers():
+    A = cccg.gallery.wathen((50, 50))
+    solver = cccg.Solver(A, eta=-A.shape[0])
+    for made in (cccg.solve(A, rhs_for(A)), solver, solver.factor):
+        assert "scaling alone" in repr(made)
+        assert str(-A.shape[0]) not in repr(made)
+    assert "drop_tol=0.0006," in repr(cccg.factorize(A, eta=1, drop_tol=6e-3 / 10))
