@@ -16,6 +16,18 @@ from cccg.factor.operator import Factor
 __all__ = ["Refactorization", "Result", "Timings"]
 
 
+def factor_of(preconditioner: Any) -> Factor | None:
+    return preconditioner if isinstance(preconditioner, Factor) else None
+
+
+def describe(preconditioner: Any) -> dict[str, str]:
+    """Its row in a summary."""
+    if (F := factor_of(preconditioner)) is None:
+        return {"preconditioner": f"given, a {type(preconditioner).__name__}"}
+    shift = f", shift {F.shift:g} after {F.restarts} restarts" if F.restarts else ""
+    return {"factor": f"{F._summary}, nnz(L) {F.nnz:,}{shift}"}
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """The outcome of a solve. For a 2-D b the numbers are those of the worst column.
@@ -34,8 +46,10 @@ class Result:
     history : ndarray
         The relative residual that the stopping rule watches, at steps 0 to `iterations`.
     timings : Timings
-    factor : Factor
-        The last factor used.
+    preconditioner : LinearOperator
+        The last one applied.
+    factor : Factor or None
+        The same, unless it is another library's. Then this, `eta` and `ordering` are None.
     refactorizations : tuple of Refactorization
         The changes of factor during the solve.
     decisions : tuple of str
@@ -51,11 +65,12 @@ class Result:
     backward_error: float
     history: Array
     timings: Timings
-    factor: Factor
+    factor: Factor | Any  # Not "| None", which would fail the type checks of released programs.
     refactorizations: tuple[Refactorization, ...]
     decisions: tuple[str, ...]
     _coefficients: Array
     columns: tuple["Result", ...] = ()
+    preconditioner: Any = None
 
     @property
     def converged(self) -> bool:
@@ -63,16 +78,16 @@ class Result:
         return self.status == CONVERGED
 
     @property
-    def eta(self) -> int:
-        return self.factor.eta
+    def eta(self) -> int | Any:
+        return self.factor and self.factor.eta
 
     @property
-    def ordering(self) -> str:
-        return self.factor.ordering
+    def ordering(self) -> str | Any:
+        return self.factor and self.factor.ordering
 
     @cached_property
     def ritz_values(self) -> Array:
-        """Estimates of the eigenvalues of the preconditioned matrix, ascending, for `factor`."""
+        """Estimates of the eigenvalues of the preconditioned matrix, ascending."""
         return ritz_values(*self._coefficients.T)
 
     @cached_property
@@ -82,15 +97,13 @@ class Result:
         return math.inf if smallest <= 0 else largest / smallest
 
     def _rows(self) -> dict[str, Any]:
-        F = self.factor
-        shift = f", shift {F.shift:g} after {F.restarts} restarts" if F.restarts else ""
         return {
             "status": self.status,
             "iterations": self.iterations,
             "residual": f"{self.residual:.2e}",
             "backward error": f"{self.backward_error:.2e}",
             "condition estimate": f"{self.condition_estimate:.3g}",
-            "factor": f"{F._summary}, nnz(L) {F.nnz:,}{shift}",
+            **describe(self.preconditioner),
             **{f"decision {k}": text for k, text in enumerate(self.decisions, 1)},
             "timings": self.timings,
         }

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cccg._cg import loop
+from cccg._cg.plain_step import PlainStep
 from cccg._cg.recurrence import Progress, Recurrence
 from cccg._cg.residual import norms, true_residual
 from cccg._cg.stopping import Convergence, StoppingTest
 from cccg._check.sparse import kernel_ready
-from cccg._system.matrix import Matrix
 from cccg._system.panels import padded
 from cccg._system.preconditioner import Preconditioner
 from cccg._types import Array
@@ -38,18 +38,12 @@ class ConjugateGradients:
     """The solve of one panel. Columns of extreme size are scaled by a power of two, exactly."""
 
     def __init__(
-        self,
-        A: Matrix,
-        panel: Panel,
-        M: Preconditioner,
-        test: StoppingTest,
-        monitor: Monitor,
-        threads: int,
+        self, M: Preconditioner, panel: Panel, test: StoppingTest, monitor: Monitor, threads: int
     ) -> None:
-        self._matrix, self.preconditioner, self._paired = A, M, panel.paired
+        self._matrix, self.preconditioner, self._paired = M.matrix, M, panel.paired
         self._test, self._monitor, self._threads = test, monitor, threads
         self._width = panel.b.shape[1]
-        self._b = kernel_ready(padded(panel.b), A.values.dtype)
+        self._b = kernel_ready(padded(panel.b), M.matrix.values.dtype)
         self._unit: Array | None = None
         b_norms = self._joined(norms(self._b))
         if not all(_SAFE_NORMS[0] < size < _SAFE_NORMS[1] for size in b_norms[: self._width]):
@@ -198,9 +192,8 @@ class ConjugateGradients:
             column.norm, column.measure = float(sizes[k]), float(measures[k])
 
     def _start(self) -> Recurrence:
-        step = self.preconditioner.fused_step(self._threads)
-        assert step is not None
-        recurrence = Recurrence(step, self._r)
+        M = self.preconditioner
+        recurrence = Recurrence(M.fused_step(self._threads) or PlainStep(M), self._r)
         self._next_audit = math.inf if self._test.preconditioned else _FIRST_AUDIT
         watched = loop.RZ_TARGET if self._test.preconditioned else loop.RR_TARGET
         for k, column in self._unsettled():

@@ -31,7 +31,7 @@ BEST_STEP, SAVES = 13, 14
 N_ROWS = 16
 """Enough to keep the members' states and sums in different cache lines."""
 
-RUNNING, REACHED, EXHAUSTED, NOT_CURVED = range(4)
+RUNNING, REACHED, EXHAUSTED, NOT_CURVED, INDEFINITE_M = range(5)
 _FLAT = 0.05 * float(np.finfo(np.float64).eps)
 _NEARLY_FLAT, _PATIENCE = 1e-14, 30
 """Once a direction was this flat, steps that stop improving are wandering in a null space."""
@@ -58,7 +58,7 @@ def _set_beta(sums: Array, state: Array) -> None:
     for column in range(state.shape[1]):
         rz = _total(sums, RZ, column)
         if state[OUTCOME, column] == RUNNING and not rz > state[RZ_TARGET, column]:
-            state[OUTCOME, column] = REACHED
+            state[OUTCOME, column] = INDEFINITE_M if rz < 0 else REACHED
         continues = state[OUTCOME, column] == RUNNING and state[STEPS, column] > 0
         state[BETA, column] = rz / state[RZ, column] if continues else 0.0
         state[RZ, column] = rz

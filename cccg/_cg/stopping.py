@@ -15,6 +15,7 @@ ITERATION_LIMIT = "iteration limit (maxiter) reached"
 STAGNATED = "stagnated: rounding puts the tolerance out of reach"
 UNCONFIRMED = "stagnated: rounding keeps the true residual from confirming the preconditioned test"
 NOT_POSITIVE_DEFINITE = "not positive definite"
+INDEFINITE_PRECONDITIONER = "not positive definite: the preconditioner is indefinite"
 INCONSISTENT = "inconsistent: A is singular within rounding, and b is not in its range"
 
 _EPSILON = float(np.finfo(np.float64).eps)
@@ -99,6 +100,8 @@ class Convergence:
             self.status = CONVERGED
         elif self.curvature < -_ROUNDING_CURVATURE:
             self.status = NOT_POSITIVE_DEFINITE
+        elif outcome == loop.INDEFINITE_M:
+            self.status = INDEFINITE_PRECONDITIONER
         elif test.preconditioned and outcome == loop.REACHED:
             self.status = UNCONFIRMED
         elif self.idle_restarts >= patience:

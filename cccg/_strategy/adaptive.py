@@ -7,6 +7,7 @@ right-hand sides of unequal difficulty can be compared.
 
 import math
 from dataclasses import replace
+from typing import Any
 
 from cccg._check.memory import fits
 from cccg._strategy import costs
@@ -98,7 +99,7 @@ class AdaptiveEta:
         self._updates += 1
         return self._options(M, max_memory)
 
-    def observe(self, M: Built, history: Array) -> None:
+    def observe(self, M: Any, history: Array) -> None:
         self._solves += 1
         F = M.operator
         if self._best is not None or not 0 <= history[-1] < history[0]:

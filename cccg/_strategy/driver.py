@@ -43,8 +43,7 @@ class Strategy:
         return None
 
     def solve(self, panel: Panel, test: StoppingTest, monitor: Monitor) -> ConjugateGradients:
-        A, threads = self.setup.matrix, self.setup.asked.threads
-        cg = ConjugateGradients(A, panel, self.preconditioner, test, monitor, threads)
+        cg = ConjugateGradients(self.preconditioner, panel, test, monitor, self.setup.asked.threads)
         while wanted := self._iterate(cg):
             del cg.preconditioner
             self.change(*wanted)

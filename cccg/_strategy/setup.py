@@ -31,6 +31,7 @@ class Keywords:
     threads: int
     max_memory: int | None
     ritz_limit: float | None
+    preconditioner: Any
 
     @property
     def chooses_ordering(self) -> bool:

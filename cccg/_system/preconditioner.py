@@ -6,12 +6,14 @@ from typing import Any, NamedTuple, Protocol
 from cccg._jit import abstract_step, fast_step
 from cccg._jit.lanes import at, put, store
 from cccg._jit.team import barrier
+from cccg._system.matrix import Matrix
 from cccg._types import Array
 
 
 class Preconditioner(Protocol):
-    """M, a fixed Hermitian positive definite approximation to A."""
+    """M, a fixed Hermitian positive definite approximation to the matrix A."""
 
+    matrix: Matrix
     operator: Any
     """M⁻¹ as a SciPy LinearOperator."""
 

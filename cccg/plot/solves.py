@@ -82,6 +82,12 @@ def spectrum_panels(
     return figure
 
 
+def _name(r: Result) -> str:
+    if r.eta is None:
+        return "given preconditioner"
+    return f"{r.ordering}, η = {r.eta}" if r.eta > -len(r.x) else "scaling alone"
+
+
 def convergence(
     results: Result | Sequence[Result] | Mapping[str, Result] | Array, ax: Axes | None = None
 ) -> Axes:
@@ -93,17 +99,16 @@ def convergence(
         ax.semilogy(results, color=NEUTRAL)
         return label(ax, "iteration", "relative residual")
     else:
-        named = [
-            (f"{r.ordering}, η = {r.eta}" if r.eta > -len(r.x) else "scaling alone", r)
-            for r in ([results] if isinstance(results, Result) else results)
-        ]
+        named = [(_name(r), r) for r in ([results] if isinstance(results, Result) else results)]
     lines: list[Any] = []
     seen: list[str] = []
     for _, result in named:
         style = _LINE_STYLES[seen.count(result.ordering) % len(_LINE_STYLES)]
         seen.append(result.ordering)
         history = np.maximum(result.history, 1e-17)
-        lines += ax.semilogy(history, color=ordering_color(result.ordering), linestyle=style)
+        lines += ax.semilogy(
+            history, color=ordering_color(result.ordering or "given"), linestyle=style
+        )
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.legend(lines, [literal(name) for name, _ in named], frameon=False, fontsize="small")
     return label(ax, "iteration", "relative residual")

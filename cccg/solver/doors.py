@@ -15,7 +15,7 @@ from cccg._types import Array, MatrixLike
 from cccg.errors import InputError
 from cccg.factor.operator import Factor
 from cccg.orderings.registry import OrderingLike
-from cccg.result import Result
+from cccg.result import Result, describe, factor_of
 from cccg.solver.keywords import (
     check_keywords,
     check_stopping_test,
@@ -35,6 +35,7 @@ def solve(
     *,
     eta: int | str = "auto",
     ordering: OrderingLike = "auto",
+    preconditioner: Any = None,
     rtol: float = 1e-8,
     atol: float = 0.0,
     x0: Any = None,
@@ -60,6 +61,8 @@ def solve(
         factor. "auto" chooses from the evidence, and may change its mind on the way.
     ordering : str, function or permutation
         See `cccg.order`.
+    preconditioner : LinearOperator, optional
+        Use this symmetric positive definite approximation to A⁻¹, and make no factor.
     rtol, atol : float
         Stop at ‖b − Ax‖ ≤ max(rtol·‖b‖, atol).
     x0 : array, optional
@@ -97,7 +100,9 @@ def solve(
     (True, True)
     """
     clock = Stopwatch()
-    asked = check_keywords(eta, ordering, refinements, threads, max_memory, ritz_limit)
+    asked = check_keywords(
+        eta, ordering, refinements, threads, max_memory, ritz_limit, preconditioner
+    )
     refuse_adaptive(asked)
     matrix = check_matrix(A, triangle)
     test = check_stopping_test(matrix.n, rtol, atol, maxiter, stop)
@@ -121,7 +126,7 @@ class Solver:
     n_systems : int, optional
         How many systems the factor is expected to serve, 20 by default. The more there are, the
         more "auto" and "adaptive" spend on it.
-    ordering, ritz_limit, threads, max_memory, triangle, **refinements
+    ordering, preconditioner, ritz_limit, threads, max_memory, triangle, **refinements
         As for `solve`.
 
     Attributes
@@ -146,6 +151,7 @@ class Solver:
         *,
         eta: int | str = "auto",
         ordering: OrderingLike = "auto",
+        preconditioner: Any = None,
         n_systems: int | None = None,
         ritz_limit: float | None = None,
         threads: int | None = None,
@@ -154,19 +160,23 @@ class Solver:
         **refinements: Any,
     ) -> None:
         clock = Stopwatch()
-        asked = check_keywords(eta, ordering, refinements, threads, max_memory, ritz_limit)
+        asked = check_keywords(
+            eta, ordering, refinements, threads, max_memory, ritz_limit, preconditioner
+        )
         expected = _DEFAULT_SYSTEMS if n_systems is None else integer("n_systems", n_systems, 1)
         setup = Setup(check_matrix(A, triangle).detached(), asked, clock)
         strategy = settled_strategy(setup, expected)
         # The preconditioner holds the permutation now; a user's function might not pickle.
         self._asked = asked if asked.chooses_ordering else replace(asked, ordering="given")
-        self._built, self._decisions = strategy.preconditioner, tuple(strategy.decisions)
+        self._built: Any = strategy.preconditioner
+        self._decisions = tuple(strategy.decisions)
         self._adaptive = AdaptiveEta(expected) if asked.eta == "adaptive" else None
         self._triangle, self._notes, self.timings = triangle, setup.notes, clock.read()
 
     @property
-    def factor(self) -> Factor:
-        return self._built.operator
+    def factor(self) -> Factor | Any:
+        """None if the preconditioner is another library's."""
+        return factor_of(self._built.operator)
 
     def solve(
         self,
@@ -202,6 +212,7 @@ class Solver:
         """Factor a new matrix of the same order, with the same ordering, η and refinements.
 
         If the pattern is the same too, so is all symbolic work. After an error nothing has changed.
+        A preconditioner that was given is kept as it is.
         """
         clock = Stopwatch()
         matrix, old = check_matrix(A, self._triangle).detached(), self._built
@@ -210,15 +221,19 @@ class Solver:
                 f"update needs a matrix of the same shape, {old.operator.shape}, "
                 f"not {(matrix.n, matrix.n)}; make a new Solver"
             )
-        setup, options = Setup(matrix, self._asked, clock), old.operator._options
-        if self._adaptive:
-            options = self._adaptive.options_for_update(old, self._asked.max_memory)
-        self._built = setup.build(Plan(old.ordered and old.ordered.with_values(matrix), options))
+        setup = Setup(matrix, self._asked, clock)
+        if self._asked.preconditioner is not None:
+            self._built = strategy_for(setup).preconditioner
+        else:
+            options = old.operator._options
+            if self._adaptive:
+                options = self._adaptive.options_for_update(old, self._asked.max_memory)
+            ordered = old.ordered and old.ordered.with_values(matrix)
+            self._built = setup.build(Plan(ordered, options))
         self._notes, self.timings = setup.notes, clock.read()
 
     def __repr__(self) -> str:
-        F = self.factor
-        rows = {"order": f"{F.shape[0]:,}", "factor": F._summary, "nnz(L)": f"{F.nnz:,}"}
+        rows = {"order": f"{self._built.matrix.n:,}", **describe(self._built.operator)}
         return summary_table("Solver", rows | {"set-up": self.timings})
 
 

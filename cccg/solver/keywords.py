@@ -3,8 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
+
 from cccg._cg.stopping import StoppingTest
 from cccg._check.options import byte_count, choice, integer, real, suggestion
+from cccg._check.sparse import checked_csr
 from cccg._jit.team import default_threads
 from cccg._strategy.setup import Keywords
 from cccg.errors import InputError
@@ -22,7 +27,7 @@ _ELSEWHERE = {
     "max_iter": "maxiter",
     "maxiters": "maxiter",
     "max_iterations": "maxiter",
-    "M": "cccg.Solver to keep a factor; cccg builds its own preconditioner",
+    **dict.fromkeys(("M", "preconditioner"), "preconditioner= in cccg.solve or cccg.Solver"),
     "order": "ordering",
     "perm": "ordering",
     "reorder": "ordering",
@@ -54,7 +59,13 @@ def refuse_keywords(given: Mapping[str, Any], allowed: tuple[str, ...] = ()) -> 
     for name in given:
         if name not in allowed:
             hint = _ELSEWHERE.get(name)
-            known = (*_FACTOR_KEYWORDS, *_SOLVE_KEYWORDS, "ritz_limit", "n_systems")
+            known = (
+                *_FACTOR_KEYWORDS,
+                *_SOLVE_KEYWORDS,
+                "ritz_limit",
+                "n_systems",
+                "preconditioner",
+            )
             advice = f"; use {hint}" if hint else suggestion(name, known)
             raise TypeError(f"unexpected keyword argument {name!r}{advice}")
 
@@ -66,6 +77,7 @@ def check_keywords(
     threads: Any,
     max_memory: Any,
     ritz_limit: Any = None,
+    preconditioner: Any = None,
 ) -> Keywords:
     refuse_keywords(refinements, REFINEMENTS)
     if not isinstance(eta, str):
@@ -76,14 +88,34 @@ def check_keywords(
         hint = suggestion(eta, ("auto", "adaptive"))
         raise InputError(f'eta must be an integer, "auto" or "adaptive", not {eta!r}{hint}')
     name = ordering_name(ordering)
-    return Keywords(
+    asked = Keywords(
         eta,
         name if isinstance(ordering, str) else ordering,
         check_refinements(refinements),
         default_threads() if threads is None else integer("threads", threads, least=1),
         None if max_memory is None else byte_count("max_memory", max_memory),
         None if ritz_limit is None else real("ritz_limit", ritz_limit, least=1e-300),
+        None if preconditioner is None else _check_operator(preconditioner),
     )
+    shapes_factor = eta != "auto" or not asked.chooses_ordering or refinements or ritz_limit
+    if preconditioner is not None and shapes_factor:
+        raise InputError(
+            "with preconditioner= no factor is made, so leave out eta, ordering, ritz_limit and "
+            "the refinements, or pass them to cccg.factorize"
+        )
+    return asked
+
+
+def _check_operator(M: Any) -> LinearOperator:
+    """As for SciPy's ``M=``, a matrix stands for the approximate inverse."""
+    if sp.issparse(M) or isinstance(M, np.ndarray):
+        return aslinearoperator(checked_csr(M, "the preconditioner"))
+    if not hasattr(M, "matvec"):
+        raise TypeError(
+            "preconditioner must be a LinearOperator that approximates the inverse of A, such as "
+            f"cccg.factorize(A) or PyAMG's ml.aspreconditioner(); not {type(M).__name__}"
+        )
+    return aslinearoperator(M)
 
 
 def refuse_adaptive(asked: Keywords) -> None:

@@ -17,7 +17,7 @@ from cccg._system.matrix import Matrix
 from cccg._system.panels import as_real_columns, from_real_columns, panels
 from cccg._types import Array
 from cccg.errors import ConvergenceWarning, InputError
-from cccg.result import Result
+from cccg.result import Result, factor_of
 
 
 class Systems(NamedTuple):
@@ -117,7 +117,8 @@ def solve_systems(
     result = Result(
         x=x,
         timings=clock.read(),
-        factor=strategy.preconditioner.operator,
+        factor=factor_of(strategy.preconditioner.operator),
+        preconditioner=strategy.preconditioner.operator,
         refactorizations=tuple(strategy.refactorizations),
         decisions=tuple(strategy.decisions),
         **_summary(columns),

@@ -1,0 +1,62 @@
+"""The step for a preconditioner that brings none: Python applies M⁻¹ between compiled steps."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cccg._jit import fast_step
+from cccg._jit.lanes import at, inner, put, real_zero
+from cccg._system.preconditioner import (
+    PP,
+    RR,
+    RZ,
+    Member,
+    Preconditioner,
+    Step,
+    Vectors,
+    contribute,
+    move,
+)
+from cccg._system.product import Rows, multiply_rows, product_work
+
+
+class PlainPasses(NamedTuple):
+    A: Rows
+
+    @fast_step
+    def precondition(self, v: Vectors, me: Member) -> None:
+        rz = real_zero(v.r)
+        for i in range(me.end):
+            rz += inner(at(v.r, i), at(v.z, i))
+        contribute(me, RZ, rz)
+
+    @fast_step
+    def multiply(self, v: Vectors, beta: Any, me: Member) -> None:
+        pp = real_zero(v.r)
+        for i in range(me.end):
+            p = at(v.z, i) + beta * at(v.p, i)
+            put(v.p, i, p)
+            pp += inner(self.A.diagonal[i] * p, p)
+        contribute(me, PP, pp)
+        multiply_rows(self.A, v, me)
+
+    @fast_step
+    def update(self, v: Vectors, alpha: Any, me: Member) -> None:
+        rr = real_zero(v.r)
+        for i in range(me.end):
+            r = move(v, alpha, i)
+            rr += inner(r, r)
+        contribute(me, RR, rr)
+
+
+class PlainStep(Step):
+    """On one thread: a team would have to be started anew for every step."""
+
+    def __init__(self, M: Preconditioner) -> None:
+        A, self._apply = M.matrix, M.apply
+        passes = PlainPasses(Rows(A.ptr, A.idx, A.values, A.diagonal))
+        super().__init__(passes, np.array([0, A.n]), product_work(A))
+
+    def prepare(self, v: Vectors, wanted: int) -> int:
+        v.z[:] = self._apply(v.r)
+        return 1
