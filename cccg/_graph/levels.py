@@ -1,7 +1,7 @@
 """Rooted level structures, and the pseudo-peripheral node of George and Liu (1979)."""
 
 from cccg._graph.adjacency import Graph
-from cccg._jit import kernel, step
+from cccg._jit import step
 from cccg._jit.hints import keep_rolled, prefetch
 from cccg._types import NONE, Array
 
@@ -19,7 +19,7 @@ def look_ahead(graph: Graph, level: Array, queue: Array, front: int, end: int) -
             prefetch(level, adj[p])
 
 
-@kernel
+@step
 def spread_levels(graph: Graph, root: int, level: Array, queue: Array, first: int) -> int:
     """Search breadth first from `root`, through nodes whose level is NONE.
 
@@ -64,7 +64,7 @@ def least_degree_in_last_level(
     return best
 
 
-@kernel
+@step
 def pseudo_peripheral(
     graph: Graph, seed: int, level: Array, queue: Array, first: int
 ) -> tuple[int, int]:

@@ -93,6 +93,11 @@ def _spectral_guide(parts: Components, distance: Array) -> tuple[Array, Array]:
     return perm[parts.bounds[:-1]], remaining * np.repeat(per_place, parts.sizes)
 
 
+@kernel
+def _spread_from(graph: Graph, root: int, level: Array, queue: Array) -> None:
+    spread_levels(graph, root, level, queue, 0)
+
+
 def _has_no_ends(parts: Components, from_end: Array) -> bool:
     """Whether the largest component is like a sphere or a ring: no node is much more central than
     its ends. Distance is then a poor guide, since the ends were picked by chance."""
@@ -101,7 +106,7 @@ def _has_no_ends(parts: Components, from_end: Array) -> bool:
 
     def distances(node: int) -> Array:
         level = np.full(parts.graph.n, NONE, np.int32)
-        spread_levels(parts.graph, run.start + node, level, queue, 0)
+        _spread_from(parts.graph, run.start + node, level, queue)
         return level[run]
 
     farthest = from_centre = from_end[run]
