@@ -53,7 +53,7 @@ def test_a_forked_child_solves_on_threads():
 def test_ctrl_c_stops_a_long_threaded_solve():
     """Left alone, this solve takes minutes."""
     code = """
-        import numpy, signal, threading, cccg
+        import numpy, signal, threading, time, cccg
         signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
         A = cccg.gallery.poisson(2_000_000)
         cccg.solve(A[:9, :9], numpy.ones(9), eta=-9)
@@ -63,7 +63,10 @@ def test_ctrl_c_stops_a_long_threaded_solve():
         try:
             solver.solve(numpy.ones(2_000_000))
         except KeyboardInterrupt:
-            timer.join()
+            # Ctrl-C may have come in the very wait for a member, which then ends a moment later.
+            deadline = time.monotonic() + 10
+            while threading.active_count() > 1 and time.monotonic() < deadline:
+                time.sleep(0.01)
             print("interrupted with", threading.active_count(), "thread")
     """
     with subprocess.Popen(
