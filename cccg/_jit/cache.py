@@ -40,6 +40,15 @@ def folders() -> list[Path]:
     return [_ROOT / "cccg" / "__pycache__", platformdirs.user_cache_path("cccg") / name]
 
 
+def writable_folder() -> Path | None:
+    for folder in folders():
+        with contextlib.suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            if os.access(folder, os.W_OK):
+                return folder
+    return None
+
+
 @functools.cache
 def _source(module: str) -> tuple[bytes, list[str]]:
     """A module's digest, and the cccg modules that it imports from."""
@@ -89,13 +98,11 @@ class KernelCache(NullCache):
     def save_overload(self, arguments: Any, result: Any) -> None:
         self.compiled += 1
         payload, name = dumps(result._reduce()), self._file_name(arguments, result.target_context)
-        for folder in folders() if self._stamp else ():
+        if self._stamp and (folder := writable_folder()):
             with contextlib.suppress(OSError):
-                folder.mkdir(parents=True, exist_ok=True)
                 partial = folder / f"{name}.{os.getpid()}.tmp"
                 partial.write_bytes(hashlib.sha256(payload).digest() + payload)
                 partial.replace(folder / name)
                 for other in folder.glob(f"{self._name}-*.nbc"):
                     if f"-{self._stamp}-" not in other.name:
                         other.unlink(missing_ok=True)
-                return

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from cccg._version import __version__
-from cccg.cli import inspect, research, solve
+from cccg.cli import compile, inspect, research, solve
 from cccg.cli.common import BAD_INPUT, compile_notice, note
 from cccg.errors import ConvergenceWarning, InputError
 
@@ -31,6 +31,7 @@ for command in (
     inspect.color,
     inspect.info,
     inspect.fetch,
+    compile.compile,
 ):
     app.command()(command)
 

@@ -1,0 +1,83 @@
+"""``cccg compile``: small problems that between them reach every kernel, in every variant."""
+
+import itertools
+import multiprocessing
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+import cccg
+from cccg.cli import common
+
+_FILES = (
+    "%%MatrixMarket matrix coordinate {0} general\n1 1 1\n1 1 {1}",
+    "%%MatrixMarket matrix coordinate {0} symmetric\n1 1 1\n1 1 {1}",
+    "title\n3 1 1 1\nRUA 1 1 1\n(2I2) (1I2) (1E4.1)\n 1 2\n 1\n 1.0\n",
+    "0,0,1.5",
+)
+
+
+def _solve(dtype: type, columns: int) -> None:
+    A, b = cccg.gallery.poisson((9, 9)).astype(dtype), np.ones((81, columns))
+    for keywords in ({"eta": -81}, {"preconditioner": np.eye(81)}, {}):
+        cccg.solve(A, b, **keywords)
+    for storage, extra, ordering in itertools.product(
+        ("float32", "float64"), (0, 1), ("natural", "amd")
+    ):
+        F = cccg.solve(A, b, eta=1, ordering=ordering, storage=storage, intermediate=extra).factor
+        _ = F @ b, F.L
+        # PETSc hands over vectors that are read-only.
+        F._apply_into(np.frombuffer(bytes(A.data[:81]), dtype), *np.empty((2, 81), dtype))
+
+
+def _order() -> None:
+    A = cccg.gallery.poisson((30, 30))
+    cccg.orderings.profile(A, cccg.factorize(A, eta=0, parts=2).perm)
+    for name in set(cccg.orderings.names()) - {"nd"}:
+        cccg.order(A, name)
+
+
+def _color() -> None:
+    A = cccg.gallery.poisson((9, 9)).tolil()
+    A[0] = A[:, 0] = A[:9, :9] = 1
+    for partition, methods in cccg.coloring.methods.METHODS.items():
+        for method in methods:
+            model = "intersection" if partition == "row" else "bipartite"
+            coloring = cccg.coloring.color(A, partition, method, model=model, max_steps=1000)
+            V, W = coloring.seeds()
+            coloring.recover(A @ V, W.T @ A)
+
+
+def _read() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        for text, field in itertools.product(_FILES, (("real", "1"), ("complex", "1 0"))):
+            Path(folder, "A").write_text(text.format(*field))
+            cccg.read_matrix(Path(folder, "A"))
+
+
+def compile(
+    jobs: Annotated[
+        int | None, typer.Option("--jobs", "-j", min=1, help="Processes.", show_default="all cores")
+    ] = None,
+    as_json: common.Json = False,
+) -> None:
+    """Compile every kernel into the cache, so that no later run waits."""
+    from cccg._jit.cache import writable_folder
+    from cccg._jit.team import available_cores
+
+    folder = writable_folder()
+    if folder is None:
+        raise cccg.InputError("no cache folder can be written; name one in NUMBA_CACHE_DIR")
+    solves = [(_solve, *kind) for kind in ((float, 1), (complex, 1), (float, 4), (float, 16))]
+    tasks: list[Any] = [solves[0], (_color,), (_order,), *solves[1:], (_read,)]
+    processes = min(jobs or available_cores(), len(tasks))
+    common.note(f"Compiling on {processes} processes.")
+    with ProcessPoolExecutor(processes, multiprocessing.get_context("spawn")) as pool:
+        for done in [pool.submit(*task) for task in tasks]:
+            done.result()
+    fields = {"folder": str(folder), "kernels": len(list(folder.glob("*.nbc")))}
+    common.print_json(fields) if as_json else common.print_summary("The cache", fields)
