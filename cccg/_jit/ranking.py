@@ -13,7 +13,7 @@ from cccg._types import Array
 
 BLOCK = 16
 """Keys and ranks need this many spare elements at their end."""
-_INSERTION_LIMIT, _RANK_SORT_LIMIT = 5, 600
+_INSERTION_LIMIT, _SHORT_RUN, _RANK_SORT_LIMIT = 5, 24, 600
 
 
 @intrinsic
@@ -56,57 +56,32 @@ def rank(keys: Array, count: int, ranks: Array) -> None:
 
 
 @step
-def _sift_down(keys: Array, root: int, end: int) -> None:
-    key = keys[root]
-    while 2 * root + 1 < end:
-        child = 2 * root + 1
-        if child + 1 < end and keys[child + 1] > keys[child]:
-            child += 1
-        if keys[child] <= key:
-            break
-        keys[root] = keys[child]
-        root = child
-    keys[root] = key
-
-
-@step
-def heapsort(keys: Array, count: int) -> None:
-    """Sort ``keys[:count]`` in place."""
-    for root in range(count // 2 - 1, -1, -1):
-        _sift_down(keys, root, count)
-    for end in range(count - 1, 0, -1):
-        keys[0], keys[end] = keys[end], keys[0]
-        _sift_down(keys, 0, end)
-
-
-@step
-def insertion_sort(keys: Array, count: int) -> None:
-    for k in range(1, count):
-        key = keys[k]
-        while k > 0 and keys[k - 1] > key:
-            keys[k] = keys[k - 1]
-            k -= 1
-        keys[k] = key
+def shellsort(keys: Array, count: int) -> None:
+    """Sort ``keys[:count]`` in place. Up to a few dozen, it is one pass of insertion sort."""
+    gap = 1
+    while _SHORT_RUN * gap < count:
+        gap = 3 * gap + 1
+    while gap:
+        for k in range(gap, count):
+            key = keys[k]
+            while k >= gap and keys[k - gap] > key:
+                keys[k] = keys[k - gap]
+                k -= gap
+            keys[k] = key
+        gap //= 3
 
 
 @step
 def sort_distinct(keys: Array, count: int, ranks: Array, out: Array) -> None:
     """Write the distinct int32 ``keys[:count]`` to `out` in ascending order."""
-    if count > _RANK_SORT_LIMIT:
-        for k in range(count):
-            out[k] = keys[k]
-        heapsort(out, count)
-        return
-    if count <= _INSERTION_LIMIT:
-        for k in range(count):
-            keep_rolled()
-            out[k] = keys[k]
-        insertion_sort(out, count)
-        return
-    rank(keys, count, ranks)
+    by_rank = _INSERTION_LIMIT < count <= _RANK_SORT_LIMIT
+    if by_rank:
+        rank(keys, count, ranks)
     for k in range(count):
         keep_rolled()
-        out[ranks[k]] = keys[k]
+        out[ranks[k] if by_rank else k] = keys[k]
+    if not by_rank:
+        shellsort(out, count)
 
 
 @step

@@ -6,11 +6,10 @@ from cccg._check.options import choice, integer
 from cccg._graph.adjacency import Graph
 from cccg._graph.levels import clear_levels, look_ahead, pseudo_peripheral
 from cccg._jit import kernel, step
-from cccg._jit.ranking import heapsort, insertion_sort
+from cccg._jit.ranking import shellsort
 from cccg._types import NONE, Array
 from cccg.errors import InputError
 
-_INSERTION_LIMIT = 24
 _RULES = {"degree": 1, "reverse-degree": -1, "index": 0}
 
 
@@ -34,10 +33,7 @@ def _number_component(
                 level[w] = 0
                 keys[count] = ((sign * (ptr[w + 1] - ptr[w])) << 32) + w
                 count += 1
-        if count > _INSERTION_LIMIT:
-            heapsort(keys, count)
-        else:
-            insertion_sort(keys, count)
+        shellsort(keys, count)
         for k in range(count):
             order[end + k] = keys[k] & 0xFFFFFFFF
         end += count
