@@ -124,3 +124,7 @@ def test_help_shows_flags_without_a_value(run, command):
     text = run(f"{command} --help")
     assert "--help" in text
     assert "bool" not in text.lower()
+
+
+def test_version(run):
+    assert run("--version") == f"cccg {cccg.__version__}\n"

@@ -1,11 +1,10 @@
 """Options and output that the commands share. Results go to stdout, and all else to stderr."""
 
-import contextlib
 import json
 import math
 import re
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -41,26 +40,17 @@ def note(text: str) -> None:
     typer.echo(text, err=True)
 
 
-@contextlib.contextmanager
-def compile_notice() -> Iterator[None]:
-    """Says so, once, when numba has to compile. Loading from its cache sends no such event."""
+def compile_notice() -> Any:
+    """A context that says so, once, when a kernel has to be compiled and is not just loaded."""
     from numba.core import event
 
-    class Notice(event.Listener):
-        is_given = False
-
+    class Notice(event.RecordingListener):
         def on_start(self, started: Any) -> None:
-            if not self.is_given and started.data["dispatcher"].py_func.__module__.startswith(
-                "cccg"
-            ):
-                self.is_given = True
+            if not self.buffer:
                 note("Compiling kernels for this machine; later runs will find them cached.")
+            super().on_start(started)
 
-        def on_end(self, ended: Any) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Notice()):
-        yield
+    return event.install_listener("numba:compile", Notice())
 
 
 def load(matrix: str, index_base: int | None, decimal: str | None, variable: str | None) -> Sparse:

@@ -39,16 +39,13 @@ def info(
 
     A = common.load(matrix, index_base, decimal, variable)
     (rows, columns), objection = A.shape, _objection(A)
+    field = "complex" if A.dtype.kind == "c" else "real"
     fields: dict[str, Any] = {
         "rows": rows,
         "columns": columns,
         "nnz": A.nnz,
         "stored_zeros": int((A.data == 0).sum()),
-        "values": "pattern"
-        if hasattr(A, PATTERN_SOURCE)
-        else "complex"
-        if A.dtype.kind == "c"
-        else "real",
+        "values": "pattern" if hasattr(A, PATTERN_SOURCE) else field,
         "symmetric": rows == columns and (objection is None or (A != A.conj().T).nnz == 0),
     }
     if rows == columns:

@@ -11,12 +11,7 @@ from cccg.cli import common
 from cccg.errors import InputError
 
 _EXACT_UP_TO = 4000
-
-
-def _looks_like_option_value(word: str) -> bool:
-    from cccg.orderings import names
-
-    return not Path(word).exists() and (word in names() or word.lstrip("-").isdigit())
+_FORMAT_ALIASES = {"md": "markdown", "tex": "latex"}
 
 
 def study(
@@ -54,15 +49,11 @@ def study(
     from cccg._check.options import choice
     from cccg.study.sweep import THESIS_ETAS, THESIS_ORDERINGS
 
-    style = choice(
-        "format", style, ("text", "markdown", "latex"), {"md": "markdown", "tex": "latex"}
-    )
+    style = choice("format", style, ("text", "markdown", "latex"), _FORMAT_ALIASES)
     # "--etas 0 5" hands the 5 over as a matrix.
-    strays = [word for word in matrices if _looks_like_option_value(word)]
-    stray_etas = [word for word in strays if word.lstrip("-").isdigit()] if etas else []
-    stray_orderings = (
-        [word for word in strays if word in cccg.orderings.names()] if orderings else []
-    )
+    strays = [word for word in matrices if not Path(word).exists()]
+    stray_etas = [word for word in strays if etas and word.lstrip("-").isdigit()]
+    stray_orderings = [word for word in strays if orderings and word in cccg.orderings.names()]
     table = cccg.study.run(
         [word for word in matrices if word not in stray_etas + stray_orderings],
         common.words(orderings + stray_orderings) if orderings else THESIS_ORDERINGS,
