@@ -46,27 +46,17 @@ _BUILTIN: dict[str, Callable[..., Array]] = {
     "weighted-rcm": weighted_rcm,
     "auto": natural_or_rcm,
 }
-_ALIASES = {
-    "none": "natural",
-    "identity": "natural",
-    "original": "natural",
-    "col": "colcount",
-    "colperm": "colcount",
-    "column-count": "colcount",
-    "symrcm": "rcm",
-    "reverse-cuthill-mckee": "rcm",
-    "symamd": "amd",
-    "symmmd": "mmd",
-    "mmd-at-plus-a": "mmd",
-    "metis": "nd",
-    "nesdis": "nd",
-    "dissect": "nd",
-    "nested-dissection": "nd",
-    "red-black": "redblack",
-    "multicolor": "redblack",
-    "multicolour": "redblack",
-    "wrcm": "weighted-rcm",
+_OTHER_NAMES = {
+    "natural": ("none", "identity", "original"),
+    "colcount": ("col", "colperm", "column-count"),
+    "rcm": ("symrcm", "reverse-cuthill-mckee"),
+    "amd": ("symamd",),
+    "mmd": ("symmmd", "mmd-at-plus-a"),
+    "nd": ("metis", "nesdis", "dissect", "nested-dissection"),
+    "redblack": ("red-black", "multicolor", "multicolour"),
+    "weighted-rcm": ("wrcm",),
 }
+_ALIASES = {other: name for name, others in _OTHER_NAMES.items() for other in others}
 _registered: dict[str, Callable[[Sparse], Any]] = {}
 
 

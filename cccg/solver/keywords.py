@@ -18,47 +18,30 @@ from cccg.orderings.registry import OrderingLike, ordering_name
 
 _FACTOR_KEYWORDS = ("eta", "ordering", "threads", "max_memory", "triangle", *REFINEMENTS)
 _SOLVE_KEYWORDS = ("rtol", "atol", "x0", "maxiter", "stop", "callback", "progress")
-_ELSEWHERE = {
-    "tol": "rtol (relative) or atol (absolute)",
-    "tolerance": "rtol (relative) or atol (absolute)",
-    "reltol": "rtol",
-    "abstol": "atol",
-    "maxit": "maxiter",
-    "max_iter": "maxiter",
-    "maxiters": "maxiter",
-    "max_iterations": "maxiter",
-    **dict.fromkeys(("M", "preconditioner"), "preconditioner= in cccg.solve or cccg.Solver"),
-    "order": "ordering",
-    "perm": "ordering",
-    "reorder": "ordering",
-    "permc_spec": "ordering",
-    "ordering_method": "ordering",
-    "fill": "eta",
-    "fill_in": "eta",
-    "add_fill_in": "eta",
-    "fill_factor": "eta",
-    "lsize": "eta",
-    "rsize": "intermediate",
-    "threshold": "drop_tol",
-    "discard_threshold": "drop_tol",
-    "michol": "relax",
-    "dtype": "storage",
-    "n_jobs": "threads",
-    "workers": "threads",
-    "num_threads": "threads",
-    "verbose": "progress",
-    "lower": 'triangle="lower"',
-    "uplo": "triangle",
-    **dict.fromkeys(_SOLVE_KEYWORDS, "it as a keyword of solve"),
-    **dict.fromkeys((*_FACTOR_KEYWORDS, "ritz_limit"), "it when the Solver is made"),
-    "n_systems": "it as a keyword of cccg.Solver",
+_INSTEAD_OF = {
+    "rtol (relative) or atol (absolute)": ("tol", "tolerance", "reltol", "abstol"),
+    "maxiter": ("maxit", "max_iter", "maxiters", "max_iterations"),
+    "preconditioner= in cccg.solve or cccg.Solver": ("M", "preconditioner"),
+    "ordering": ("order", "perm", "reorder", "permc_spec", "ordering_method"),
+    "eta": ("fill", "fill_in", "add_fill_in", "fill_factor", "lsize"),
+    "intermediate": ("rsize",),
+    "drop_tol": ("threshold", "discard_threshold"),
+    "relax": ("michol",),
+    "storage": ("dtype",),
+    "threads": ("n_jobs", "workers", "num_threads"),
+    "progress": ("verbose",),
+    'triangle="lower" or "upper"': ("lower", "uplo"),
+    "it as a keyword of solve": _SOLVE_KEYWORDS,
+    "it when the Solver is made": (*_FACTOR_KEYWORDS, "ritz_limit"),
+    "it as a keyword of cccg.Solver": ("n_systems",),
 }
+"""What to use in place of another library's keywords, or of ours in the wrong place."""
 
 
 def refuse_keywords(given: Mapping[str, Any], allowed: tuple[str, ...] = ()) -> None:
     for name in given:
         if name not in allowed:
-            hint = _ELSEWHERE.get(name)
+            hint = next((use for use, names in _INSTEAD_OF.items() if name in names), None)
             known = (
                 *_FACTOR_KEYWORDS,
                 *_SOLVE_KEYWORDS,
@@ -120,9 +103,7 @@ def _check_operator(M: Any) -> LinearOperator:
 
 def refuse_adaptive(asked: Keywords) -> None:
     if asked.eta == "adaptive":
-        raise InputError(
-            'eta="adaptive" learns from a sequence of systems; use it with cccg.Solver'
-        )
+        raise InputError('eta="adaptive" learns from a sequence of systems; use cccg.Solver')
 
 
 def check_stopping_test(n: int, rtol: Any, atol: Any, maxiter: Any, stop: Any) -> StoppingTest:
