@@ -8,6 +8,7 @@ from cccg.errors import InputError
 from cccg.petsc.library import petsc
 
 STEM = "pc_ccf_"
+_FLAGS = {"": True, "1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
 
 
 def _eta(text: str) -> int | str:
@@ -15,16 +16,7 @@ def _eta(text: str) -> int | str:
 
 
 def _flag(text: str) -> bool:
-    words = {
-        "": True,
-        "1": True,
-        "true": True,
-        "yes": True,
-        "0": False,
-        "false": False,
-        "no": False,
-    }
-    return words[text.lower()]
+    return _FLAGS[text.lower()]
 
 
 _PARSERS: dict[str, Callable[[str], Any]] = {

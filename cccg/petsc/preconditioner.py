@@ -17,6 +17,8 @@ from cccg.petsc import library
 from cccg.petsc.options import read_options
 from cccg.solver.keywords import check_keywords, refuse_adaptive
 
+_DEFAULTS = {"eta": "auto", "ordering": "auto", "threads": 1, "max_memory": None}
+
 
 def _local_block(pc: Any) -> Matrix:
     operator = pc.getOperators()[1]
@@ -64,16 +66,9 @@ class CCF:
 
     def _factor(self, pc: Any) -> None:
         keywords = self._defaults | read_options(pc.getOptionsPrefix())
-        refinements = {
-            "eta": "auto",
-            "ordering": "auto",
-            "threads": 1,
-            "max_memory": None,
-        } | keywords
-        eta, ordering, threads, limit = map(
-            refinements.pop, ("eta", "ordering", "threads", "max_memory")
-        )
-        asked = check_keywords(eta, ordering, refinements, threads, limit)
+        rest = _DEFAULTS | keywords
+        eta, ordering, threads, limit = map(rest.pop, _DEFAULTS)
+        asked = check_keywords(eta, ordering, rest, threads, limit)
         refuse_adaptive(asked)
         matrix, before = _local_block(pc), self._ordered
         options = self.factor._options if self.factor is not None else None
