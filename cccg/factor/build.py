@@ -1,15 +1,34 @@
-"""From an ordered matrix and a options to a factor."""
+"""From an ordered matrix to a factor of V + (1 + σ)I + Vᴴ, with the first shift σ that works.
+
+The shifts are unbounded, and one that makes the matrix diagonally dominant succeeds.
+"""
+
+import math
+from collections.abc import Iterator
 
 from cccg._check.memory import require_memory
+from cccg.errors import NotPositiveDefiniteError
 from cccg.factor.ccf import Elimination
-from cccg.factor.operator import Factor
+from cccg.factor.operator import Factor, Numeric
 from cccg.factor.options import FactorOptions, check_supernodal
 from cccg.factor.ordered import OrderedMatrix
-from cccg.factor.shifts import factor_with_shifts
 from cccg.factor.storage import column_quota, factor_bytes, workspace_bytes
 from cccg.factor.supernodal import SupernodalElimination
 
 _ADVICE = 'use a smaller eta, ordering="amd" or eta="auto"'
+_FIRST_SHIFT = 5e-4
+_TINY_SHIFTS = (1e-14, 1e-12, 1e-10, 1e-8, 1e-6)
+"""A complete factor breaks down only if A is singular to rounding, or indefinite."""
+
+
+def _growing_shifts(from_tiny: bool) -> Iterator[float]:
+    yield 0.0
+    if from_tiny:
+        yield from _TINY_SHIFTS
+    shift = _FIRST_SHIFT
+    while math.isfinite(shift):
+        yield shift
+        shift *= 8 if from_tiny else 2
 
 
 def _allocate(
@@ -34,18 +53,11 @@ def _allocate(
 def build_factor(
     ordered: OrderedMatrix, options: FactorOptions, threads: int = 1, max_memory: int | None = None
 ) -> Factor:
-    """Factor with each shift in turn, until all pivots are positive."""
     elimination = _allocate(ordered, options, threads, max_memory)
-    d, shift, restarts = factor_with_shifts(elimination.attempt, options)
-    columns, nnz = elimination.result()
-    return Factor(
-        options,
-        ordered.name,
-        ordered.matrix,
-        columns=columns,
-        d=d,
-        perm=ordered.perm,
-        nnz=nnz,
-        shift=shift,
-        restarts=restarts,
+    for restarts, shift in enumerate(_growing_shifts(options.shift == "search")):
+        if (d := elimination.attempt(shift)) is not None:
+            numeric = Numeric(*elimination.result(), d, ordered.perm, shift, restarts)
+            return Factor(options, ordered.name, ordered.matrix, numeric)
+    raise NotPositiveDefiniteError(
+        "A is not positive definite: an entry so exceeds the diagonal that no shift helps"
     )

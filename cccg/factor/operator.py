@@ -1,6 +1,6 @@
 """A finished factor, as a SciPy LinearOperator that applies its inverse."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -16,6 +16,15 @@ from cccg._system.panels import as_real_columns, from_real_columns, padded, pane
 from cccg._types import Array, Sparse
 from cccg.factor.columns import Columns, forward, pack, substitute_back
 from cccg.factor.options import FactorOptions
+
+
+class Numeric(NamedTuple):
+    L: Columns
+    nnz: int
+    d: Array
+    perm: Array
+    shift: float
+    restarts: int
 
 
 @fast_kernel
@@ -59,27 +68,15 @@ class Factor(LinearOperator):
     """
 
     def __init__(
-        self,
-        options: FactorOptions,
-        ordering: str,
-        matrix: Matrix,
-        *,
-        columns: Columns | None = None,
-        d: Array | None = None,
-        perm: Array | None = None,
-        nnz: int | None = None,
-        shift: float = 0.0,
-        restarts: int = 0,
+        self, options: FactorOptions, ordering: str, A: Matrix, numeric: Numeric | None = None
     ) -> None:
-        """Without `columns` the factor is the scaling alone, and holds the diagonal only."""
-        super().__init__(matrix.values.dtype, (matrix.n, matrix.n))
-        self.eta, self.ordering = options.eta, ordering
-        self.nnz = matrix.n if nnz is None else nnz
-        self.shift, self.restarts = shift, restarts
-        self._options = options
-        self._columns, self._d, self._perm = columns, d, perm
-        self._inverse_d = 1.0 / (matrix.diagonal if d is None else d)
-        self._scale = None if columns is None else matrix.scale
+        """Without `numeric` the factor is the scaling alone, and holds the diagonal only."""
+        super().__init__(A.values.dtype, (A.n, A.n))
+        self._options, self.eta, self.ordering = options, options.eta, ordering
+        parts = numeric or (None, A.n, None, None, 0.0, 0)
+        self._columns, self.nnz, self._d, self._perm, self.shift, self.restarts = parts
+        self._inverse_d = 1.0 / (numeric.d if numeric else A.diagonal)
+        self._scale = A.scale if numeric else None
 
     @property
     def L(self) -> Sparse:
