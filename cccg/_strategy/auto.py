@@ -67,13 +67,9 @@ class AutoStrategy(RitzCheck):
         if self.A.nnz <= TINY_NNZ and (plan := self._complete(self.hard_budget)):
             return plan, "the matrix is small"
         if seen.reach <= NARROW_REACH and not candidates.fixed:
-            plan = candidates.incomplete(
-                candidates.banded(keep_natural=True), FactorOptions(int(seen.reach) + 4)
-            )
-            return (
-                plan,
-                f"rows reach back only {seen.reach:.1f} columns, so this is nearly complete",
-            )
+            natural, reach = candidates.banded(keep_natural=True), f"{seen.reach:.1f} columns"
+            plan = candidates.incomplete(natural, FactorOptions(int(seen.reach) + 4))
+            return plan, f"rows reach back only {reach}, so this is nearly complete"
         if seen.is_mesh and seen.reach < 0.1 * seen.n:
             return self._beyond_scaling(), "rows sum to zero as on a mesh, so scaling is not enough"
         if candidates.fixed or self.blind:
@@ -82,41 +78,32 @@ class AutoStrategy(RitzCheck):
 
     def _beyond_scaling(self) -> Plan | None:
         """Dominance makes incomplete factors safe and good; without it, try the complete one."""
-        seen = self.seen
+        seen, candidates = self.seen, self.candidates
         try_complete = not seen.is_dominant or self.systems >= MANY_SYSTEMS
         if try_complete and (plan := self._complete(self.hard_budget)):
             return plan
         is_long = seen.is_local and seen.n > 16 * self.members * seen.reach
         parts = self.members if is_long else min(self.members, 2)
-        keep_natural = seen.is_local or seen.reach < min(
-            2.5 * self.candidates.rcm_reach(), 0.1 * seen.n
-        )
-        ordered = self.candidates.banded(keep_natural, parts)
-        return self.candidates.incomplete(
-            ordered, incomplete_options(seen, self.systems, self.blind)
-        )
+        keep_natural = seen.is_local or seen.reach < min(2.5 * candidates.rcm_reach(), 0.1 * seen.n)
+        options = incomplete_options(seen, self.systems, self.blind)
+        return candidates.incomplete(candidates.banded(keep_natural, parts), options)
 
     def _complete(self, budget: float, caution: float = 1.0) -> Plan | None:
         """On a mesh, the width of a band tells the size of the largest separator."""
-        seen = self.seen
+        seen, candidates = self.seen, self.candidates
         if caution * costs.analysis(self.A) > budget:
             return None
-        width = (
-            seen.reach if seen.is_local else self.candidates.rcm_reach() if seen.is_mesh else 0.0
-        )
+        width = seen.reach if seen.is_local else candidates.rcm_reach() if seen.is_mesh else 0.0
         guess = costs.analysis(self.A) + costs.dense_front(width)
-        return self.candidates.complete(budget, caution * guess, self.systems)
+        return candidates.complete(budget, caution * guess, self.systems)
 
     def _larger(self, budget: float) -> Plan | None:
-        F, ordered = self.preconditioner.operator, self.preconditioner.ordered
-        options = replace(
-            F._options, eta=3 * F.eta + 8, drop_tol=round(F._options.drop_tol / 10, 15)
-        )
+        A, F, ordered = self.A, self.preconditioner.operator, self.preconditioner.ordered
+        drop_tol = round(F._options.drop_tol / 10, 15)
+        options = replace(F._options, eta=3 * F.eta + 8, drop_tol=drop_tol)
         if F.restarts:
             options = replace(options, relax=0.0, intermediate=10)
-        cost = costs.incomplete_factor(
-            self.A, self.A.nnz / 2 + options.eta * self.A.n, self.members
-        )
+        cost = costs.incomplete_factor(A, A.nnz / 2 + options.eta * A.n, self.members)
         if ordered is None or (1 + F.restarts / 3) * cost > budget:
             return None
         plan = self.candidates.incomplete(ordered, options)
@@ -137,10 +124,8 @@ class AutoStrategy(RitzCheck):
 
     def _after_incomplete(self, spent: float, ahead: float) -> Plan | None:
         """A larger factor is a guess, so it may not cost more than half of the steps so far."""
-        budget = max(
-            0.7 * ahead,
-            SHIFTED * self.hard_budget if self.preconditioner.operator.restarts else 0.0,
-        )
+        was_shifted = self.preconditioner.operator.restarts > 0
+        budget = max(0.7 * ahead, SHIFTED * self.hard_budget if was_shifted else 0.0)
         return self._complete(budget, caution=2) or self._larger(min(SAVING * ahead, spent / 2))
 
     def next_review(self, steps: int) -> int:

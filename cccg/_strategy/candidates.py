@@ -21,7 +21,6 @@ class Candidates:
     def __init__(self, setup: Setup, built: Built | None) -> None:
         self._setup, self._A, self._notes = setup, setup.matrix, setup.notes
         self._asked = setup.asked.refinements
-        self._for_complete: OrderedMatrix | None = None
         self.fixed = None
         if not setup.asked.chooses_ordering:
             parts = self._asked.get("parts", 1)
@@ -41,6 +40,10 @@ class Candidates:
     @cached_property
     def _rcm(self) -> OrderedMatrix:
         return self._setup.ordered("rcm")
+
+    @cached_property
+    def _for_complete(self) -> OrderedMatrix:
+        return self.fixed or self._setup.ordered("amd")
 
     def rcm_reach(self) -> float:
         if "rcm reach" not in self._notes:
@@ -71,13 +74,9 @@ class Candidates:
         A, setup = self._A, self._setup
         if self._notes.get("complete", guess) > budget:
             return None
-        if self._for_complete is None:
-            self._for_complete = self.fixed or setup.ordered("amd")
-        ordered = self._for_complete
+        ordered, shift = self._for_complete, self._asked.get("shift", "search")
         supernodal = self._asked.get("supernodal", not A.is_complex)
-        options = FactorOptions(
-            A.n, shift=self._asked.get("shift", "search"), supernodal=supernodal
-        )
+        options = FactorOptions(A.n, shift=shift, supernodal=supernodal)
         with setup.clock.phase("precondition"):  # It finds the elimination tree.
             cost = costs.complete_factor(ordered, setup.asked.threads, supernodal)
         self._notes["complete"] = cost if self._fits(ordered, options) else math.inf

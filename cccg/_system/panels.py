@@ -16,13 +16,8 @@ def panels(n_columns: int, is_complex: bool) -> list[slice]:
 
 def padded(block: Array) -> Array:
     """`block` with zero columns added, up to the next compiled width."""
-    n, k = block.shape
-    width = next(width for width in WIDTHS if width >= k)
-    if width == k:
-        return block
-    wider = np.zeros((n, width), block.dtype)
-    wider[:, :k] = block
-    return wider
+    missing = min(width - block.shape[1] for width in WIDTHS if width >= block.shape[1])
+    return np.pad(block, ((0, 0), (0, missing))) if missing else block
 
 
 def as_real_columns(block: Array, matrix_is_complex: bool) -> Array:

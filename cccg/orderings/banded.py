@@ -19,18 +19,14 @@ def _total_reach(ptr: Array, idx: Array) -> int:
     return total
 
 
-def mean_reach(ptr: Array, idx: Array) -> float:
-    """The profile a row, for sorted rows in their given order."""
-    return _total_reach(ptr, idx) / max(ptr.size - 1, 1)
-
-
 def is_local_reach(reach: float, n: int) -> bool:
     """Whether rows reach no further than on a 3-D mesh that is numbered plane by plane."""
     return reach <= min(1.8 * n ** (2 / 3), 0.15 * n)
 
 
 def is_local(ptr: Array, idx: Array) -> bool:
-    return is_local_reach(mean_reach(ptr, idx), ptr.size - 1)
+    """For sorted rows in their given order."""
+    return is_local_reach(_total_reach(ptr, idx) / max(ptr.size - 1, 1), ptr.size - 1)
 
 
 def natural_or_rcm(graph: Graph) -> Array:

@@ -110,9 +110,8 @@ def solve_systems(
             done = math.log(min(max(residual, 1e-300), 1.0)) / digits
             report(min(done, 1.0), f"step {step}, residual {residual:.1e}")
 
-        x, columns = _iterate(
-            strategy, systems, test, Monitor(callback, show if progress else None)
-        )
+        monitor = Monitor(callback, show if progress else None)
+        x, columns = _iterate(strategy, systems, test, monitor)
     x = systems.restore(x)
     result = Result(
         x=x,
