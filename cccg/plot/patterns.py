@@ -71,17 +71,9 @@ def _palette(count: int) -> Array:
 
 def _frame(ax: Axes, box: Box, name: str) -> None:
     left, right, bottom, top = box
-    ax.add_patch(
-        Rectangle((left, top), right - left, bottom - top, fill=False, linewidth=0.8, clip_on=False)
-    )
-    ax.annotate(
-        name,
-        ((left + right) / 2, top),
-        (0, 3),
-        textcoords="offset points",
-        ha="center",
-        va="bottom",
-    )
+    size, middle = (right - left, bottom - top), ((left + right) / 2, top)
+    ax.add_patch(Rectangle((left, top), *size, fill=False, linewidth=0.8, clip_on=False))
+    ax.annotate(name, middle, (0, 3), textcoords="offset points", ha="center", va="bottom")
 
 
 def coloring(c: Coloring, ax: Axes | None = None) -> Axes:

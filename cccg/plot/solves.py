@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from cccg._types import Array
 from cccg.errors import InputError
-from cccg.plot.style import NEUTRAL, axes, label, literal, ordering_color, panel_grid
+from cccg.plot.style import NEUTRAL, axes, label, legend, literal, ordering_color, panel_grid
 from cccg.result import Result
 from cccg.spectra import SpectrumEstimate
 
@@ -51,14 +51,8 @@ def spectrum(
     ax, positive = axes(ax), values > 0
     edges: Any = _common_bins([w]) if bins is None else bins
     color = ordering_color(ordering) if ordering else NEUTRAL
-    ax.hist(
-        np.log10(values[positive]),
-        edges,
-        weights=weights[positive],
-        color=color,
-        log=True,
-        rwidth=0.85,
-    )
+    logs = np.log10(values[positive])
+    ax.hist(logs, edges, weights=weights[positive], color=color, log=True, rwidth=0.85)
     ax.set_ylim(0.5, 8 * weights.sum())
     is_estimate = isinstance(w, SpectrumEstimate)
     note = f"λ from {values.min():.2g} to {values.max():.3g}"
@@ -105,10 +99,8 @@ def convergence(
     for _, result in named:
         style = _LINE_STYLES[seen.count(result.ordering) % len(_LINE_STYLES)]
         seen.append(result.ordering)
-        history = np.maximum(result.history, 1e-17)
-        lines += ax.semilogy(
-            history, color=ordering_color(result.ordering or "given"), linestyle=style
-        )
+        color = ordering_color(result.ordering or "given")
+        lines += ax.semilogy(np.maximum(result.history, 1e-17), color=color, linestyle=style)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.legend(lines, [literal(name) for name, _ in named], frameon=False, fontsize="small")
+    legend(ax, lines, [name for name, _ in named])
     return label(ax, "iteration", "relative residual")

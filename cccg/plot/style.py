@@ -1,6 +1,7 @@
 """What all figures share: one colour and marker for each ordering, and plain axes."""
 
 import zlib
+from collections.abc import Iterable
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -58,6 +59,11 @@ def label(ax: Axes, x: str, y: str, grid: Any = "both") -> Axes:
     ax.set_axisbelow(True)
     ax.grid(axis=grid, color="0.9", linewidth=0.7)
     return ax
+
+
+def legend(ax: Axes, handles: Iterable[Any], names: Iterable[str], beside: bool = False) -> None:
+    place: Any = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if beside else {}
+    ax.legend(handles, list(map(literal, names)), frameon=False, fontsize="small", **place)
 
 
 def panel_grid(

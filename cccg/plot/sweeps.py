@@ -11,7 +11,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.patches import Patch
 
 from cccg.errors import InputError
-from cccg.plot.style import SERIES_COLORS, axes, label, literal, ordering_color, ordering_style
+from cccg.plot.style import SERIES_COLORS, axes, label, legend, ordering_color, ordering_style
 
 Table: TypeAlias = Any
 """A `cccg.study.Table`. The study draws its report with these functions, so it lies above them."""
@@ -48,19 +48,11 @@ def _against_eta(table: Table, column: str, ax: Axes) -> Axes:
         color, marker = ordering_style(name)
         x, y = [place[row.eta] for row in rows], [row[column] for row in rows]
         handles += ax.plot(x, y, color=color, marker=marker, markersize=5, linewidth=1.3)
-        shifted = [k for k, row in enumerate(rows) if row.restarts]
-        if shifted:
-            ax.scatter(
-                np.take(x, shifted),
-                np.take(y, shifted),
-                30,
-                "white",
-                marker=marker,
-                edgecolors=color,
-                zorder=3,
-            )
+        if shifted := [(place[row.eta], row[column]) for row in rows if row.restarts]:
+            x, y = map(list, zip(*shifted, strict=True))
+            ax.scatter(x, y, 30, "white", marker=marker, edgecolors=color, zorder=3)
     ax.set_xticks(list(place.values()), map(str, place))
-    ax.legend(handles, list(map(literal, table.orderings)), frameon=False, fontsize="small")
+    legend(ax, handles, table.orderings)
     return ax
 
 
@@ -96,25 +88,13 @@ def timings(table: Table, matrix: str | None = None, ax: Axes | None = None) -> 
         bottom, color = np.zeros(len(cells)), ordering_color(name)
         for phase, share in _PHASES.items():
             heights = np.array([1000 * row[f"{phase}_s"] for row in cells])
-            ax.bar(
-                x,
-                heights,
-                0.85 * width,
-                bottom,
-                color=_tint(color, share),
-                edgecolor=color,
-                linewidth=0.6,
-            )
+            tint = _tint(color, share)
+            ax.bar(x, heights, 0.85 * width, bottom, color=tint, edgecolor=color, linewidth=0.6)
             bottom = bottom + heights
     handles = [Patch(color=ordering_color(name)) for name in rows.orderings]
-    handles += [
-        Patch(facecolor=_tint("0.3", share), edgecolor="0.3")
-        for share in reversed(_PHASES.values())
-    ]
-    names = [*map(literal, rows.orderings), *reversed(_PHASES)]
-    ax.legend(
-        handles, names, frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1)
-    )
+    shares = reversed(_PHASES.values())
+    handles += [Patch(facecolor=_tint("0.3", share), edgecolor="0.3") for share in shares]
+    legend(ax, handles, [*rows.orderings, *reversed(_PHASES)], beside=True)
     ax.set_xticks(range(len(etas)), map(str, etas))
     return label(ax, "η", "time (ms)", grid="y")
 
@@ -145,12 +125,5 @@ def performance_profile(
         handles += ax.step(x, y, where="post", color=color, linestyle=_LINE_STYLES[k % 4])
     ax.set(xscale="log", xlim=(0.98, widest), ylim=(0, 1.03))
     _plain_log_ticks(ax.xaxis, widest)
-    ax.legend(
-        handles,
-        list(map(literal, costs)),
-        frameon=False,
-        fontsize="small",
-        loc="upper left",
-        bbox_to_anchor=(1, 1),
-    )
+    legend(ax, handles, costs, beside=True)
     return label(ax, "within this factor of the best", "share of problems")
