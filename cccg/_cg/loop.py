@@ -11,17 +11,7 @@ import numpy as np
 
 from cccg._jit import fast_kernel, fast_step
 from cccg._jit.lanes import at, per_column, put, zero
-from cccg._system.preconditioner import (
-    PP,
-    PQ,
-    RR,
-    RZ,
-    Member,
-    Vectors,
-    multiply,
-    precondition,
-    update,
-)
+from cccg._system.passes import PP, PQ, RR, RZ, Member, Vectors, multiply, precondition, update
 from cccg._types import Array
 
 # Rows of a member's state. The first four, of which RR and RZ are sums too, are those of the log.

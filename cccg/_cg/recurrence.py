@@ -7,7 +7,8 @@ import numpy as np
 from cccg._cg import loop
 from cccg._jit.lanes import as_lanes
 from cccg._jit.team import run_team
-from cccg._system.preconditioner import Member, Step, Vectors
+from cccg._system.passes import Member, Vectors
+from cccg._system.preconditioner import Step
 from cccg._types import Array
 
 _WORK_BETWEEN_INTERRUPTS = 100_000_000

@@ -6,7 +6,7 @@ from cccg._jit import fast_step
 from cccg._jit.hints import keep_rolled
 from cccg._jit.lanes import at, inner, put, real_zero, zero
 from cccg._system.matrix import Matrix
-from cccg._system.preconditioner import PQ, Member, Vectors, contribute, meet
+from cccg._system.passes import PQ, Member, Vectors, contribute, meet
 from cccg._types import Array
 
 _ROW_WORK = 6

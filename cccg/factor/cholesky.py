@@ -13,19 +13,8 @@ from cccg._jit import fast_kernel, fast_step
 from cccg._jit.hints import keep_rolled, prefetch
 from cccg._jit.lanes import as_lanes, at, inner, put, real_zero, zero
 from cccg._system.matrix import Matrix
-from cccg._system.preconditioner import (
-    PP,
-    PQ,
-    RR,
-    RZ,
-    Member,
-    Preconditioner,
-    Step,
-    Vectors,
-    contribute,
-    meet,
-    move,
-)
+from cccg._system.passes import PP, PQ, RR, RZ, Member, Vectors, contribute, meet, move
+from cccg._system.preconditioner import Preconditioner, Step
 from cccg._system.product import product_work, team_size
 from cccg._types import Array
 from cccg.factor.columns import AHEAD, Columns, forward, substitute_back

@@ -73,7 +73,7 @@ class Factor(LinearOperator):
         """Without `numeric` the factor is the scaling alone, and holds the diagonal only."""
         super().__init__(A.values.dtype, (A.n, A.n))
         self._options, self.eta, self.ordering = options, options.eta, ordering
-        parts = numeric or (None, A.n, None, None, 0.0, 0)
+        parts: Any = numeric or (None, A.n, None, None, 0.0, 0)
         self._columns, self.nnz, self._d, self._perm, self.shift, self.restarts = parts
         self._inverse_d = 1.0 / (numeric.d if numeric else A.diagonal)
         self._scale = A.scale if numeric else None

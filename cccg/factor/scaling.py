@@ -8,18 +8,8 @@ import numpy as np
 from cccg._jit import fast_step
 from cccg._jit.lanes import at, inner, put, real_zero
 from cccg._system.matrix import Matrix
-from cccg._system.preconditioner import (
-    PP,
-    RR,
-    RZ,
-    Member,
-    Preconditioner,
-    Step,
-    Vectors,
-    contribute,
-    meet,
-    move,
-)
+from cccg._system.passes import PP, RR, RZ, Member, Vectors, contribute, meet, move
+from cccg._system.preconditioner import Preconditioner, Step
 from cccg._system.product import Rows, multiply_rows, product_work, team_size
 from cccg._types import Array
 from cccg.factor.operator import Factor
