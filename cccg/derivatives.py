@@ -57,9 +57,8 @@ def _steps(x: Array, method: str, step: Any) -> Array:
     if step is None:
         wanted = _RELATIVE_STEPS[method] * np.maximum(abs(x), 1.0) * np.where(x < 0, -1.0, 1.0)
     else:
-        wanted = check_vectors(
-            np.full(x.size, step) if np.ndim(step) == 0 else step, x.size, "step"
-        )
+        each = np.full(x.size, step) if np.ndim(step) == 0 else step
+        wanted = check_vectors(each, x.size, "step")
     steps = (x + wanted.ravel()) - x
     if not steps.all():
         raise InputError(f"step is too small to change x[{np.flatnonzero(steps == 0)[0]}]")
@@ -85,9 +84,8 @@ def _differences(
     def evaluate(point: Array) -> Array:
         return _checked(f(point, *args), m, name)
 
-    moves = (
-        np.where(coloring.column_colors == g, steps, 0.0) for g in range(coloring.n_column_groups)
-    )
+    groups = range(coloring.n_column_groups)
+    moves = (np.where(coloring.column_colors == group, steps, 0.0) for group in groups)
     if method == "central":
         changes = [(evaluate(x + move) - evaluate(x - move)) / 2 for move in moves]
     else:
@@ -146,9 +144,8 @@ def jacobian(
         _products(vjp, "vjp", point, coloring.row_colors, n, args) if vjp else np.empty((0, n))
     )
     if jvp is not None:
-        return coloring.recover(
-            _products(jvp, "jvp", point, coloring.column_colors, m, args).T, by_rows
-        )
+        by_columns = _products(jvp, "jvp", point, coloring.column_colors, m, args).T
+        return coloring.recover(by_columns, by_rows)
     if not coloring.n_column_groups:
         return coloring.recover(None, by_rows)
     if f is None:
@@ -193,9 +190,8 @@ def hessian(
         return ((J + J.T) / 2).tocsr()
     point = _point(x, coloring)
     if hvp is not None:
-        return coloring.recover(
-            _products(hvp, "hvp", point, coloring.column_colors, point.size, args).T
-        )
+        compressed = _products(hvp, "hvp", point, coloring.column_colors, point.size, args).T
+        return coloring.recover(compressed)
     if grad is None:
         raise InputError("pass the gradient, or hvp=")
     compressed, steps = _differences(grad, "grad", point, coloring, method, step, g0, args)

@@ -129,12 +129,9 @@ def _brick_stiffness(young: float, poisson_ratio: float) -> Array:
         (False, True): slope_value.T,
         (True, True): np.array([[1.0, -1.0], [-1.0, 1.0]]),
     }
-    grads = np.array(
-        [
-            [reduce(np.kron, [line[k == i, k == j] for k in range(3)]) for j in range(3)]
-            for i in range(3)
-        ]
-    )
+    pairs = itertools.product(range(3), repeat=2)
+    factors = ([line[k == i, k == j] for k in range(3)] for i, j in pairs)
+    grads = np.reshape([reduce(np.kron, each) for each in factors], (3, 3, 8, 8))
     laplacian = np.eye(3)[:, :, None, None] * np.trace(grads)
     blocks = lam * grads + mu * grads.transpose(1, 0, 2, 3) + mu * laplacian
     return blocks.transpose(2, 0, 3, 1).reshape(24, 24)
@@ -146,9 +143,8 @@ def elasticity(shape: Shape, *, young: float = 1.0, poisson_ratio: float = 0.3) 
     Its order is 3·nx·(ny + 1)·(nz + 1), with a node's three displacements side by side.
     """
     grid = _grid(shape, 3, 20_000)
-    element = _brick_stiffness(
-        real("young", young, least=1e-300), real("poisson_ratio", poisson_ratio, -0.99, 0.49999)
-    )
+    young = real("young", young, least=1e-300)
+    element = _brick_stiffness(young, real("poisson_ratio", poisson_ratio, -0.99, 0.49999))
     number = np.arange(math.prod(size + 1 for size in grid)).reshape([size + 1 for size in grid])
     corners = number[:-1, :-1, :-1].reshape(-1, 1) + number[:2, :2, :2].ravel()
     unknowns = (3 * corners[:, :, None] + np.arange(3)).reshape(-1, 24)

@@ -125,9 +125,8 @@ def estimate_spectrum(
     nodes, weights = [], []
     for probe in range(count):
         used = np.count_nonzero(below[:, probe])
-        values, vectors = scipy.linalg.eigh_tridiagonal(
-            diagonal[:used, probe], below[1:used, probe]
-        )
+        tridiagonal = diagonal[:used, probe], below[1:used, probe]
+        values, vectors = scipy.linalg.eigh_tridiagonal(*tridiagonal)
         nodes.append(values)
         weights.append(vectors[0] ** 2 * matrix.n / count)
     ascending = np.argsort(np.concatenate(nodes))

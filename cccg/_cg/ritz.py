@@ -31,8 +31,5 @@ def extreme_ritz_values(alpha: Array, beta: Array) -> tuple[float, float]:
         values = ritz_values(alpha, beta)
         return float(values[0]), float(values[-1])
     T = tridiagonal(alpha, beta)
-    low, high = (
-        float(eigvalsh_tridiagonal(*T, select="i", select_range=(k, k))[0])
-        for k in (0, alpha.size - 1)
-    )
-    return low, high
+    ends = [eigvalsh_tridiagonal(*T, select="i", select_range=(k, k)) for k in (0, alpha.size - 1)]
+    return float(ends[0][0]), float(ends[1][0])

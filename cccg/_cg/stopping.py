@@ -90,9 +90,8 @@ class Convergence:
     def judge(self, outcome: int, previous_best: float, test: StoppingTest) -> None:
         """Set the status from the true residual after a recurrence, or leave None to go on."""
         if outcome != loop.RUNNING:
-            self.idle_restarts = (
-                0 if self.best_norm < 0.5 * previous_best else self.idle_restarts + 1
-            )
+            has_halved = self.best_norm < 0.5 * previous_best
+            self.idle_restarts = 0 if has_halved else self.idle_restarts + 1
         near = self.measure < 4 * self.tolerance
         is_noise = self.best_norm < _NOISE_FLOOR * self.noise and self.restarts > 0
         patience = _IDLE_RESTARTS_NEAR_TOLERANCE if near else 0 if is_noise else _IDLE_RESTARTS

@@ -82,9 +82,8 @@ def inlined(function: Callable[..., Any], options: dict[str, Any]) -> Any:
 
     def call(typing: Any, *given: Any) -> Any:
         # One variant serves all constants and all widths of integer.
-        result = compiled(
-            tuple(types.intp if isinstance(t, types.Integer) else types.unliteral(t) for t in given)
-        )
+        wide = (types.intp if isinstance(kind, types.Integer) else kind for kind in given)
+        result = compiled(tuple(map(types.unliteral, wide)))
 
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             context.add_linking_libs([result.library])

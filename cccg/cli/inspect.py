@@ -54,9 +54,8 @@ def info(
         size = {"matrix": matrix, "n": rows, "shape": A.shape}
         common.print_json(size | fields | {"accepted": objection is None, "objection": objection})
     else:
-        common.print_summary(
-            matrix, fields | {"solver": f"refuses it: {objection}" if objection else "accepts it"}
-        )
+        verdict = f"refuses it: {objection}" if objection else "accepts it"
+        common.print_summary(matrix, fields | {"solver": verdict})
 
 
 def order(
@@ -142,9 +141,7 @@ def color(
         common.print_json({"matrix": matrix, "shape": c.shape} | fields | colors)
     else:
         title = f"{matrix}: {A.shape[0]:,} × {A.shape[1]:,}, {A.nnz:,} entries"
-        common.print_summary(
-            title, {name.removeprefix("n_"): value for name, value in fields.items()}
-        )
+        common.print_summary(title, {key.removeprefix("n_"): fields[key] for key in fields})
 
 
 def fetch(

@@ -128,9 +128,8 @@ def spectrum(
 
         common.save_figure(spectrum_panels(spectra, name, title), output)
     if as_json:
-        common.print_json(
-            {"matrix": matrix, "ordering": name, "estimate": is_estimate, "spectra": rows}
-        )
+        about = {"matrix": matrix, "ordering": name, "estimate": is_estimate}
+        common.print_json(about | {"spectra": rows})
     else:
         lines = aligned(list(rows[0]), [list(row.values()) for row in rows])
         typer.echo("\n".join([title, *("  ".join(line) for line in lines)]))

@@ -56,10 +56,8 @@ def _long_rows_first(pattern: Pattern, limit: int) -> Iterator[Colors]:
     while k < limit:
         # Rows that column groups could take within the limit need no row group.
         for threshold in {limit - k - 1, (limit - k) * 2 // 3}:
-            chosen = longest_first[: np.count_nonzero(lengths > threshold)][
-                : 64 * k + pattern.nnz // 64
-            ]
-            rows = color_columns(pattern.T, chosen)
+            count = min(int(np.count_nonzero(lengths > threshold)), 64 * k + pattern.nnz // 64)
+            rows = color_columns(pattern.T, longest_first[:count])
             rows[rows >= k] = NONE
             if lengths[rows == NONE].max(initial=0) <= 4 * limit:
                 yield rows, _complete_columns(pattern, rows)
@@ -93,6 +91,5 @@ def best_bidirectional(pattern: Pattern, bound: int, seed: int) -> Colors:
         finalists = sorted(finalists, key=total_groups)[:_FINALISTS]
         if total_groups(finalists[0]) <= bound:
             return finalists[0]
-    return min(
-        (_improve(pattern, colors, effort, bound, rng) for colors in finalists), key=total_groups
-    )
+    improved = (_improve(pattern, colors, effort, bound, rng) for colors in finalists)
+    return min(improved, key=total_groups)

@@ -35,12 +35,9 @@ def _is_acyclic(ones: Sparse, colors: Array) -> bool:
     if (colors[ones.indices] < 0).any() or (colors[i] == colors[j]).any():
         return False
     width = colors.max(initial=0) + 1
-    cells, ends = np.unique(
-        np.append(i * width + colors[j], j * width + colors[i]), return_inverse=True
-    )
-    links = sp.csr_array(
-        (np.ones(i.size), (ends[: i.size], ends[i.size :])), shape=(cells.size,) * 2
-    )
+    keys = np.append(i * width + colors[j], j * width + colors[i])
+    cells, ends = np.unique(keys, return_inverse=True)
+    links = sp.csr_array((np.ones(i.size), tuple(np.split(ends, 2))), shape=(cells.size,) * 2)
     return i.size == 0 or i.size == cells.size - connected_components(links, directed=False)[0]
 
 

@@ -10,6 +10,7 @@ from cccg.coloring.bidirectional import best_bidirectional
 from cccg.coloring.bounds import PARTITION_ALIASES, PARTITIONS, lower_bound
 from cccg.coloring.direct import pruned
 from cccg.coloring.greedy import count_colors
+from cccg.coloring.intersection import column_graph
 from cccg.coloring.one_sided import ColumnColorer
 from cccg.coloring.orders import ORDERS, Neighbourhood
 from cccg.coloring.pattern import Lists, Pattern, check_pattern, symmetrized
@@ -115,11 +116,9 @@ def color(
         rows, columns = _bidirectional(P, method, seed, max_steps)
     elif P.nnz:
         side = P if partition == "column" else P.T
-        colorer = (
-            ColumnColorer.on_intersection_graph(side, method, limit)
-            if on_graph
-            else ColumnColorer(side)
+        graph = (
+            column_graph(side, limit, 150 if method in ("rlf", "best") else 8) if on_graph else None
         )
-        colors = colorer.color(method)
+        colors = ColumnColorer(side, graph).color(method)
         rows, columns = (rows, colors) if partition == "column" else (colors, columns)
     return Coloring(P, partition, method, rows, columns)

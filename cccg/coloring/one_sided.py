@@ -8,7 +8,7 @@ import numpy as np
 from cccg._graph.adjacency import Graph
 from cccg._types import Array
 from cccg.coloring.greedy import by_classes, color_columns, color_graph, count_colors
-from cccg.coloring.intersection import column_graph, edges_as_rows
+from cccg.coloring.intersection import edges_as_rows
 from cccg.coloring.orders import Neighbourhood
 from cccg.coloring.pattern import Lists, Pattern
 from cccg.coloring.rlf import rlf_columns
@@ -22,12 +22,6 @@ _RECOLORING_ROUNDS = (4, 200)
 class ColumnColorer:
     def __init__(self, pattern: Pattern, graph: Graph | None = None) -> None:
         self._pattern, self._graph = pattern, graph
-
-    @classmethod
-    def on_intersection_graph(
-        cls, pattern: Pattern, method: str, limit: int | None
-    ) -> "ColumnColorer":
-        return cls(pattern, column_graph(pattern, limit, 150 if method in ("rlf", "best") else 8))
 
     @cached_property
     def _near(self) -> Neighbourhood:
@@ -52,9 +46,8 @@ class ColumnColorer:
         """The cheap ones first: the last four walk all edges of the intersection graph."""
         yield self.color("natural")
         columns = self._pattern.columns
-        reach = np.bincount(
-            columns.owners(), self._pattern.rows.lengths[columns.idx], len(columns.lengths)
-        )
+        lengths = self._pattern.rows.lengths[columns.idx]
+        reach = np.bincount(columns.owners(), lengths, len(columns.lengths))
         yield self._greedy(np.argsort(-reach, kind="stable"))
         for name in ("smallest-last", "incidence-degree", "largest-first"):
             yield self.color(name)

@@ -60,9 +60,7 @@ class Pattern:
         self, shape: tuple[int, int], rows: Lists | None = None, columns: Lists | None = None
     ) -> None:
         self.shape = shape
-        vars(self).update(
-            {k: v for k, v in (("rows", rows), ("columns", columns)) if v is not None}
-        )
+        vars(self).update({k: v for k, v in (("rows", rows), ("columns", columns)) if v})
 
     @cached_property
     def rows(self) -> Lists:
@@ -101,11 +99,7 @@ def check_pattern(A: MatrixLike) -> Pattern:
     sparse = checked_sparse(A, "the pattern")
     ptr, idx, _ = compressed_arrays(sparse, with_values=False)
     lists = Lists(ptr.copy(), idx.copy())
-    return (
-        Pattern(sparse.shape, columns=lists)
-        if sparse.format == "csc"
-        else Pattern(sparse.shape, lists)
-    )
+    return Pattern(sparse.shape, **{"columns" if sparse.format == "csc" else "rows": lists})
 
 
 def symmetrized(pattern: Pattern) -> Pattern:

@@ -151,10 +151,8 @@ class _Trials:
             return None
         row_colors = self.rng.integers(n_row_colors, size=m, dtype=np.int32)
         column_colors = self.rng.integers(n_column_colors, size=n, dtype=np.int32)
-        row_tally, column_tally = (
-            np.zeros((m, n_column_colors), np.int32),
-            np.zeros((n, n_row_colors), np.int32),
-        )
+        row_tally = np.zeros((m, n_column_colors), np.int32)
+        column_tally = np.zeros((n, n_row_colors), np.int32)
         rows = _Side(P.rows, np.arange(P.nnz), P.rows.owners(), row_colors, row_tally)
         columns = _Side(P.columns, P.by_columns, P.rows.idx, column_colors, column_tally)
         state = np.array([0, self.rng.integers(2**62)])

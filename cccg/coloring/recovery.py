@@ -62,9 +62,8 @@ def _peel_leaves(plan: Substitution, unknowns: Array, last: Array) -> int:
 
 def plan_substitution(pattern: Pattern, colors: Array) -> Substitution:
     size = pattern.shape[0] * count_colors(colors)
-    plan = Substitution(
-        np.empty(pattern.nnz, np.int64), _own_cells(pattern, colors), pattern.by_columns
-    )
+    entries = np.empty(pattern.nnz, np.int64)
+    plan = Substitution(entries, _own_cells(pattern, colors), pattern.by_columns)
     count = _peel_leaves(plan, np.zeros(size, np.int32), np.zeros(size, np.int64))
     return plan._replace(entries=plan.entries[:count])
 

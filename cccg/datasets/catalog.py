@@ -133,9 +133,7 @@ def resolve(
 def display_name(argument: PathLike) -> str:
     """A file's name without its folder and its format's ending; any other name as it is."""
     text = os.fspath(argument)
-    ending = max(
-        (ending for ending in _ENDINGS if text.lower().endswith(ending)), key=len, default=""
-    )
+    ending = max(filter(text.lower().endswith, _ENDINGS), key=len, default="")
     if not ending and not os.path.isfile(text):
         return text
     name = Path(text).name

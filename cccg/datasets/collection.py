@@ -52,9 +52,7 @@ def _parse_index(content: bytes) -> list[Entry]:
         ]
     except (ValueError, IndexError, csv.Error):
         return []
-    return [
-        entry for entry in entries if NAME.fullmatch(entry.group) and NAME.fullmatch(entry.name)
-    ]
+    return [each for each in entries if NAME.fullmatch(each.group) and NAME.fullmatch(each.name)]
 
 
 def cached_index(cache: Path) -> list[Entry]:
@@ -94,11 +92,8 @@ def look_up(group: str, name: str, cache: Path, transfer: Transfer) -> Entry:
         raise ambiguous(name, [str(entry) for entry in found])
     if not found:
         elsewhere = " or ".join(map(str, matching(index, "", name)))
-        hint = (
-            f"; did you mean {elsewhere}?"
-            if elsewhere
-            else suggestion(name, [e.name for e in index])
-        )
+        names = [entry.name for entry in index]
+        hint = f"; did you mean {elsewhere}?" if elsewhere else suggestion(name, names)
         raise DatasetError(f"the collection has no matrix {f'{group}/{name}'.lstrip('/')!r}{hint}")
     return found[0]
 

@@ -44,9 +44,8 @@ def _allocate(
     require_memory(what, needed + workspace_bytes(ordered, options), _ADVICE)
     if quota is None:
         return SupernodalElimination(ordered, threads)
-    room = (
-        column_quota(ordered, options.eta, options.intermediate) if options.intermediate else quota
-    )
+    extra = options.intermediate
+    room = column_quota(ordered, options.eta, extra) if extra else quota
     return Elimination(ordered, options, quota, room, threads)
 
 

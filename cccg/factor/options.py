@@ -25,11 +25,8 @@ class FactorOptions:
 
     def refinements(self) -> dict[str, Any]:
         """The keywords that are switched on."""
-        return {
-            field.name: getattr(self, field.name)
-            for field in fields(self)[1:]
-            if getattr(self, field.name) != field.default
-        }
+        values = ((field, getattr(self, field.name)) for field in fields(self)[1:])
+        return {field.name: value for field, value in values if value != field.default}
 
     def value_dtype(self, is_complex: bool) -> Any:
         if self.storage == "float32":

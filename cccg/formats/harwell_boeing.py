@@ -123,12 +123,10 @@ def _right_hand_sides(
     """Sparse if `n_indices` is given. The values have the last format."""
     field = "c" if field == "c" else "r"
     if n_indices is not None:
-        return _compressed(
-            cards, [*formats[:2], formats[-1]], field, [n, count, n_indices], "general"
-        )
-    return Content(
-        _values(cards, field, n * count, formats[-1], "right-hand sides").reshape(count, n).T
-    )
+        sizes = [n, count, n_indices]
+        return _compressed(cards, [*formats[:2], formats[-1]], field, sizes, "general")
+    values = _values(cards, field, n * count, formats[-1], "right-hand sides")
+    return Content(values.reshape(count, n).T)
 
 
 def _supplement(source: Source, lines: list[_Line], found: re.Match[str], vector: bool) -> Content:

@@ -45,11 +45,9 @@ def read_matlab(source: Source, vector: bool, variable: str | None) -> Content:
     fitting = [name for name in fitting if max(numeric[name].shape) > 1] or list(numeric)
     if not vector:
         fitting = [name for name in fitting if sp.issparse(numeric[name])] or fitting
-    name = pick_variable(
-        list(numeric) if variable else fitting, variable, ("b", "B") if vector else ("A",)
-    )
+    usual = ("b", "B") if vector else ("A",)
+    name = pick_variable(list(numeric) if variable else fitting, variable, usual)
     if not sp.issparse(numeric[name]):
         return Content(numeric[name].copy())
-    return _sparse_content(
-        numeric[name], numeric.get("Zeros") if is_problem and name == "A" else None
-    )
+    zeros = numeric.get("Zeros") if is_problem and name == "A" else None
+    return _sparse_content(numeric[name], zeros)

@@ -13,14 +13,8 @@ from cccg.formats.source import Source
 from cccg.formats.table import as_numbers, read_table
 
 _BANNER = re.compile(rb"%%matrixmarket|^[ \t]*%+[ \t]*matrixmarket\b", re.IGNORECASE | re.MULTILINE)
-_N_VALUES = {
-    "pattern": 0,
-    "real": 1,
-    "double": 1,
-    "integer": 1,
-    "unsigned-integer": 1,
-    "complex": 2,
-}
+_REAL_FIELDS = ("real", "double", "integer", "unsigned-integer")
+_N_VALUES = {"pattern": 0, **dict.fromkeys(_REAL_FIELDS, 1), "complex": 2}
 
 
 class _Header(NamedTuple):

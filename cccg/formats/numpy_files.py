@@ -25,9 +25,8 @@ def _array(content: Any) -> Array:
     stream = io.BytesIO(bytes(content[:70_000]))
     try:
         old = npy.read_magic(stream) == (1, 0)
-        shape, by_columns, dtype = (
-            npy.read_array_header_1_0 if old else npy.read_array_header_2_0
-        )(stream)
+        read_header = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
+        shape, by_columns, dtype = read_header(stream)
     except (ValueError, TypeError, SyntaxError, tokenize.TokenError) as error:
         raise FormatError(f"the .npy header is damaged or truncated: {error}") from None
     if dtype.hasobject:
@@ -84,10 +83,8 @@ def read_npz(source: Source, variable: str | None) -> Content:
     try:
         with zipfile.ZipFile(source.stream()) as archive:
             check_expansion(sum(member.file_size for member in archive.infolist()), source.limit)
-            arrays = {
-                name.removesuffix(".npy"): _array(_member(archive, name))
-                for name in archive.namelist()
-            }
+            names = archive.namelist()
+            arrays = {name.removesuffix(".npy"): _array(_member(archive, name)) for name in names}
     except InputError:
         raise
     except (*DAMAGE, RuntimeError, ValueError) as error:

@@ -213,9 +213,7 @@ def read_table(
         resolve_hard(source, out.values, hard)
     if (outcomes[:-1, 2] == firsts[1:-1]).all():
         return Table(out.indices[:, : outcomes[-1, 2]], out.values[: outcomes[-1, 2]])
-    filled = np.concatenate(
-        [np.arange(*span) for span in zip(firsts, outcomes[:, 2], strict=False)]
-    )
+    filled = np.concatenate(list(map(np.arange, firsts, outcomes[:, 2])))
     return Table(out.indices[:, filled], out.values[filled])
 
 

@@ -48,9 +48,8 @@ def _fiedler_planes(parts: Components) -> Array:
     for k in np.flatnonzero(sizes > DENSE_LIMIT):
         run = slice(parts.bounds[k], parts.bounds[k + 1])
         block = laplacian if sizes.size == 1 else laplacian[run, run]
-        values, vectors = lowest_modes(
-            block, _ACCURACY if sizes[k] < _LARGE else _ACCURACY_IF_LARGE
-        )
+        accuracy = _ACCURACY if sizes[k] < _LARGE else _ACCURACY_IF_LARGE
+        values, vectors = lowest_modes(block, accuracy)
         plane[run, 0] = vectors[:, 0]
         if values[1] <= (1 + _REPEATED) * values[0]:
             plane[run, 1] = vectors[:, 1]

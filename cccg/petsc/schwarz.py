@@ -75,11 +75,8 @@ def _status(reason: int) -> str:
         return stopping.STAGNATED
     if reason in (reasons.DIVERGED_INDEFINITE_MAT, reasons.DIVERGED_INDEFINITE_PC):
         return stopping.NOT_POSITIVE_DEFINITE
-    return (
-        stopping.ITERATION_LIMIT
-        if reason == reasons.DIVERGED_MAX_IT
-        else f"PETSc's reason {reason}"
-    )
+    is_limit = reason == reasons.DIVERGED_MAX_IT
+    return stopping.ITERATION_LIMIT if is_limit else f"PETSc's reason {reason}"
 
 
 def solve(
@@ -122,12 +119,8 @@ def solve(
     try:
         for run in range(_MOST_RUNS):
             steps = min(test.maxiter - iterations, _LARGEST_INT)
-            ksp.setTolerances(
-                rtol=0.0,
-                atol=max(tolerance, 1e-16 * b_norm, 1e-300) / 2**run,
-                divtol=1e300,
-                max_it=steps,
-            )
+            aim = max(tolerance, 1e-16 * b_norm, 1e-300) / 2**run
+            ksp.setTolerances(rtol=0.0, atol=aim, divtol=1e300, max_it=steps)
             ksp.solve(b, x)
             iterations, reason = iterations + ksp.getIterationNumber(), ksp.getConvergedReason()
             A.mult(x, r)

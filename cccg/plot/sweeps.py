@@ -42,9 +42,8 @@ def _against_eta(table: Table, column: str, ax: Axes) -> Axes:
     place = {eta: eta if is_even else k for k, eta in enumerate(etas)}
     handles = []
     for name in table.orderings:
-        rows = sorted(
-            (r for r in table.select(ordering=name) if r[column] is not None), key=lambda r: r.eta
-        )
+        measured = (row for row in table.select(ordering=name) if row[column] is not None)
+        rows = sorted(measured, key=lambda row: row.eta)
         color, marker = ordering_style(name)
         x, y = [place[row.eta] for row in rows], [row[column] for row in rows]
         handles += ax.plot(x, y, color=color, marker=marker, markersize=5, linewidth=1.3)
@@ -109,9 +108,7 @@ def performance_profile(
     """
     if len({len(values) for values in costs.values()}) != 1:
         raise InputError("every method needs one cost for each problem")
-    matrix = np.array(
-        [[np.inf if c is None else c for c in values] for values in costs.values()], float
-    )
+    matrix = np.array([list(values) for values in costs.values()], float)  # None becomes NaN.
     matrix[np.isnan(matrix)] = np.inf
     with np.errstate(invalid="ignore", divide="ignore"):
         ratios = np.where(matrix == 0, 1.0, matrix / matrix.min(axis=0))

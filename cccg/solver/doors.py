@@ -107,9 +107,8 @@ def solve(
     matrix = check_matrix(A, triangle)
     test = check_stopping_test(matrix.n, rtol, atol, maxiter, stop)
     systems = check_systems(matrix, b, x0)
-    strategy = strategy_for(
-        Setup(matrix, asked, clock), 1 + _PANEL_DISCOUNT * max(systems.b.shape[1] - 1, 0)
-    )
+    served = 1 + _PANEL_DISCOUNT * max(systems.b.shape[1] - 1, 0)
+    strategy = strategy_for(Setup(matrix, asked, clock), served)
     return solve_systems(strategy, systems, test, callback, progress)
 
 

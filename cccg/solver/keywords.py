@@ -18,6 +18,7 @@ from cccg.orderings.registry import OrderingLike, ordering_name
 
 _FACTOR_KEYWORDS = ("eta", "ordering", "threads", "max_memory", "triangle", *REFINEMENTS)
 _SOLVE_KEYWORDS = ("rtol", "atol", "x0", "maxiter", "stop", "callback", "progress")
+_OTHER_KEYWORDS = ("ritz_limit", "n_systems", "preconditioner")
 _INSTEAD_OF = {
     "rtol (relative) or atol (absolute)": ("tol", "tolerance", "reltol", "abstol"),
     "maxiter": ("maxit", "max_iter", "maxiters", "max_iterations"),
@@ -42,13 +43,7 @@ def refuse_keywords(given: Mapping[str, Any], allowed: tuple[str, ...] = ()) -> 
     for name in given:
         if name not in allowed:
             hint = next((use for use, names in _INSTEAD_OF.items() if name in names), None)
-            known = (
-                *_FACTOR_KEYWORDS,
-                *_SOLVE_KEYWORDS,
-                "ritz_limit",
-                "n_systems",
-                "preconditioner",
-            )
+            known = [*_FACTOR_KEYWORDS, *_SOLVE_KEYWORDS, *_OTHER_KEYWORDS]
             advice = f"; use {hint}" if hint else suggestion(name, known)
             raise TypeError(f"unexpected keyword argument {name!r}{advice}")
 

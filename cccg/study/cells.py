@@ -78,10 +78,8 @@ def reference_task(A: Sparse, rhs: str) -> Fields:
         factor = cholmod_factor(columns)
         factor.solve(b)
         seconds = time.perf_counter() - began
-        return {
-            "cholmod_nnz": orderings.complete_fill(A, factor.permutation()),
-            "cholmod_s": seconds,
-        }
+        fill = orderings.complete_fill(A, factor.permutation())
+        return {"cholmod_nnz": fill, "cholmod_s": seconds}
     except Exception:  # The cells will say what is wrong with the matrix.
         return {}
 

@@ -53,11 +53,7 @@ def fill_grid(rows: Sequence[Row]) -> Grid:
     """For the rows of one matrix."""
     orderings, by_eta = _by_eta(rows)
     lines = [
-        [
-            str(eta),
-            *(cell_text(row.nnz_l if row else None) for row in cells),
-            *map(iterations_text, cells),
-        ]
+        [str(eta), *(cell_text(row and row.nnz_l) for row in cells), *map(iterations_text, cells)]
         for eta, cells in by_eta.items()
     ]
     title = f"{rows[0].matrix}: fill and iterations"
@@ -72,9 +68,8 @@ def timing_grid(rows: Sequence[Row]) -> Grid:
     orderings, by_eta = _by_eta(rows)
 
     def milliseconds(row: Row | None, column: str) -> str:
-        return (
-            cell_text(None) if row is None or row[column] is None else f"{1000 * row[column]:,.2f}"
-        )
+        seconds = row[column] if row else None
+        return cell_text(None) if seconds is None else f"{1000 * seconds:,.2f}"
 
     lines = [
         [str(eta), *(milliseconds(row, column) for row in cells for column in _PHASES.values())]
@@ -92,13 +87,8 @@ def as_text(grid: Grid) -> str:
         first += len(names)
     widths = [max(len(heading), len("  ".join(lines[0][span]))) for heading, span in spans]
     top = [" " * len(lines[0][0]), *(h.center(w) for (h, _), w in zip(spans, widths, strict=True))]
-    body = [
-        [
-            line[0],
-            *("  ".join(line[span]).rjust(w) for (_, span), w in zip(spans, widths, strict=True)),
-        ]
-        for line in lines
-    ]
+    fields = list(zip((span for _, span in spans), widths, strict=True))
+    body = [[line[0], *("  ".join(line[span]).rjust(w) for span, w in fields)] for line in lines]
     return "\n".join([grid.title, *(" | ".join(line).rstrip() for line in [top, *body])])
 
 
@@ -107,10 +97,8 @@ def markdown_text(text: str) -> str:
 
 
 def as_markdown(grid: Grid) -> str:
-    header = [
-        grid.corner,
-        *(f"{heading} {name}".strip() for heading, names in grid.groups for name in names),
-    ]
+    full = (f"{heading} {name}".strip() for heading, names in grid.groups for name in names)
+    header = [grid.corner, *full]
     lines = [[markdown_text(line[0]), *line[1:]] for line in grid.lines]
     table = markdown_table(list(map(markdown_text, header)), lines)
     return f"**{markdown_text(grid.title)}**\n\n{table}"

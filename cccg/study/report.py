@@ -49,9 +49,7 @@ def _best_grid(table: Rows) -> layout.Grid:
     fastest, fewest = table.best("total_s"), table.best("iterations")
     lines = []
     for name, row in fastest.items():
-        times = [
-            None if seconds is None else 1000 * seconds for seconds in (row.total_s, row.cholmod_s)
-        ]
+        times = [seconds and 1000 * seconds for seconds in (row.total_s, row.cholmod_s)]
         least = fewest[name]
         values = [row.ordering, row.eta, row.nnz_l, row.iterations, times[0]]
         values += [least.ordering, least.eta, least.iterations, row.cholmod_nnz, times[1]]
@@ -71,9 +69,8 @@ def _pattern_grid(rows: Rows) -> layout.Grid:
     firsts = [rows.select(ordering=name)[0] for name in rows.orderings]
     lines = [[row.ordering, *(cell_text(row[column]) for column in columns)] for row in firsts]
     title = f"{firsts[0].matrix}: what the orderings do to the pattern"
-    return layout.Grid(
-        title, [("", ["bandwidth", "profile", "complete nnz(L)"])], lines, "ordering"
-    )
+    groups = [("", ["bandwidth", "profile", "complete nnz(L)"])]
+    return layout.Grid(title, groups, lines, "ordering")
 
 
 def best_section(table: Rows) -> Section:

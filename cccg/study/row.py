@@ -85,9 +85,8 @@ class Rows(Sequence[Row]):
         """The rows with these values, as in ``select(matrix="nos3", eta=[0, 5])``."""
         refuse_unknown(wanted, COLUMNS)
         sets = {k: v if isinstance(v, list | tuple | set) else [v] for k, v in wanted.items()}
-        return type(self)(
-            (row for row in self.rows if all(row[k] in v for k, v in sets.items())), self.metadata
-        )
+        matching = (row for row in self.rows if all(row[k] in v for k, v in sets.items()))
+        return type(self)(matching, self.metadata)
 
     def best(self, by: str = "total_s") -> dict[str, Row]:
         """For each matrix, the converged row that is least in this column; ties go to less fill."""

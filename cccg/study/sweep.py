@@ -71,10 +71,8 @@ class _Sweep:
             self._finish(name, self._missing(name, [ordering]), shared, {})
         for cell in self._missing(name, [ordering]):
             args = A, perm, cell[1], self._protocol, shared["reorder_s"]
-            then, lost = (
-                partial(self._finish, name, [cell], shared),
-                partial(self._lost, name, [cell]),
-            )
+            then = partial(self._finish, name, [cell], shared)
+            lost = partial(self._lost, name, [cell])
             self._schedule.submit(cell_task, args, then, lost)
 
     def _after_reference(self, name: str, A: Sparse, reference: Fields) -> None:
@@ -82,9 +80,8 @@ class _Sweep:
         for ordering, given in self._orderings.items():
             if cells := self._missing(name, [ordering]):
                 then = partial(self._after_ordering, name, ordering, A, shared)
-                self._schedule.submit(
-                    order_task, (A, given), then, partial(self._lost, name, cells)
-                )
+                lost = partial(self._lost, name, cells)
+                self._schedule.submit(order_task, (A, given), then, lost)
 
     def start(self, name: str, given: Any, reference: bool) -> None:
         cells = self._missing(name, self._orderings)
@@ -163,9 +160,8 @@ def run(
     [('natural', 1009), ('amd', 648)]
     """
     named, methods = subjects.name_matrices(matrices), subjects.name_orderings(orderings)
-    levels = list(
-        dict.fromkeys(integer("eta", eta) for eta in ([etas] if np.isscalar(etas) else etas))
-    )
+    listed: Any = [etas] if np.isscalar(etas) else etas
+    levels = list(dict.fromkeys(integer("eta", eta) for eta in listed))
     if not levels:
         raise InputError("a study needs at least one eta")
     checked = check_stopping_test(0, rtol, 0.0, maxiter, stop)
@@ -175,11 +171,8 @@ def run(
         None if maxiter is None else checked.maxiter,
         choice("rhs", rhs, ("ones", "random")),
     )
-    settings = {
-        "matrices": list(named),
-        "orderings": subjects.describe_orderings(methods),
-        "etas": levels,
-    }
+    described = subjects.describe_orderings(methods)
+    settings = {"matrices": list(named), "orderings": described, "etas": levels}
     folder = None if out is None else Path(out).expanduser()
     keys = list(itertools.product(named, methods, levels))
     with locked(folder), scheduled(executor, integer("jobs", jobs, least=1)) as schedule:
