@@ -31,9 +31,10 @@ class Kernel(CPUDispatcher):
         try:
             return super()._compile_for_args(*arguments)
         finally:
+            has_compiled = self._cache.compiled > compiled
             if collecting:
                 gc.enable()
-                gc.collect(1)  # Now, or the next phase of a solve would be charged for it.
+                gc.collect(int(has_compiled))  # Now, or the next phase would be charged for it.
             seconds = time.perf_counter() - began
             waited.in_all += seconds
-            waited.compiling += seconds * (self._cache.compiled > compiled)
+            waited.compiling += seconds * has_compiled
