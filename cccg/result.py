@@ -103,7 +103,7 @@ class Result:
             "residual": f"{self.residual:.2e}",
             "backward error": f"{self.backward_error:.2e}",
             "condition estimate": f"{self.condition_estimate:.3g}",
-            **describe(self.preconditioner),
+            **describe(self.factor or self.preconditioner),
             **{f"decision {k}": text for k, text in enumerate(self.decisions, 1)},
             "timings": self.timings,
         }

@@ -5,30 +5,19 @@ arrays, and on several at once when given arrays viewed by `as_lanes`. `load` an
 `WIDTH` neighbouring doubles of a plain array, for dense blocks.
 """
 
+import functools
 import operator
 from typing import Any
 
-import llvmlite.binding
-import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from cccg._types import Array
 
-
-def _register_width() -> int:
-    features = numba.config.CPU_FEATURES
-    if features is None:
-        try:
-            features = llvmlite.binding.get_host_cpu_features().flatten()
-        except RuntimeError:
-            features = ""
-    return 8 if "+avx512f" in features else 4
-
-
-WIDTH = _register_width()
+WIDTH = 8 if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2] else 4
 
 
 class Lanes(types.Type):
@@ -51,12 +40,10 @@ def as_lanes(block: Array) -> Array:
     return block.view(_lane_dtype(width)).reshape(-1)
 
 
-_LANE_DTYPES: dict[int, Any] = {}
-
-
+@functools.cache
 def _lane_dtype(width: int) -> Any:
     # numba finds the type of a structured array quickly only if it has seen the same dtype object.
-    return _LANE_DTYPES.setdefault(width, np.dtype([("lanes", np.float64, (width,))]))
+    return np.dtype([("lanes", np.float64, (width,))])
 
 
 def broadcast(builder: Any, value: Any, width: int) -> Any:

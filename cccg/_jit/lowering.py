@@ -99,10 +99,6 @@ class _Whole(types.Type):
         self.inner = inner
         super().__init__(f"whole {inner}")
 
-    @property
-    def key(self) -> Any:
-        return self.inner
-
 
 @register_model(_Whole)
 class _WholeModel(models.PrimitiveModel):

@@ -56,7 +56,8 @@ class AutoStrategy(RitzCheck):
         self.members = team_size(product_work(self.A), setup.asked.threads)
         self.hard_budget = systems * HARD_STEPS * costs.scaled_step(self.A, self.members) + 2e6
         plan, reason = (None, "") if built else self._first()
-        super().__init__(setup, built or setup.build(plan or self.candidates.scaling()))
+        scaling = Plan(self.candidates.fixed, FactorOptions(-self.A.n))
+        super().__init__(setup, built or setup.build(plan or scaling))
         if not built:
             self.announce(reason if plan else "a few steps show whether scaling is enough")
 

@@ -34,9 +34,6 @@ class Candidates:
         size = factor_bytes(ordered, options)
         return fits(size, limit) and fits(1.25 * size + workspace_bytes(ordered, options))
 
-    def scaling(self) -> Plan:
-        return Plan(self.fixed, FactorOptions(-self._A.n))
-
     @cached_property
     def _rcm(self) -> OrderedMatrix:
         return self._setup.ordered("rcm")

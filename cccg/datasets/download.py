@@ -19,10 +19,6 @@ _CHUNK = 2**18
 _WORTH_RETRYING = {408, 425, 429, 500, 502, 503, 504}
 
 
-class NotOnServerError(DatasetError):
-    """The server has no such file. The collection says so with a redirect to an HTML page."""
-
-
 def is_offline() -> bool:
     return os.environ.get("CCCG_OFFLINE", "").strip().lower() not in ("", "0", "false", "no")
 
@@ -50,7 +46,8 @@ def _attempt(url: str, out: IO[bytes], limit: int, timeout: float, progress: boo
         with progress_bar(url.rpartition("/")[2], progress) as report:
             while chunk := response.read(_CHUNK):
                 if not out.tell() and chunk.lstrip()[:1] == b"<":
-                    raise NotOnServerError(f"{url} gave an HTML page in place of the file")
+                    # The collection answers an unknown path with a redirect to such a page.
+                    raise DatasetError(f"{url} gave an HTML page in place of the file")
                 out.write(chunk)
                 if out.tell() > limit:
                     raise _too_large(url, limit)
@@ -71,7 +68,7 @@ def download(url: str, out: IO[bytes], limit: int, timeout: float, progress: boo
             error.close()
             problem = f"the server answered HTTP {error.code} {error.reason}"
             if error.code not in _WORTH_RETRYING:
-                raise NotOnServerError(f"cannot download {url}: {problem}") from None
+                raise DatasetError(f"cannot download {url}: {problem}") from None
         except (OSError, http.client.HTTPException) as error:
             problem = str(getattr(error, "reason", error))
         else:
