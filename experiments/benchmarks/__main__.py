@@ -5,7 +5,15 @@ from functools import partial
 from pathlib import Path
 
 from experiments import heat
-from experiments.benchmarks import against_peers, files, graphs, kernels, published_method, settings
+from experiments.benchmarks import (
+    against_peers,
+    files,
+    graphs,
+    kernels,
+    published_method,
+    release,
+    settings,
+)
 
 
 def main() -> None:
@@ -17,7 +25,8 @@ def main() -> None:
         "many": kernels.many,
         "adaptive": lambda out: heat.compare(),
         "scaling": kernels.scaling,
-        "startup": published_method.startup,
+        "startup": release.first_run,
+        "release": release.speed,
         "refinements": settings.refinements,
         "published": published_method.pieces,
         "envelope": graphs.envelope_scaling,
@@ -32,12 +41,17 @@ def main() -> None:
         "parts", nargs="*", help=f"{', '.join(parts)}, or all; the default is peers"
     )
     parser.add_argument("--out", type=Path, default=Path("out/benchmarks"))
-    parser.add_argument("--problems", nargs="+", help="for peers: matrix or gallery names")
+    parser.add_argument(
+        "--problems", nargs="+", help="for peers and release: matrix or gallery names"
+    )
+    parser.add_argument("--commit", default=release.RELEASE, help="for startup and release")
     arguments = parser.parse_args()
     chosen = list(parts) if arguments.parts == ["all"] else arguments.parts or ["peers"]
     if unknown := set(chosen) - set(parts):
         parser.error(f"unknown part {unknown.pop()!r}")
     parts["peers"] = partial(against_peers.run, names=arguments.problems)
+    parts["startup"] = partial(release.first_run, commit=arguments.commit)
+    parts["release"] = partial(release.speed, commit=arguments.commit, names=arguments.problems)
     arguments.out.mkdir(parents=True, exist_ok=True)
     for name in chosen:
         (arguments.out / f"{name}.md").write_text(parts[name](arguments.out), encoding="utf-8")

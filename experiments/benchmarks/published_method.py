@@ -1,9 +1,5 @@
-"""The pieces of plain CCCG(η) against their nearest peers, and the time to start."""
+"""The pieces of plain CCCG(η) against their nearest peers."""
 
-import os
-import subprocess
-import sys
-import tempfile
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -23,13 +19,7 @@ from experiments.common import (
     race,
     random_rhs,
     show,
-    timed,
 )
-
-_SMALL_SOLVE = "import numpy, cccg; cccg.solve(cccg.gallery.poisson((20, 20)), numpy.ones(400))"
-_PUBLISHED_SOLVE = _SMALL_SOLVE.replace("400))", "400), eta=10, ordering='amd')")
-_DEFAULT_SOLVE = _SMALL_SOLVE.replace("20, 20", "200, 200").replace("400", "40000")
-_BASELINE = "import numba, scipy.sparse.linalg"
 
 
 def _suitesparse_amd(A: Sparse) -> partial[Array]:
@@ -92,23 +82,3 @@ def pieces(out: Path) -> str:
             ratios,
         )
     )
-
-
-def _python(code: str, **environment: str) -> None:
-    subprocess.run([sys.executable, "-c", code], check=True, env=os.environ | environment)
-
-
-def startup(out: Path) -> str:
-    rows = []
-    for name, code in (
-        ("small, auto", _SMALL_SOLVE),
-        ("small, η = 10, AMD", _PUBLISHED_SOLVE),
-        ("200², auto", _DEFAULT_SOLVE),
-    ):
-        with tempfile.TemporaryDirectory() as cache:
-            call = partial(_python, code, NUMBA_CACHE_DIR=cache)
-            cold = timed(call, 1)[0]
-            warm, baseline = race(call, partial(_python, _BASELINE))
-        rows.append([name, cold, warm, warm / baseline])
-    header = ["Poisson solve", "first run, s", "later runs, s", "÷ importing numba and SciPy"]
-    return show("A whole process", header, rows)
