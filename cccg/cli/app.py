@@ -1,5 +1,7 @@
 """The commands together, and what turns an error into a message and an exit status."""
 
+import atexit
+import gc
 import json
 import sys
 import warnings
@@ -57,6 +59,7 @@ def _show_warning(message: Any, *details: Any, **more: Any) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> None:
+    atexit.register(gc.freeze)  # Python would spend 0.2 s at exit looking through numba's objects.
     arguments = list(sys.argv[1:] if argv is None else argv)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
