@@ -160,11 +160,6 @@ class Factor(LinearOperator):
         return self
 
     def __repr__(self) -> str:
-        rows = {
-            "order": f"{self.shape[0]:,}",
-            "options": self._summary,
-            "nnz(L)": f"{self.nnz:,}",
-            "shift": f"{self.shift:g} after {self.restarts} restarts" if self.restarts else 0,
-            "memory": format_bytes(self.nbytes),
-        }
-        return summary_table("Factor", rows)
+        shift = f"{self.shift:g} after {self.restarts} restarts" if self.restarts else 0
+        rows = {"order": f"{self.shape[0]:,}", "options": self._summary, "nnz(L)": f"{self.nnz:,}"}
+        return summary_table("Factor", rows | {"shift": shift, "memory": format_bytes(self.nbytes)})

@@ -19,18 +19,8 @@ from cccg.formats.source import Source
 
 _HEADER = 128
 _BYTES, _MATRIX, _COMPRESSED = 2, 14, 15
-_NUMBERS = {
-    1: "i1",
-    2: "u1",
-    3: "i2",
-    4: "u2",
-    5: "i4",
-    6: "u4",
-    7: "f4",
-    9: "f8",
-    12: "i8",
-    13: "u8",
-}
+_INTEGERS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 12: "i8", 13: "u8"}
+_NUMBERS = _INTEGERS | {7: "f4", 9: "f8"}
 _STRUCT, _SPARSE, _LAST_NUMERIC, _LAST_CLASS = 2, 5, 15, 18
 _LOGICAL, _COMPLEX = 0x200, 0x800
 _Element = tuple[int, memoryview]

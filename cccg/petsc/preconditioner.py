@@ -111,7 +111,7 @@ class CCF:
             lines = [f"failed: {self.error}" if self.error else "not set up yet"]
         else:
             lines = [
-                f"{F._summary}",
+                F._summary,
                 f"rows {F.shape[0]}, nnz(L) {F.nnz}, {format_bytes(F.nbytes)}",
                 f"shift {F.shift:g} after {F.restarts} restarts",
                 f"factorizations {self._factorizations}, orderings {self._orderings}",
