@@ -15,8 +15,9 @@ from cccg.factor.operator import Factor
 from cccg.factor.ordered import OrderedMatrix
 from cccg.factor.scaling import Scaling
 
-_ASYMMETRY = 0.01
-"""The share by which uᴴMv and vᴴMu may differ. Rounding gives less, and CG bears that much."""
+_ASYMMETRY = 5e-4
+"""The share by which uᴴMv and vᴴMu may differ. Rounding gives up to 1e-4, in the LU factors of a
+nearly singular matrix; an incomplete LU with 2e-3 can stall CG for ever."""
 
 
 @dataclass

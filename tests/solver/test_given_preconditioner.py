@@ -6,7 +6,7 @@ import scipy.linalg
 import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.sparse.linalg import LinearOperator, aslinearoperator, cg, splu, spsolve
+from scipy.sparse.linalg import LinearOperator, aslinearoperator, cg, spilu, splu, spsolve
 
 import cccg
 from tests.support import graph_laplacian, random_spd, rhs_for, seeds, solve_quietly
@@ -130,6 +130,7 @@ def test_statuses():
     ("M", "kind", "message"),
     [
         (operator(LOWER.solve), cccg.NotSymmetricError, "preconditioner is not symmetric"),
+        (operator(spilu(A.tocsc(), 1e-3).solve), cccg.NotSymmetricError, "not symmetric"),
         (operator(lambda r: 0 * r), cccg.NotPositiveDefiniteError, "zero"),
         (operator(lambda r: np.nan * r), cccg.InputError, "NaN"),
         (operator(lambda r: 1 / 0), ZeroDivisionError, "division"),
