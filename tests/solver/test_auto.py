@@ -1,8 +1,11 @@
+import weakref
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
 
 import cccg
+import cccg._strategy.setup
 from tests.support import relative_residual, rhs_for
 
 MESH = cccg.gallery.poisson((150, 150))
@@ -80,3 +83,17 @@ def test_summaries_name_scaling_and_show_round_numbers():
         assert "scaling alone" in repr(made)
         assert str(-A.shape[0]) not in repr(made)
     assert "drop_tol=0.0006," in repr(cccg.factorize(A, eta=1, drop_tol=6e-3 / 10))
+
+
+def test_a_factor_is_freed_before_the_next_is_made(monkeypatch):
+    made, build = [], cccg._strategy.setup.build_factor
+
+    def watched(*arguments):
+        assert not any(reference() for reference in made)
+        factor = build(*arguments)
+        made.append(weakref.ref(factor))
+        return factor
+
+    monkeypatch.setattr(cccg._strategy.setup, "build_factor", watched)
+    cccg.solve(MESH, rhs_for(MESH, 20), eta=0, ritz_limit=1.01)
+    assert len(made) > 2
