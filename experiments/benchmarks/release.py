@@ -95,7 +95,7 @@ def _compare(servers: list[Any], name: str, task: str) -> tuple[float, bool]:
     """The ratio of the least times, taking turns; and whether the step counts are equal."""
     _, steps = np.transpose([_ask(server, name, task) for server in servers])
     times: list[list[float]] = []
-    while len(times) < 3 or np.sum(times) < 0.6:
+    while len(times) < 5 or np.sum(times) < 1.0:
         times.append([_ask(server, name, task)[0] for server in servers])
     before, now = np.min(times, axis=0).tolist()
     return now / before, steps[0] == steps[1]
