@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cccg._jit import kernel
+from cccg._jit import fast_kernel, kernel
 from cccg._jit.lanes import at, put
 from cccg._jit.ranking import BLOCK, kth_largest, sort_distinct
 from tests.support import ROOT, run_python, seeds
@@ -29,6 +29,17 @@ def _read_twice(values, i, j):
 @kernel
 def _copy_first(source, target):
     put(target, 0, at(source, 0))
+
+
+@kernel
+def _products(z, out):
+    for k in range(out.size):
+        out[k] = z[k] * z[k + 1]
+
+
+@fast_kernel
+def _fast_products(z, out):
+    out[0] = z[0] * z[1]
 
 
 @given(seeds, st.sampled_from([0, 1, 5, 6, 16, 17, 600, 601]))
@@ -89,3 +100,20 @@ def test_variants_from_different_processes_have_their_own_symbols(tmp_path):
     """
     four, sixteen = (run_python(code.format(k), NUMBA_CACHE_DIR=str(tmp_path)) for k in (4, 16))
     assert four != sixteen
+
+
+def test_rounding_does_not_depend_on_which_kernel_was_compiled_first(tmp_path):
+    code = """
+        import numpy
+        from tests import test_jit
+        z = numpy.exp(1j * numpy.arange(200.0))
+        for name in {}:
+            out = numpy.empty(199, complex)
+            getattr(test_jit, name)(z, out)
+        print(out.tolist())
+    """
+    alone, second = (
+        run_python(code.format(names), NUMBA_CACHE_DIR=str(tmp_path / names[0]))
+        for names in (["_products"], ["_fast_products", "_products"])
+    )
+    assert alone == second

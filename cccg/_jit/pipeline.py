@@ -14,6 +14,9 @@ from cccg._jit.cache import digest, source_stamp
 from cccg._jit.linking import KernelLibrary, StepLibrary
 from cccg._jit.lowering import EXTREMES, KernelLowering, StepLowering
 
+_HELPERS: dict[Any, Any] = {}
+"""numba's, such as the complex product. Its shared ones round as their first caller asked."""
+
 
 class _Typing:
     """numba's typing context with a memory: it tries dozens of rules on every ``i + 1``."""
@@ -52,6 +55,8 @@ class Pipeline(compiler.CompilerBase):
         state.library = library(state.targetctx.codegen(), state.func_id.func_qualname)
         state.library.enable_object_caching()
         state.typingctx = _Typing()
+        strict = state.targetctx.subtarget(fastmath=False, cached_internal_func=_HELPERS)
+        state.targetctx.compile_subroutine = strict.compile_subroutine
         for each in (
             untyped_passes.TranslateByteCode,
             untyped_passes.FixupArgs,
