@@ -243,7 +243,16 @@ def newton(
                 continue
             (x, f, g), steps = found, steps + 1
             status = 99 if callback and _asks_to_stop(callback, x, f) else None
-    calls = {"nfev": objective.nfev, "njev": objective.njev, "nhev": objective.nhev}
-    counts = {"nit": steps, **calls, "cg_iterations": directions.iterations}
-    verdict = {"success": status == 0, "status": status, "message": _MESSAGES[status]}
-    return OptimizeResult(x=x, fun=f, jac=g, **verdict, **counts)
+    return OptimizeResult(
+        x=x,
+        fun=f,
+        jac=g,
+        success=status == 0,
+        status=status,
+        message=_MESSAGES[status],
+        nit=steps,
+        nfev=objective.nfev,
+        njev=objective.njev,
+        nhev=objective.nhev,
+        cg_iterations=directions.iterations,
+    )

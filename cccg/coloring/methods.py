@@ -116,9 +116,8 @@ def color(
         rows, columns = _bidirectional(P, method, seed, max_steps)
     elif P.nnz:
         side = P if partition == "column" else P.T
-        graph = (
-            column_graph(side, limit, 150 if method in ("rlf", "best") else 8) if on_graph else None
-        )
+        bytes_per_edge = 150 if method in ("rlf", "best") else 8
+        graph = column_graph(side, limit, bytes_per_edge) if on_graph else None
         colors = ColumnColorer(side, graph).color(method)
         rows, columns = (rows, colors) if partition == "column" else (colors, columns)
     return Coloring(P, partition, method, rows, columns)

@@ -60,7 +60,9 @@ class Pattern:
         self, shape: tuple[int, int], rows: Lists | None = None, columns: Lists | None = None
     ) -> None:
         self.shape = shape
-        vars(self).update({k: v for k, v in (("rows", rows), ("columns", columns)) if v})
+        vars(self).update(
+            {k: v for k, v in (("rows", rows), ("columns", columns)) if v is not None}
+        )
 
     @cached_property
     def rows(self) -> Lists:
@@ -99,7 +101,9 @@ def check_pattern(A: MatrixLike) -> Pattern:
     sparse = checked_sparse(A, "the pattern")
     ptr, idx, _ = compressed_arrays(sparse, with_values=False)
     lists = Lists(ptr.copy(), idx.copy())
-    return Pattern(sparse.shape, **{"columns" if sparse.format == "csc" else "rows": lists})
+    if sparse.format == "csc":
+        return Pattern(sparse.shape, columns=lists)
+    return Pattern(sparse.shape, rows=lists)
 
 
 def symmetrized(pattern: Pattern) -> Pattern:

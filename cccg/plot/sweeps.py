@@ -47,9 +47,9 @@ def _against_eta(table: Table, column: str, ax: Axes) -> Axes:
         color, marker = ordering_style(name)
         x, y = [place[row.eta] for row in rows], [row[column] for row in rows]
         handles += ax.plot(x, y, color=color, marker=marker, markersize=5, linewidth=1.3)
-        if shifted := [(place[row.eta], row[column]) for row in rows if row.restarts]:
-            x, y = map(list, zip(*shifted, strict=True))
-            ax.scatter(x, y, 30, "white", marker=marker, edgecolors=color, zorder=3)
+        if shifted := [k for k, row in enumerate(rows) if row.restarts]:
+            points = np.take(x, shifted), np.take(y, shifted)
+            ax.scatter(*points, 30, "white", marker=marker, edgecolors=color, zorder=3)
     ax.set_xticks(list(place.values()), map(str, place))
     legend(ax, handles, table.orderings)
     return ax

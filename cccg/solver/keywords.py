@@ -20,7 +20,9 @@ _FACTOR_KEYWORDS = ("eta", "ordering", "threads", "max_memory", "triangle", *REF
 _SOLVE_KEYWORDS = ("rtol", "atol", "x0", "maxiter", "stop", "callback", "progress")
 _OTHER_KEYWORDS = ("ritz_limit", "n_systems", "preconditioner")
 _INSTEAD_OF = {
-    "rtol (relative) or atol (absolute)": ("tol", "tolerance", "reltol", "abstol"),
+    "rtol (relative) or atol (absolute)": ("tol", "tolerance"),
+    "rtol": ("reltol",),
+    "atol": ("abstol",),
     "maxiter": ("maxit", "max_iter", "maxiters", "max_iterations"),
     "preconditioner= in cccg.solve or cccg.Solver": ("M", "preconditioner"),
     "ordering": ("order", "perm", "reorder", "permc_spec", "ordering_method"),
@@ -31,7 +33,8 @@ _INSTEAD_OF = {
     "storage": ("dtype",),
     "threads": ("n_jobs", "workers", "num_threads"),
     "progress": ("verbose",),
-    'triangle="lower" or "upper"': ("lower", "uplo"),
+    'triangle="lower"': ("lower",),
+    "triangle": ("uplo",),
     "it as a keyword of solve": _SOLVE_KEYWORDS,
     "it when the Solver is made": (*_FACTOR_KEYWORDS, "ritz_limit"),
     "it as a keyword of cccg.Solver": ("n_systems",),

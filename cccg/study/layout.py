@@ -53,7 +53,11 @@ def fill_grid(rows: Sequence[Row]) -> Grid:
     """For the rows of one matrix."""
     orderings, by_eta = _by_eta(rows)
     lines = [
-        [str(eta), *(cell_text(row and row.nnz_l) for row in cells), *map(iterations_text, cells)]
+        [
+            str(eta),
+            *(cell_text(row.nnz_l if row else None) for row in cells),
+            *map(iterations_text, cells),
+        ]
         for eta, cells in by_eta.items()
     ]
     title = f"{rows[0].matrix}: fill and iterations"

@@ -49,7 +49,7 @@ def _best_grid(table: Rows) -> layout.Grid:
     fastest, fewest = table.best("total_s"), table.best("iterations")
     lines = []
     for name, row in fastest.items():
-        times = [seconds and 1000 * seconds for seconds in (row.total_s, row.cholmod_s)]
+        times = [None if s is None else 1000 * s for s in (row.total_s, row.cholmod_s)]
         least = fewest[name]
         values = [row.ordering, row.eta, row.nnz_l, row.iterations, times[0]]
         values += [least.ordering, least.eta, least.iterations, row.cholmod_nnz, times[1]]
