@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cccg._check.memory import require_memory
+from cccg._check.vectors import check_permutation
 from cccg._graph.adjacency import Graph, graph_of_pattern
 from cccg._strategy.timings import Stopwatch
 from cccg._system.matrix import Matrix
@@ -16,7 +17,7 @@ from cccg.factor.options import FactorOptions
 from cccg.factor.ordered import OrderedMatrix
 from cccg.factor.scaling import Scaling
 from cccg.orderings.banded import is_local, split_into_parts
-from cccg.orderings.registry import OrderingLike, order, ordering_name
+from cccg.orderings.registry import OF_THE_GRAPH, OrderingLike, order, ordering_name
 
 Built = Scaling | Cholesky
 
@@ -67,10 +68,12 @@ class Setup:
                 name = "natural" if is_local(A.ptr, A.idx) else "rcm"
             if named and name == "natural":
                 perm = np.arange(A.n, dtype=np.int32)
-            elif named and name in ("rcm", "amd"):
+            elif named and name in OF_THE_GRAPH:
                 perm = order(self.graph(), name)
-            else:
+            elif named or callable(ordering):
                 perm = order(A.to_scipy(), ordering)
+            else:
+                perm = check_permutation(ordering, A.n)
         ordered = OrderedMatrix(A, name, perm)
         if self._graph is not None and name == "amd":
             ordered.graph = self._graph

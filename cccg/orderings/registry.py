@@ -46,6 +46,8 @@ _BUILTIN: dict[str, Callable[..., Array]] = {
     "weighted-rcm": weighted_rcm,
     "auto": natural_or_rcm,
 }
+OF_THE_GRAPH = _BUILTIN.keys() - {"weighted-rcm"}
+"""The orderings that read no values, and so take a `Graph`."""
 _OTHER_NAMES = {
     "natural": ("none", "identity", "original"),
     "colcount": ("col", "colperm", "column-count"),
@@ -134,7 +136,7 @@ def order(A: MatrixLike, ordering: OrderingLike = "auto", **options: Any) -> Arr
         function = _BUILTIN[name]
         if options:
             refuse_unknown(options, list(inspect.signature(function).parameters)[1:])
-        subject = check_square(A) if function is weighted_rcm else check_graph(A)
+        subject = check_graph(A) if name in OF_THE_GRAPH else check_square(A)
         return function(subject, **options)
     csr = check_square(A)
     if callable(ordering):
