@@ -135,14 +135,17 @@ class ConjugateGradients:
 
     def restart(self, M: Preconditioner) -> None:
         """Go on with M, after `settle`. If all had finished, those that stopped short go on."""
-        self.preconditioner, start = M, self._best.copy() if self.finished else self._x
-        for column in self.stopped_short() if self.finished else ():
-            column.status = None
+        self.preconditioner, is_rescue = M, self.finished
+        if is_rescue:
+            for column in self.stopped_short():
+                column.status = None
         for _, column in self._unsettled():
             column.coefficients, column.restarts, column.idle_restarts = [], 0, 0
         self._set_tolerances()
-        if self._test.preconditioned or start is not self._x:
-            self._move_to(start)
+        if is_rescue:
+            self._move_to(self._best.copy())
+        elif self._test.preconditioned:  # The measure of the residual depends on M.
+            self._move_to(self._x)
 
     def _unsettled(self) -> list[tuple[int, Convergence]]:
         return [(k, column) for k, column in enumerate(self.columns) if column.status is None]

@@ -55,11 +55,13 @@ class AutoStrategy(RitzCheck):
         self.seen, self.candidates = examine(self.A), Candidates(setup, built)
         self.members = team_size(product_work(self.A), setup.asked.threads)
         self.hard_budget = systems * HARD_STEPS * costs.scaled_step(self.A, self.members) + 2e6
-        plan, reason = (None, "") if built else self._first()
+        if built:
+            super().__init__(setup, built)
+            return
+        plan, reason = self._first()
         scaling = Plan(self.candidates.fixed, FactorOptions(-self.A.n))
-        super().__init__(setup, built or setup.build(plan or scaling))
-        if not built:
-            self.announce(reason if plan else "a few steps show whether scaling is enough")
+        super().__init__(setup, setup.build(plan or scaling))
+        self.announce(reason if plan else "a few steps show whether scaling is enough")
 
     def _first(self) -> tuple[Plan | None, str]:
         seen, candidates = self.seen, self.candidates

@@ -71,5 +71,4 @@ class Strategy:
 
     def announce(self, reason: str) -> None:
         """Record why the present factor was chosen."""
-        F = self.preconditioner.operator
-        self.decisions.append(f"{F._summary}: {reason}")
+        self.decisions.append(f"{self.preconditioner.operator._summary}: {reason}")
