@@ -8,6 +8,7 @@ barriers, which cost a fraction of a microsecond and yield the core when they ha
 import os
 import sys
 import threading
+import time
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -57,19 +58,19 @@ def run_team(size: int, task: Callable[[int, Array], _Outcome]) -> _Outcome:
             errors.append(error)
             abort(signals)
 
-    started = []
+    others = [threading.Thread(target=member, args=(rank,), daemon=True) for rank in range(1, size)]
     try:
-        for rank in range(1, size):
-            thread = threading.Thread(target=member, args=(rank,), daemon=True)
+        for thread in others:
             thread.start()
-            started.append(thread)
         outcome = task(0, signals)
+        for thread in others:
+            thread.join()
     except BaseException:
         abort(signals)
+        # Not `join`, which cannot be trusted once Ctrl-C has broken into it or into `start`.
+        while not set(others).isdisjoint(threading.enumerate()):
+            time.sleep(0.001)
         raise
-    finally:
-        for thread in started:
-            thread.join()
     if errors:
         raise errors[0]
     return outcome

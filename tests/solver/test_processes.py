@@ -37,6 +37,25 @@ def test_an_error_in_one_member_is_raised_by_the_team():
 
 
 @posix
+def test_ctrl_c_in_the_wait_for_a_member_leaves_none_behind():
+    code = """
+        import signal, threading, time
+        from cccg._jit.team import run_team
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        def task(rank, signals):
+            if rank:
+                time.sleep(0.2)
+                signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+                time.sleep(0.2)
+        try:
+            run_team(2, task)
+        except KeyboardInterrupt:
+            print(threading.active_count())
+    """
+    assert run_python(code).strip() == "1"
+
+
+@posix
 def test_a_forked_child_solves_on_threads():
     code = """
         import os, numpy, cccg
@@ -53,7 +72,7 @@ def test_a_forked_child_solves_on_threads():
 def test_ctrl_c_stops_a_long_threaded_solve():
     """Left alone, this solve takes minutes."""
     code = """
-        import numpy, signal, threading, time, cccg
+        import numpy, signal, threading, cccg
         signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
         A = cccg.gallery.poisson(2_000_000)
         cccg.solve(A[:9, :9], numpy.ones(9), eta=-9)
@@ -63,10 +82,7 @@ def test_ctrl_c_stops_a_long_threaded_solve():
         try:
             solver.solve(numpy.ones(2_000_000))
         except KeyboardInterrupt:
-            # Ctrl-C may have come in the very wait for a member, which then ends a moment later.
-            deadline = time.monotonic() + 10
-            while threading.active_count() > 1 and time.monotonic() < deadline:
-                time.sleep(0.01)
+            timer.join()
             print("interrupted with", threading.active_count(), "thread")
     """
     with subprocess.Popen(
