@@ -8,8 +8,8 @@ import numpy as np
 
 from cccg._graph.adjacency import Graph
 from cccg._graph.components import by_components
+from cccg._graph.greedy import color_graph
 from cccg._types import Array
-from cccg.coloring.greedy import color_graph
 
 
 def multicolor_order(graph: Graph) -> Array:
