@@ -42,7 +42,7 @@ class KernelLibrary(StepLibrary):
             if function.name not in own:
                 function.linkage = Linkage.internal
         passes = self._codegen._module_pass_manager()
-        # From numba 0.62 the passes come with a builder that `run` needs.
+        # numba 0.60 gives a pass manager; 0.68 gives it with a builder that `run` needs.
         manager, *builder = passes if isinstance(passes, tuple) else [passes]
         manager.run(self._final_module, *builder)
         self._finalize_final_module()
