@@ -1,6 +1,7 @@
-"""python -m experiments.benchmarks [PART ...] [--out DIR] [--problems NAME ...]"""
+"""python -m experiments.benchmarks [PART ...] [--out DIR] [--problems NAME ...] [--systems DIR]"""
 
 import argparse
+import sys
 from functools import partial
 from pathlib import Path
 
@@ -14,11 +15,13 @@ from experiments.benchmarks import (
     release,
     settings,
 )
+from experiments.benchmarks.applications import race
 
 
 def main() -> None:
     parts = {
         "peers": against_peers.run,
+        "applications": race.run,
         "sweep": settings.sweep,
         "threads": kernels.threads,
         "bandwidth": kernels.bandwidth,
@@ -42,14 +45,26 @@ def main() -> None:
     )
     parser.add_argument("--out", type=Path, default=Path("out/benchmarks"))
     parser.add_argument(
-        "--problems", nargs="+", help="for peers and release: matrix or gallery names"
+        "--problems", nargs="+", help="for peers, applications and release: which of them"
     )
     parser.add_argument("--commit", default=release.RELEASE, help="for startup and release")
+    parser.add_argument("--systems", type=Path, help="for applications: the folder of systems")
+    parser.add_argument(
+        "--petsc-python", default=sys.executable, help="for applications: one that has petsc4py"
+    )
     arguments = parser.parse_args()
     chosen = list(parts) if arguments.parts == ["all"] else arguments.parts or ["peers"]
     if unknown := set(chosen) - set(parts):
         parser.error(f"unknown part {unknown.pop()!r}")
     parts["peers"] = partial(against_peers.run, names=arguments.problems)
+    if "applications" in chosen and arguments.systems is None:
+        parser.error("the part applications needs --systems DIR")
+    parts["applications"] = partial(
+        race.run,
+        folder=arguments.systems,
+        names=arguments.problems,
+        petsc_python=arguments.petsc_python,
+    )
     parts["startup"] = partial(release.first_run, commit=arguments.commit)
     parts["release"] = partial(release.speed, commit=arguments.commit, names=arguments.problems)
     arguments.out.mkdir(parents=True, exist_ok=True)

@@ -1,0 +1,1 @@
+"""Systems as applications build them, with their own loads, against the best solvers we know."""

@@ -1,0 +1,80 @@
+"""The solvers that run in one process, on all its cores.
+
+Each takes a system and a tolerance, puts the matrix into the form that its library wants, and
+returns the function that is timed.
+"""
+
+import itertools
+from collections.abc import Callable
+
+import numpy as np
+import scipy.sparse as sp
+
+import cccg
+from cccg._types import Array
+from cccg.study.cholmod import cholmod_factor
+from experiments.benchmarks.applications.system import System
+
+Timed = Callable[[], tuple[Array, int]]
+"""Returns x and the steps."""
+MAXITER = 50_000
+
+
+def ours(system: System, rtol: float, coordinates: bool = False) -> Timed:
+    def solve() -> tuple[Array, int]:
+        points = system.coordinates if coordinates else None
+        result = cccg.solve(system.A, system.b, rtol=rtol, coordinates=points)
+        return result.x, result.iterations
+
+    solve()  # Which kernels it compiles or loads depends on the matrix.
+    return solve
+
+
+def pardiso(system: System, rtol: float) -> Timed:
+    import pypardiso
+
+    upper = sp.csr_matrix(sp.triu(system.grounded().A))
+    pypardiso.PyPardisoSolver(mtype=2).solve(upper[:99, :99], system.b[:99])
+    return lambda: (pypardiso.PyPardisoSolver(mtype=2).solve(upper, system.b), 0)
+
+
+def cholmod(system: System, rtol: float) -> Timed:
+    by_columns = system.grounded().A.T
+    cholmod_factor(by_columns[:99, :99])
+    return lambda: (cholmod_factor(by_columns).solve(system.b), 0)
+
+
+def _rigid_modes(points: Array) -> Array:
+    unit = np.eye(points.shape[1])
+    modes = [np.tile(axis, len(points)) for axis in unit]
+    for i, j in itertools.combinations(range(len(unit)), 2):
+        modes.append(np.kron(points[:, i], unit[j]) - np.kron(points[:, j], unit[i]))
+    return np.column_stack(modes)
+
+
+def pyamg_solver(system: System, rtol: float, classical: bool = False) -> Timed:
+    import pyamg
+
+    A, B = sp.csr_matrix(system.A), None
+    if system.coordinates is not None and not classical:
+        A, B = A.tobsr((system.block_size,) * 2), _rigid_modes(system.coordinates)
+
+    def solve() -> tuple[Array, int]:
+        levels = (
+            pyamg.ruge_stuben_solver(A) if classical else pyamg.smoothed_aggregation_solver(A, B)
+        )
+        residuals: list[float] = []
+        x = levels.solve(system.b, tol=rtol, accel="cg", maxiter=MAXITER, residuals=residuals)
+        return x, len(residuals) - 1
+
+    return solve
+
+
+def apxchol_solver(system: System, rtol: float) -> Timed:
+    import apxchol
+
+    def solve() -> tuple[Array, int]:
+        result = apxchol.factorize(system.A).solve(system.b, rtol=rtol, maxiter=MAXITER)
+        return result.x, result.iters
+
+    return solve

@@ -1,0 +1,87 @@
+"""Wall time from the matrix to a residual of 1e-8, or to the rounding floor if that is higher."""
+
+import sys
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import cccg
+from experiments.benchmarks.applications.attempt import Attempt, attempt
+from experiments.benchmarks.applications.entrants import ENTRANTS, OURS, OURS_ALONE, PEERS
+from experiments.benchmarks.applications.system import System, load_system, names_in
+from experiments.common import geometric_mean, show
+
+RTOL, TIMEOUT = 1e-8, 60.0
+_HOPELESS = 4.0
+"""A peer is stopped once it has taken this many times as long as the fastest so far."""
+_CONTENDER, _ROUNDS = 1.3, 3
+"""We, and peers this near the fastest, run this often in all, and keep our best times."""
+_DRIFT = 10.0
+"""Peers stop on a recurred residual, which near the floor is this much below the true one."""
+
+
+def _tolerance(system: System) -> float:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", cccg.ConvergenceWarning)
+        return max(RTOL, system.rounding_floor(cccg.solve(system.A, system.b, rtol=1e-6).x))
+
+
+def _race(system: System, folder: Path, name: str, petsc_python: str) -> dict[str, Attempt]:
+    rtol, best = _tolerance(system), [Attempt()] * len(ENTRANTS)
+    for turn in range(_ROUNDS):
+        for k, entrant in enumerate(ENTRANTS):
+            is_peer = entrant.solver in PEERS
+            fastest = min(
+                a.seconds for a, e in zip(best, ENTRANTS, strict=True) if e.solver in PEERS
+            )
+            if turn and is_peer and not best[k].seconds <= _CONTENDER * fastest:
+                continue
+            if entrant.solver == OURS_ALONE and system.coordinates is None:
+                best[k] = best[0]
+                continue
+            timeout = min(TIMEOUT, 2 + _HOPELESS * fastest) if is_peer else TIMEOUT
+            new = attempt(k, folder, name, rtol, timeout, petsc_python)
+            if not new.failure and not system.residual(new.x) <= (_DRIFT if is_peer else 1) * rtol:
+                new = Attempt(failure="no convergence")
+            print(name, entrant.solver, new.failure or f"{new.seconds:.2f} s", file=sys.stderr)
+            best[k] = min(new, best[k], key=lambda each: each.seconds)
+    slowest_first = sorted(zip(ENTRANTS, best, strict=True), key=lambda pair: -pair[1].seconds)
+    return {entrant.solver: outcome for entrant, outcome in slowest_first}
+
+
+def _against_fastest(system: System, outcomes: dict[str, Attempt]) -> list[Any]:
+    """Our errors are taken against the peer that has the least residual."""
+    finished = [peer for peer in PEERS if not outcomes[peer].failure]
+    if not finished:
+        return ["none", *[np.nan, 0, np.nan] * 2]
+    rival = min(finished, key=lambda peer: outcomes[peer].seconds)
+    reference = min((outcomes[peer].x for peer in finished), key=system.residual)
+    row: list[Any] = [rival]
+    for own in (outcomes[OURS], outcomes[OURS_ALONE]):
+        error = own.failure or f"{system.error(own.x, reference):.0e}"
+        row += [outcomes[rival].seconds / own.seconds, own.steps, error]
+    return row
+
+
+def run(out: Path, folder: Path, names: list[str] | None, petsc_python: str) -> str:
+    solvers, times, memory, ratios = [OURS, OURS_ALONE, *PEERS], [], [], []
+    for name in names or names_in(folder):
+        system = load_system(folder, name)
+        outcomes = _race(system, folder, name, petsc_python)
+        in_order = [outcomes[solver] for solver in solvers]
+        times.append([name, *(o.failure or o.seconds for o in in_order)])
+        memory.append([name, *(None if o.failure else round(o.peak_bytes / 1e6) for o in in_order)])
+        ratios.append([name, system.b.size, *_against_fastest(system, outcomes)])
+    means = [geometric_mean(row[column] for row in ratios) for column in (3, 6)]
+    ratios.append(["geometric mean", None, None, means[0], None, None, means[1], None, None])
+    header = ["system", "unknowns", "fastest peer", "speed-up", "steps", "error of x"]
+    header += ["speed-up, matrix alone", "steps", "error of x"]
+    return "\n".join(
+        [
+            show("Seconds", ["system", *solvers], times),
+            show("Peak memory above A and b, MB", ["system", *solvers], memory),
+            show("Against the fastest peer", header, ratios),
+        ]
+    )

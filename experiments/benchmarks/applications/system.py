@@ -1,0 +1,59 @@
+"""A system in a folder: NAME.npz, NAME_b.npy and, for a solid, NAME_coordinates.npy."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from cccg._types import Array, Sparse
+
+
+class System(NamedTuple):
+    A: Sparse
+    b: Array
+    coordinates: Array | None
+    """A row a node; the unknowns are interleaved by node."""
+
+    @property
+    def block_size(self) -> int:
+        return 1 if self.coordinates is None else self.coordinates.shape[1]
+
+    @property
+    def is_singular(self) -> bool:
+        """Whether the constants are a null space."""
+        return bool((abs(self.A @ np.ones(self.b.size)) < 1e-12 * self.A.diagonal()).all())
+
+    def residual(self, x: Array) -> float:
+        return float(np.linalg.norm(self.b - self.A @ x) / np.linalg.norm(self.b))
+
+    def rounding_floor(self, x: Array) -> float:
+        """The relative residual that rounding alone may leave."""
+        bound = np.finfo(float).eps * np.linalg.norm(abs(self.A) @ abs(x))
+        return float(bound / np.linalg.norm(self.b))
+
+    def error(self, x: Array, reference: Array) -> float:
+        if self.is_singular:
+            x, reference = x - x.mean(), reference - reference.mean()
+        return float(abs(x - reference).max() / abs(reference).max())
+
+    def grounded(self) -> "System":
+        """For a direct solver: a singular system is tied to the ground at its first node."""
+        if not self.is_singular:
+            return self
+        A = self.A.copy()
+        A[0, 0] *= 2
+        return self._replace(A=A)
+
+
+def names_in(folder: Path) -> list[str]:
+    return sorted(path.stem for path in folder.glob("*.npz"))
+
+
+def load_system(folder: Path, name: str) -> System:
+    points = folder / f"{name}_coordinates.npy"
+    return System(
+        sp.csr_array(sp.load_npz(folder / f"{name}.npz")),
+        np.load(folder / f"{name}_b.npy"),
+        np.load(points) if points.exists() else None,
+    )
