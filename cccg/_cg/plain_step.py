@@ -8,7 +8,7 @@ from cccg._jit import fast_step
 from cccg._jit.lanes import at, inner, put, real_zero
 from cccg._system.passes import PP, RR, RZ, Member, Vectors, contribute, move
 from cccg._system.preconditioner import Preconditioner, Step
-from cccg._system.product import Rows, multiply_rows, product_work
+from cccg._system.product import Rows, multiply_rows, product_work, rows_of
 
 
 class PlainPasses(NamedTuple):
@@ -45,7 +45,7 @@ class PlainStep(Step):
 
     def __init__(self, M: Preconditioner) -> None:
         A, self._apply = M.matrix, M.apply
-        passes = PlainPasses(Rows(A.ptr, A.idx, A.values, A.diagonal))
+        passes = PlainPasses(rows_of(A))
         super().__init__(passes, np.array([0, A.n]), product_work(A))
 
     def prepare(self, v: Vectors, wanted: int) -> int:

@@ -25,6 +25,7 @@ _LINE = 16
 _ABORTED = 0
 _SPINS_BEFORE_YIELD = 2000
 _MOST_DEFAULT_THREADS = 4
+_LEAST_PIECE, _LONGEST_PIECE = 5e5, 2e8
 _yield_core = types.ExternalFunction(
     "SwitchToThread" if sys.platform == "win32" else "sched_yield", types.int32()
 )
@@ -74,6 +75,26 @@ def run_team(size: int, task: Callable[[int, Array], _Outcome]) -> _Outcome:
     if errors:
         raise errors[0]
     return outcome
+
+
+def share_out(
+    task: Callable[[int, int], _Outcome], count: int, work: float, threads: int
+) -> list[_Outcome]:
+    """Run ``task(first, end)`` on pieces of ``range(count)``, and list what it returns, in order.
+
+    `work` is that of all pieces, in about nanoseconds. Ctrl-C is seen between them.
+    """
+    size = max(1, min(threads, int(work / _LEAST_PIECE)))
+    pieces = size * (1 + int(work / (size * _LONGEST_PIECE)))
+    outcomes: list[Any] = [None] * pieces
+
+    def member(rank: int, signals: Array) -> None:
+        for piece in range(rank, pieces, size):
+            if not is_aborted(signals):
+                outcomes[piece] = task(count * piece // pieces, count * (piece + 1) // pieces)
+
+    run_team(size, member)
+    return outcomes
 
 
 def abort(signals: Array) -> None:

@@ -64,6 +64,14 @@ class Matrix:
         return np.array_equal(self.ptr, other.ptr) and np.array_equal(self.idx, other.idx)
 
 
+def symmetrized(A: Matrix) -> Matrix:
+    """A with a symmetric pattern: itself, or its mean with its transpose."""
+    if A.symmetric_pattern:
+        return A
+    half = A.to_scipy() / 2
+    return Matrix(*compressed_arrays(half + half.conj().T), A.diagonal, symmetric_pattern=True)
+
+
 @kernel
 def _count_unusable(values: Array) -> tuple[int, int]:
     zeros = non_finite = 0

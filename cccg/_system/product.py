@@ -21,6 +21,10 @@ class Rows(NamedTuple):
     diagonal: Array
 
 
+def rows_of(A: Matrix) -> Rows:
+    return Rows(A.ptr, A.idx, A.values, A.diagonal)
+
+
 def product_work(A: Matrix) -> int:
     return A.nnz + _ROW_WORK * A.n
 

@@ -50,10 +50,15 @@ def _allocate(
 
 
 def build_factor(
-    ordered: OrderedMatrix, options: FactorOptions, threads: int = 1, max_memory: int | None = None
+    ordered: OrderedMatrix,
+    options: FactorOptions,
+    threads: int = 1,
+    max_memory: int | None = None,
+    least_shift: float = 0.0,
 ) -> Factor:
     elimination = _allocate(ordered, options, threads, max_memory)
-    for restarts, shift in enumerate(_growing_shifts(options.shift == "search")):
+    for restarts, added in enumerate(_growing_shifts(options.shift == "search")):
+        shift = least_shift + added
         if (d := elimination.attempt(shift)) is not None:
             numeric = Numeric(*elimination.result(), d, ordered.perm, shift, restarts)
             return Factor(options, ordered.name, ordered.matrix, numeric)

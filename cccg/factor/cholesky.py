@@ -80,8 +80,14 @@ def _backward(A: CholeskyPasses, v: Vectors, beta: Any, first: int, end: int) ->
         p = substitute_back(A.L, v.z, j) + beta * at(v.p, j)
         put(v.p, j, p)
         below = zero(v.r)
-        prefetch(V.values, V.ptr[j] - AHEAD // 2)
-        prefetch(V.rows, V.ptr[j] - AHEAD // 2)
+        ahead, last = V.ptr[j] - AHEAD // 2, V.ptr[j + 1] - AHEAD // 2
+        while True:  # The hardware does not follow long rows that are taken last first.
+            keep_rolled()
+            prefetch(V.values, ahead)
+            prefetch(V.rows, ahead)
+            ahead += 8
+            if ahead >= last:
+                break
         for k in range(V.ptr[j], V.ptr[j + 1]):
             keep_rolled()
             i, value = V.rows[k], V.values[k]
@@ -95,27 +101,34 @@ def _backward(A: CholeskyPasses, v: Vectors, beta: Any, first: int, end: int) ->
 
 
 @fast_kernel
-def _enter(perm: Array, scale: Array, r: Array, out: Array) -> None:
+def to_ordered(perm: Array, scale: Array, r: Array, out: Array) -> None:
     for j in range(perm.size):
         put(out, j, scale[perm[j]] * at(r, perm[j]))
 
 
 @fast_kernel
-def _leave(position: Array, scale: Array, e: Array, x: Array, out: Array) -> None:
+def from_ordered(position: Array, scale: Array, e: Array, x: Array, out: Array) -> None:
     for i in range(position.size):
         put(out, i, at(x, i) + scale[i] * at(e, position[i]))
 
 
+def shares_of(parts: Array, n: int, size: int) -> Array:
+    """The row bounds of each member: whole parts, and for the last the tail too."""
+    shares = parts[np.arange(size + 1) * (parts.size - 1) // size]
+    shares[-1] = n
+    return shares
+
+
 @dataclass
-class _OrderedStep(Step):
+class OrderedStep(Step):
     ordered: OrderedMatrix
 
     def enter(self, r: Array, out: Array) -> None:
-        _enter(self.ordered.perm, self.ordered.matrix.scale, as_lanes(r), as_lanes(out))
+        to_ordered(self.ordered.perm, self.ordered.matrix.scale, as_lanes(r), as_lanes(out))
 
     def leave(self, e: Array, x: Array) -> Array:
         out = np.empty_like(x)
-        _leave(self.ordered.position, self.ordered.matrix.scale, *map(as_lanes, (e, x, out)))
+        from_ordered(self.ordered.position, self.ordered.matrix.scale, *map(as_lanes, (e, x, out)))
         return out
 
 
@@ -124,6 +137,11 @@ class Cholesky(Preconditioner):
     matrix: Matrix
     operator: Factor
     ordered: OrderedMatrix
+    coarsening = None
+
+    @property
+    def factor(self) -> Factor:
+        return self.operator
 
     @property
     def _work(self) -> int:
@@ -132,10 +150,11 @@ class Cholesky(Preconditioner):
     def members(self, threads: int) -> int:
         return team_size(self._work, min(threads, self.ordered.parts.size - 1))
 
-    def fused_step(self, threads: int) -> Step:
-        A, F, size = self.ordered, self.operator, self.members(threads)
+    def passes(self) -> CholeskyPasses:
+        A, F = self.ordered, self.operator
         assert F._columns is not None
-        passes = CholeskyPasses(A.triangle, F._columns, F._inverse_d, A.diagonal, int(A.parts[-1]))
-        shares = A.parts[np.arange(size + 1) * (A.parts.size - 1) // size]
-        shares[-1] = self.matrix.n
-        return _OrderedStep(passes, shares, self._work, A)
+        return CholeskyPasses(A.triangle, F._columns, F._inverse_d, A.diagonal, int(A.parts[-1]))
+
+    def fused_step(self, threads: int) -> Step:
+        shares = shares_of(self.ordered.parts, self.matrix.n, self.members(threads))
+        return OrderedStep(self.passes(), shares, self._work, self.ordered)

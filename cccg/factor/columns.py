@@ -44,17 +44,23 @@ def _fetch(L: Columns, p: int, q: int) -> None:
 
 
 @fast_step
+def eliminate(L: Columns, z: Array, j: int, y: Any) -> None:
+    """z ← z − y·L[:, j], below the diagonal."""
+    p, q = L.start[j], L.row_start[j]
+    _fetch(L, p + AHEAD, q + AHEAD)
+    for k in range(L.length[j]):
+        keep_rolled()
+        i = L.rows[q + k]
+        put(z, i, at(z, i) - L.values[p + k] * y)
+
+
+@fast_step
 def forward(L: Columns, inverse_d: Array, z: Array, first: int, end: int) -> Any:
     """Columns first … end − 1 of z ← D⁻¹L⁻¹z. Returns their share of zᴴ(LDLᴴ)⁻¹z."""
     energy = real_zero(z)
     for j in range(first, end):
         y = at(z, j)
-        p, q = L.start[j], L.row_start[j]
-        _fetch(L, p + AHEAD, q + AHEAD)
-        for k in range(L.length[j]):
-            keep_rolled()
-            i = L.rows[q + k]
-            put(z, i, at(z, i) - L.values[p + k] * y)
+        eliminate(L, z, j, y)
         scaled = inverse_d[j] * y
         put(z, j, scaled)
         energy += inner(y, scaled)

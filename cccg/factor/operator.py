@@ -4,15 +4,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import LinearOperator
 
 from cccg._check.memory import format_bytes
-from cccg._check.sparse import kernel_ready, numeric_array, to_scipy
+from cccg._check.sparse import to_scipy
 from cccg._jit import fast_kernel
 from cccg._jit.lanes import as_lanes, at, put
 from cccg._output.text import summary_table
 from cccg._system.matrix import Matrix
-from cccg._system.panels import as_real_columns, from_real_columns, padded, panels
+from cccg._system.operator import PanelOperator
 from cccg._types import Array, Sparse
 from cccg.factor.columns import Columns, forward, pack, substitute_back
 from cccg.factor.options import FactorOptions
@@ -49,7 +48,7 @@ def _read_only(array: Array) -> Array:
     return view
 
 
-class Factor(LinearOperator):
+class Factor(PanelOperator):
     """``(S·A·S)[perm][:, perm] + shift·I ≈ L·diag(d)·Lᴴ``, where ``S = diag(scale)``.
 
     ``F @ r`` applies the inverse of the approximation to A, so a factor is the ``M=`` of SciPy's
@@ -135,29 +134,13 @@ class Factor(LinearOperator):
         else:
             _apply_inverse(self._columns, self._inverse_d, self._perm, self._scale, r, scratch, out)
 
-    def _apply_panel(self, block: Array) -> Array:
-        r = kernel_ready(padded(block), self.dtype)
+    def _apply_padded(self, r: Array) -> Array:
         out = np.empty_like(r)
         self._apply_into(as_lanes(r), as_lanes(np.empty_like(r)), as_lanes(out))
-        return out[:, : block.shape[1]]
+        return out
 
-    def _matmat(self, X: Any) -> Array:
-        X = numeric_array(X.toarray() if sp.issparse(X) else X, "the operand")
-        if self._columns is None or X.size == 0:
-            return self._inverse_d[:, None] * X
-        is_complex = self.dtype.kind == "c"
-        columns = as_real_columns(X, is_complex)
-        results = [self._apply_panel(columns[:, p]) for p in panels(columns.shape[1], is_complex)]
-        joined = results[0] if len(results) == 1 else np.hstack(results)
-        return from_real_columns(joined, X.dtype.kind == "c")
-
-    def _matvec(self, x: Any) -> Array:
-        return self._matmat(np.asarray(x).reshape(self.shape[0], 1))
-
-    _rmatvec = _matvec
-
-    def _adjoint(self) -> "Factor":
-        return self
+    def _apply_block(self, X: Array) -> Array:
+        return self._inverse_d[:, None] * X if self._columns is None else super()._apply_block(X)
 
     def __repr__(self) -> str:
         shift = f"{self.shift:g} after {self.restarts} restarts" if self.restarts else 0

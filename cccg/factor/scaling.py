@@ -10,7 +10,7 @@ from cccg._jit.lanes import at, inner, put, real_zero
 from cccg._system.matrix import Matrix
 from cccg._system.passes import PP, RR, RZ, Member, Vectors, contribute, meet, move
 from cccg._system.preconditioner import Preconditioner, Step
-from cccg._system.product import Rows, multiply_rows, product_work, team_size
+from cccg._system.product import Rows, multiply_rows, product_work, rows_of, team_size
 from cccg._types import Array
 from cccg.factor.operator import Factor
 
@@ -51,7 +51,11 @@ class ScalingPasses(NamedTuple):
 class Scaling(Preconditioner):
     matrix: Matrix
     operator: Factor
-    ordered = None
+    ordered = coarsening = None
+
+    @property
+    def factor(self) -> Factor:
+        return self.operator
 
     def members(self, threads: int) -> int:
         return team_size(product_work(self.matrix), threads)
@@ -60,5 +64,5 @@ class Scaling(Preconditioner):
         A, size = self.matrix, self.members(threads)
         cuts = np.arange(size + 1, dtype=np.int64)
         shares = (3 * np.searchsorted(A.ptr, cuts * A.nnz // size) + cuts * A.n // size) // 4
-        passes = ScalingPasses(Rows(A.ptr, A.idx, A.values, A.diagonal), self.operator._inverse_d)
+        passes = ScalingPasses(rows_of(A), self.operator._inverse_d)
         return Step(passes, shares, product_work(A))
