@@ -1,0 +1,1 @@
+"""Multilevel CCCG: smoothed aggregation, with CCF as the smoother and the complete factor below."""

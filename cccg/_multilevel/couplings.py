@@ -1,0 +1,88 @@
+"""The graph of the nodes, and how strongly each edge couples its ends.
+
+An edge's strength is the squared Frobenius norm of its block of S·A·S. The scaling makes an edge
+across a jump in the coefficients weak. With one mode, only entries that pull the two ends along
+with that mode count: in a Laplacian, the negative ones.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cccg._graph.adjacency import Graph
+from cccg._jit import kernel, step
+from cccg._jit.hints import keep_rolled
+from cccg._multilevel.groups import Groups
+from cccg._system.matrix import Matrix
+from cccg._system.product import Rows, rows_of
+from cccg._types import NONE, Array
+
+_STRONG = 0.25
+_HELD = 0.2
+"""A node whose neighbours weigh less than this share of its diagonal is held in place, as by a
+penalty. The smoother alone serves it."""
+
+
+class Couplings(NamedTuple):
+    graph: Graph
+    strength: Array
+    strongest: Array
+    """For each node, the largest strength of its edges; infinite if it is held in place."""
+
+
+@kernel
+def _couple(
+    A: Rows, scale: Array, mode: Array, signed: bool, nodes: Groups, out: Couplings, slot: Array
+) -> None:
+    ptr, adj = out.graph
+    size = 0
+    for v in range(out.strongest.size):
+        start = ptr[v] = size
+        whole = own = 0.0
+        for member in range(nodes.ptr[v], nodes.ptr[v + 1]):
+            i = nodes.members[member]
+            own += A.diagonal[i] * mode[i] * mode[i]
+            for p in range(A.ptr[i], A.ptr[i + 1]):
+                keep_rolled()
+                j = A.idx[p]
+                w, pull = nodes.of[j], A.values[p] * mode[i] * mode[j]
+                whole += abs(pull)
+                if w != v:
+                    if slot[w] < start:
+                        slot[w], adj[size], out.strength[size] = size, w, 0.0
+                        size += 1
+                    scaled = A.values[p] * scale[i] * scale[j]
+                    out.strength[slot[w]] += scaled * scaled * (pull < 0 or not signed)
+        strongest = 0.0
+        for p in range(start, size):
+            keep_rolled()
+            strongest = max(strongest, out.strength[p])
+        out.strongest[v] = strongest if size > start and whole > (1 + _HELD) * own else np.inf
+    ptr[out.strongest.size] = size
+
+
+def couple(A: Matrix, nodes: Groups, modes: Array) -> Couplings:
+    signed = modes.shape[1] == 1
+    mode = (
+        np.ascontiguousarray(modes[:, 0])
+        if signed
+        else np.sqrt(np.einsum("ij,ij->i", modes, modes))
+    )
+    room = A.nnz - A.n
+    graph = Graph(np.empty(nodes.n + 1, np.int64), np.empty(room, np.int32))
+    out = Couplings(graph, np.empty(room, np.float32), np.empty(nodes.n, np.float32))
+    _couple(rows_of(A), A.scale, mode, signed, nodes, out, np.full(nodes.n, NONE, np.int64))
+    size = graph.ptr[-1]
+    return Couplings(Graph(graph.ptr, graph.adj[:size]), out.strength[:size], out.strongest)
+
+
+@step
+def is_held(couplings: Couplings, v: int) -> bool:
+    return couplings.strongest[v] == np.inf
+
+
+@step
+def is_strong(couplings: Couplings, v: int, p: int) -> bool:
+    """Whether v's edge p is among the stronger ones at both of its ends."""
+    rival = max(couplings.strongest[v], couplings.strongest[couplings.graph.adj[p]])
+    return couplings.strength[p] > _STRONG * _STRONG * rival

@@ -1,0 +1,29 @@
+"""Modes from smooth error: what the smoother leaves of random vectors (Brezina et al. 2004)."""
+
+import numpy as np
+import scipy
+
+from cccg._multilevel.modes import Modes
+from cccg._multilevel.smoother import Smoother, level_vectors, postsmooth
+
+FIRST_SWEEPS, LATER_SWEEPS = 12, 4
+"""From random vectors on the finest level, and from the modes that come down on the others."""
+_ROUGHNESS = 6
+"""The sweeps minimize ∫ λ⁶·p(λ)² dλ. Most of a random vector is rough, so that end must count the
+most; Chebyshev's even ripple would leave more rough error than smooth."""
+
+
+def learn(modes: Modes, smoother: Smoother, sweeps: int, size: int) -> Modes:
+    """Relax on A·x = 0, so that x ← p(M⁻¹A)·x. The known modes stay as they are."""
+    perm, position, scale = smoother.numbering
+    x = (modes.B / scale[:, None])[perm]
+    product, z = np.zeros((2, *x.shape))
+    roots = (scipy.special.roots_jacobi(sweeps, 0, _ROUGHNESS)[0] + 1) / 2
+    for root in 1.05 * smoother.largest * roots:
+        z[:] = 0
+        smoother.damped(1 / root).run(postsmooth, level_vectors(x, product, z, z), size)
+    del product, z
+    B = x[position]
+    B *= scale[:, None]
+    B[:, : modes.known] = modes.B[:, : modes.known]
+    return modes._replace(B=B)

@@ -1,0 +1,115 @@
+"""The way down: each level's matrix, ordering and aggregates, without any factor."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cccg._graph.adjacency import Graph, graph_of_pattern
+from cccg._multilevel.aggregates import aggregate
+from cccg._multilevel.bases import coarse_modes, local_bases
+from cccg._multilevel.coarsening import Coarsening
+from cccg._multilevel.couplings import Couplings, couple
+from cccg._multilevel.galerkin import galerkin_product
+from cccg._multilevel.groups import (
+    Groups,
+    consecutive_groups,
+    groups_by_label,
+    members_in_order,
+    offsets,
+)
+from cccg._multilevel.modes import Modes, starting_modes
+from cccg._multilevel.prolongation import Prolongator, choose_reach, smoothed_prolongator
+from cccg._multilevel.transfer import transfer_bytes
+from cccg._system.matrix import Matrix, symmetrized
+from cccg._system.product import product_work, team_size
+from cccg._types import Array
+from cccg.factor.options import FactorOptions
+from cccg.factor.ordered import OrderedMatrix
+from cccg.factor.storage import factor_bytes
+from cccg.orderings.banded import is_local, natural_or_rcm, split_into_parts
+from cccg.orderings.registry import order
+
+SMOOTHER = FactorOptions(0, drop_tol=0.015, storage="float32")
+"""Small entries of L serve smooth error, which is the business of the next level."""
+_SMALL = 3000
+"""A matrix of this order costs little to factor completely, even if it is dense."""
+_SMOOTHER_ROW = 20
+"""Bytes beside the factor and the triangle: damped pivots, the diagonal and the position."""
+
+
+@dataclass
+class Level:
+    ordered: OrderedMatrix
+    options: FactorOptions
+    modes: Modes
+    aggregates: Groups | None
+    """Of its nodes. The last level has none."""
+    prolongator: Prolongator | None
+    """To the level above. The first has none."""
+
+    @property
+    def nbytes(self) -> int:
+        """What the finished hierarchy holds for it."""
+        total = factor_bytes(self.ordered, self.options)
+        if self.prolongator:
+            total += transfer_bytes(self.prolongator)
+        if self.aggregates:
+            total += sum(array.nbytes for array in self.ordered.triangle)
+            total += _SMOOTHER_ROW * self.ordered.matrix.n
+        return total
+
+
+def cycle_team(A: Matrix, threads: int) -> int:
+    """Its members take turns in Python between kernels, so each needs more work than in a step."""
+    return team_size(product_work(A) // 16, threads)
+
+
+def _banded(A: Matrix, nodes: Groups, graph: Graph, by_node: Array, size: int) -> OrderedMatrix:
+    """This order of the nodes, in parts for threads. A node's unknowns stay together."""
+    name = "natural" if is_local(*graph) else "rcm"
+    perm, parts = split_into_parts(*graph, by_node, team_size(product_work(A), size))
+    if nodes.are_single:
+        return OrderedMatrix(A, name, perm, parts)
+    if parts is not None:
+        parts = offsets(np.diff(nodes.ptr)[perm])[parts]
+    return OrderedMatrix(A, name, members_in_order(nodes, perm), parts)
+
+
+def _prolongator(
+    A: Matrix, nodes: Groups, c: Couplings, aggregates: Groups, modes: Modes, size: int
+) -> tuple[Prolongator, Modes]:
+    """And the modes of the next level."""
+    reach, unknowns = choose_reach(c, aggregates, size), aggregates
+    if not nodes.are_single:
+        reach, unknowns = reach[nodes.of], groups_by_label(aggregates.of[nodes.of], aggregates.n)
+    bases = local_bases(A, unknowns, modes, size)
+    return smoothed_prolongator(A, reach, modes.B, bases, size), coarse_modes(bases, modes)
+
+
+def descend(
+    A: Matrix, ordered: OrderedMatrix | None, options: FactorOptions, plan: Coarsening, size: int
+) -> Iterator[Level]:
+    """The levels, finest first. The caller may improve the modes of each before it is coarsened.
+
+    `ordered` and `options` are for the finest. Without the former it is ordered like the others.
+    """
+    A, nodes, by_node, P = symmetrized(A), plan.nodes.groups, plan.order, None
+    modes, kept, count = starting_modes(A, plan.known, plan.learnt), iter(plan.aggregates), 1
+    while count == 1 or (A.n > _SMALL if plan.levels is None else count < plan.levels):
+        c = couple(A, nodes, modes.B[:, : modes.known])
+        by_node = natural_or_rcm(c.graph) if by_node is None else by_node
+        aggregates = next(kept, None) or aggregate(c, by_node)
+        if count > 1 and not aggregates.n and A.n <= _SMALL:
+            break
+        ordered = ordered or _banded(A, nodes, c.graph, by_node, size)
+        options = replace(options, parts=max(ordered.parts.size - 1, 1))
+        yield (level := Level(ordered, options, modes, aggregates if aggregates.n else None, P))
+        if not aggregates.n:
+            return
+        P, modes = _prolongator(A, nodes, c, aggregates, level.modes, size)
+        del c, level
+        A, nodes = galerkin_product(A, P, size), consecutive_groups(np.diff(P.first))
+        ordered, by_node, options, count = None, None, SMOOTHER, count + 1
+    ordered = OrderedMatrix(A, "amd", order(graph_of_pattern(A.ptr, A.idx, True), "amd"))
+    yield Level(ordered, FactorOptions(A.n, shift="search", supernodal=True), modes, None, P)

@@ -1,0 +1,128 @@
+"""Which unknowns belong to one node, and which component of it each is, from the matrix alone.
+
+The numbering suggests a few answers. A translation costs no energy, so under the right one a row's
+entries in each of the other components add up to nothing.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cccg._jit import kernel, step
+from cccg._multilevel.groups import Groups, groups_by_label, singletons
+from cccg._system.matrix import Matrix
+from cccg._system.product import Rows, rows_of
+from cccg._types import NONE, Array
+
+MOST_COMPONENTS = 8
+_SAMPLED_ROWS = 4096
+_NOTHING = 1e-4
+"""A sum below this share of its terms' sizes is none; exported files have as few as six digits."""
+_LABELLING_SWEEPS = 3
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+class Nodes(NamedTuple):
+    groups: Groups
+    component: Array
+    """Of each unknown."""
+    balance: Array
+    """For each component, the share of the others' rows in which its entries add up to nothing."""
+
+    @property
+    def size(self) -> int:
+        """The unknowns of a node from which none was removed."""
+        return self.balance.size
+
+    @property
+    def translations(self) -> Array:
+        """The components that are displacements."""
+        return np.flatnonzero(self.balance > 0.5)
+
+
+def scalar_nodes(n: int) -> Nodes:
+    return Nodes(singletons(n), np.zeros(n, np.int32), np.zeros(1))
+
+
+@step
+def _sum_by_component(A: Rows, component: Array, i: int, sums: Array, sizes: Array) -> None:
+    for c in range(sums.size):
+        sums[c] = sizes[c] = 0.0
+    for p in range(A.ptr[i], A.ptr[i + 1]):
+        c = component[A.idx[p]]
+        if c != NONE and A.idx[p] != i:
+            sums[c] += A.values[p]
+            sizes[c] += abs(A.values[p])
+
+
+@kernel
+def _count_balanced(A: Rows, component: Array, rows: Array, out: Array) -> None:
+    sums, sizes, balanced, coupled = out[0], out[1], out[2], out[3]
+    for k in range(rows.size):
+        _sum_by_component(A, component, rows[k], sums, sizes)
+        for c in range(sums.size):
+            if c != component[rows[k]] and sizes[c] > _NOTHING * A.diagonal[rows[k]]:
+                coupled[c] += 1
+                balanced[c] += abs(sums[c]) < _NOTHING * sizes[c]
+
+
+def _judged(A: Matrix, node: Array, component: Array, size: int) -> Nodes:
+    rows = (np.arange(min(A.n, _SAMPLED_ROWS)) * _GOLDEN % 1 * A.n).astype(np.int64)
+    component, out = component.astype(np.int32), np.zeros((4, size))
+    _count_balanced(rows_of(A), component, rows, out)
+    groups = groups_by_label(node, int(node.max()) + 1)
+    return Nodes(groups, component, out[2] / np.maximum(out[3], 1))
+
+
+def regular_nodes(A: Matrix, size: int) -> list[Nodes]:
+    """Nodes that all have this many unknowns: interleaved, and numbered by component."""
+    node, component = np.divmod(np.arange(A.n), size)
+    block, place = np.divmod(np.arange(A.n), A.n // size)
+    return [_judged(A, node, component, size), _judged(A, place, block, size)]
+
+
+@kernel
+def _label_by_pull(A: Rows, rows: Array, component: Array, sums: Array, sizes: Array) -> None:
+    """An unknown is of the component in which its entries balance the diagonal."""
+    for _ in range(_LABELLING_SWEEPS):
+        for k in range(rows.size):
+            _sum_by_component(A, component, rows[k], sums, sizes)
+            best = 0
+            for c in range(sums.size):
+                if sums[c] < sums[best]:
+                    best = c
+            component[rows[k]] = best if sums[best] < 0 else NONE
+
+
+def nodes_by_key(A: Matrix, key: Array) -> Nodes | None:
+    """Unknowns with equal keys share a node. None unless the usual node has a few of them."""
+    _, node, sizes = np.unique(key, return_inverse=True, return_counts=True)
+    size = int(np.bincount(sizes[node]).argmax())
+    if not 1 < size <= MOST_COMPONENTS:
+        return None
+    groups, is_full = groups_by_label(node, sizes.size), sizes[node] == size
+    component = np.full(A.n, NONE, np.int32)
+    in_full_nodes = groups.members[is_full[groups.members]]
+    component[in_full_nodes] = np.arange(in_full_nodes.size) % size
+    _label_by_pull(rows_of(A), np.flatnonzero(~is_full), component, *np.empty((2, size)))
+    component = np.maximum(component, 0)
+    is_interleaved = (np.diff(in_full_nodes.reshape(-1, size)) == 1).mean() > 0.9
+    if is_interleaved:  # This also joins a node whose keys differ, as exact zeros may make them.
+        node = np.cumsum(np.diff(component, prepend=size) <= 0) - 1
+    else:
+        node = np.unique(groups.members[groups.ptr[node]], return_inverse=True)[1]
+    return _judged(A, node, component, size)
+
+
+def find_nodes(A: Matrix) -> Nodes:
+    """The rows of a node have one pattern, or at least the same ends if zeros were left out."""
+    starts, ends = A.ptr[:-1], A.ptr[1:]
+    same_ends = A.idx[starts].astype(np.int64) * A.n + A.idx[ends - 1]
+    same_rows = (same_ends * 1_000_003 + A.idx[(starts + ends) // 2]) * 10_007 + (ends - starts)
+    alike = nodes_by_key(A, same_rows)
+    candidates = [nodes for size in (3, 2) if A.n % size == 0 for nodes in regular_nodes(A, size)]
+    candidates = [nodes for nodes in candidates if nodes.balance.min() > 0.5]
+    candidates += [nodes for nodes in (alike, nodes_by_key(A, same_ends)) if nodes]
+    best = max(candidates, key=lambda nodes: nodes.balance.mean(), default=None)
+    return best if best and best.translations.size else alike or scalar_nodes(A.n)

@@ -1,0 +1,61 @@
+"""A finished hierarchy, as a SciPy LinearOperator that applies one cycle."""
+
+import numpy as np
+
+from cccg._check.memory import format_bytes
+from cccg._jit.lanes import as_lanes
+from cccg._multilevel.cycle import Cycle, SmoothedLevel
+from cccg._output.text import aligned
+from cccg._system.operator import PanelOperator
+from cccg._types import Array
+from cccg.factor.cholesky import from_ordered, to_ordered
+from cccg.factor.operator import Factor
+
+
+class Hierarchy(PanelOperator):
+    """``M @ r`` approximates A⁻¹r. M is symmetric and never changes, and threads may share it.
+
+    Attributes
+    ----------
+    factors : tuple of Factor
+        One for each level, the finest first.
+    nbytes : int
+        The memory that the levels hold: their factors, matrices and prolongators.
+    """
+
+    def __init__(
+        self,
+        levels: list[SmoothedLevel],
+        bottom: Factor,
+        entries: list[int],
+        nbytes: int,
+        size: int,
+    ) -> None:
+        """`entries` are those of each level's matrix, and `size` is that of the team."""
+        self.factors, self.nbytes = (*(level.smoother.factor for level in levels), bottom), nbytes
+        self._levels, self._entries, self._size = levels, entries, size
+        super().__init__(np.dtype(float), self.factors[0].shape)
+
+    @property
+    def _summary(self) -> str:
+        return f"{len(self.factors)} levels, the finest with {self.factors[0]._summary}"
+
+    def _cycle(self, width: int, size: int) -> Cycle:
+        return Cycle(self._levels, self.factors[-1], width, size)
+
+    def _apply_padded(self, r: Array) -> Array:
+        perm, position, scale = self._levels[0].smoother.numbering
+        ordered, z, out = np.empty_like(r), np.zeros_like(r), np.zeros_like(r)
+        to_ordered(perm, scale, as_lanes(r), as_lanes(ordered))
+        self._cycle(r.shape[1], self._size).apply(ordered, z)
+        from_ordered(position, scale, *map(as_lanes, (z, out, out)))
+        return out
+
+    def __repr__(self) -> str:
+        rows = [
+            [level, F.shape[0], entries, F.nnz, "complete" if F._is_complete else f"CCF({F.eta})"]
+            for level, (F, entries) in enumerate(zip(self.factors, self._entries, strict=True), 1)
+        ]
+        lines = aligned(["level", "unknowns", "nnz(A)", "nnz(L)", "factor"], rows)
+        title = f"Multilevel preconditioner: {len(rows)} levels, {format_bytes(self.nbytes)}"
+        return "\n".join([title, *("  " + "  ".join(line) for line in lines)])

@@ -1,0 +1,147 @@
+"""CCF as a smoother: x ← x + ωM⁻¹(r − A·x), on the scaled and ordered matrix.
+
+Of a level's vectors, r is the right-hand side, p the correction x, q its product A·x, and z is
+scratch. The cycle is positive definite if ω·λ < 2 for every eigenvalue λ of M⁻¹A.
+"""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import eigvalsh_tridiagonal
+
+from cccg._jit import fast_kernel, fast_step
+from cccg._jit.hints import keep_rolled, prefetch
+from cccg._jit.lanes import as_lanes, at, put
+from cccg._jit.team import run_team
+from cccg._multilevel.transfer import Numbering
+from cccg._system.passes import PQ, RZ, Member, Vectors, meet, multiply, precondition
+from cccg._types import Array
+from cccg.factor.build import build_factor
+from cccg.factor.cholesky import Cholesky, CholeskyPasses, shares_of
+from cccg.factor.columns import AHEAD, eliminate
+from cccg.factor.operator import Factor
+from cccg.factor.options import FactorOptions
+from cccg.factor.ordered import OrderedMatrix
+
+_SAFE = 1.6
+"""ω·λ for the largest λ that was found. The rest of the way to 2 is for one that was not."""
+_UNSTABLE, _FIRST_SHIFT = 3.0, 0.02
+"""A factor with an eigenvalue this large is nearly broken. A shift mends it better than damping."""
+_LEAST_STEPS, _MOST_STEPS, _SETTLED = 6, 30, 1.03
+_SUMS = 16
+"""Rows of a member's sums: enough to keep the members in different cache lines."""
+
+
+@fast_kernel
+def presmooth(A: CholeskyPasses, v: Vectors, me: Member) -> None:
+    """x ← ωM⁻¹r, with A·x, and the sums RZ and PQ."""
+    for j in range(me.first, me.end):
+        put(v.z, j, at(v.r, j))
+    meet(me)
+    precondition(A, v, me)
+    multiply(A, v, 0.0, me)
+
+
+@fast_step
+def _forward_on_residual(A: CholeskyPasses, v: Vectors, first: int, end: int) -> None:
+    """z ← D⁻¹L⁻¹(z − A·x). As in the way back, the product fills the waits of the solve."""
+    V = A.V
+    for j in range(first, end):
+        x = at(v.p, j)
+        y = at(v.z, j) - x
+        prefetch(V.values, V.ptr[j] + AHEAD // 2)
+        prefetch(V.rows, V.ptr[j] + AHEAD // 2)
+        for k in range(V.ptr[j], V.ptr[j + 1]):
+            keep_rolled()
+            i, value = V.rows[k], V.values[k]
+            y -= value * at(v.p, i)
+            put(v.z, i, at(v.z, i) - value * x)
+        eliminate(A.L, v.z, j, y)
+        put(v.z, j, A.inverse_d[j] * y)
+
+
+@fast_kernel
+def postsmooth(A: CholeskyPasses, v: Vectors, me: Member) -> None:
+    """x ← x + ωM⁻¹(r − A·x), with A·x. It expects r in z."""
+    n = A.inverse_d.size
+    _forward_on_residual(A, v, me.first, min(me.end, A.tail))
+    meet(me)
+    _forward_on_residual(A, v, A.tail if me.rank == 0 else n, n)
+    multiply(A, v, 1.0, me)
+
+
+def level_vectors(x: Array, product: Array, r: Array, scratch: Array) -> Vectors:
+    return Vectors(*map(as_lanes, (x, x, product, r, scratch, x)))
+
+
+@dataclass(frozen=True)
+class Smoother:
+    factor: Factor
+    passes: CholeskyPasses
+    numbering: Numbering
+    parts: Array
+    largest: float
+    """About the largest eigenvalue of ωM⁻¹A."""
+
+    @property
+    def n(self) -> int:
+        return self.passes.inverse_d.size
+
+    def damped(self, omega: float) -> "Smoother":
+        passes = self.passes._replace(inverse_d=omega * self.passes.inverse_d)
+        return replace(self, passes=passes, largest=omega * self.largest)
+
+    def shares(self, size: int) -> list[tuple[int, int]]:
+        return list(itertools.pairwise(shares_of(self.parts, self.n, size).tolist()))
+
+    def run(self, sweep: Callable[..., None], v: Vectors, size: int) -> Array:
+        """One sweep by a team of its own. Returns its sums."""
+        sums, shares = team_sums(size, v.r.itemsize // 8), self.shares(size)
+
+        def member(rank: int, signals: Array) -> None:
+            sweep(self.passes, v, Member(rank, size, *shares[rank], signals, sums))
+
+        run_team(size, member)
+        return sums.sum(axis=0)
+
+
+def team_sums(size: int, width: int) -> Array:
+    return np.zeros((size, _SUMS, width))
+
+
+def _largest_eigenvalue(smoother: Smoother, size: int) -> float:
+    """Of M⁻¹A, from below, by Lanczos's method. One that stands far out is found at once."""
+    x, product, before, scratch = np.zeros((4, smoother.n, 1))
+    r = np.random.default_rng(0).random((smoother.n, 1)) - 0.5
+    diagonal: list[float] = []
+    squares, largest = [np.inf], 0.0
+    for step in range(1, _MOST_STEPS):
+        sums = smoother.run(presmooth, level_vectors(x, product, r, scratch), size)[:, 0]
+        if not np.isfinite(sums).all():
+            return np.inf
+        if diagonal and sums[RZ] <= 1e-12 * squares[-1]:
+            break
+        diagonal.append(sums[PQ] / sums[RZ])
+        r, before = product - diagonal[-1] * r - sums[RZ] / squares[-1] * before, r
+        squares.append(sums[RZ])
+        beside = np.sqrt(np.divide(squares[2:], squares[1:-1]))
+        largest, earlier = float(eigvalsh_tridiagonal(diagonal, beside)[-1]), largest
+        if largest > _UNSTABLE or (step >= _LEAST_STEPS and largest < _SETTLED * earlier):
+            break
+    return largest
+
+
+def build_smoother(ordered: OrderedMatrix, options: FactorOptions, size: int) -> Smoother:
+    # An M-matrix has λ < 2 whatever is dropped (Meijerink and van der Vorst 1977).
+    is_safe = not (options.relax or options.intermediate) and (ordered.triangle.values <= 0).all()
+    numbering, shift = Numbering(ordered.perm, ordered.position, ordered.matrix.scale), 0.0
+    while True:
+        F = build_factor(ordered, options, size, least_shift=shift)
+        passes = Cholesky(ordered.matrix, F, ordered).passes()
+        smoother = Smoother(F, passes, numbering, ordered.parts, _SAFE)
+        largest = _SAFE if is_safe else _largest_eigenvalue(smoother, size)
+        if largest <= _UNSTABLE:
+            return replace(smoother, largest=largest).damped(min(1.0, _SAFE / largest))
+        shift = max(3 * F.shift, _FIRST_SHIFT)
