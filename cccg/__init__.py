@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from cccg.formats import read_matrix, read_vector, write_matrix, write_vector
     from cccg.orderings import order
     from cccg.result import Refactorization, Result, Timings
-    from cccg.solver import Solver, factorize, solve
+    from cccg.solver import Solver, factorize, preconditioner, solve
     from cccg.spectra import SpectrumEstimate, estimate_spectrum, spectrum
 
 # Names are imported on first use, so that a solve never waits for matplotlib.
@@ -40,7 +40,7 @@ _HOMES = {
     "formats": ["read_matrix", "read_vector", "write_matrix", "write_vector"],
     "orderings": ["order"],
     "result": ["Refactorization", "Result", "Timings"],
-    "solver": ["Solver", "factorize", "solve"],
+    "solver": ["Solver", "factorize", "preconditioner", "solve"],
     "spectra": ["SpectrumEstimate", "estimate_spectrum", "spectrum"],
 }
 _MODULES = ["coloring", "datasets", "derivatives", "gallery", "orderings", "petsc", "plot", "study"]
@@ -72,6 +72,7 @@ __all__ = [
     "order",
     "orderings",
     "plot",
+    "preconditioner",
     "read_matrix",
     "read_vector",
     "solve",

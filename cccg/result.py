@@ -7,6 +7,7 @@ from typing import Any
 
 from cccg._cg.ritz import extreme_ritz_values, ritz_values
 from cccg._cg.stopping import CONVERGED
+from cccg._multilevel.operator import Hierarchy
 from cccg._output.text import summary_table
 from cccg._strategy.driver import Refactorization
 from cccg._strategy.timings import Timings
@@ -17,15 +18,22 @@ __all__ = ["Refactorization", "Result", "Timings"]
 
 
 def factor_of(preconditioner: Any) -> Factor | None:
+    """The finest factor of one of our own."""
+    if isinstance(preconditioner, Hierarchy):
+        return preconditioner.factors[0]
     return preconditioner if isinstance(preconditioner, Factor) else None
 
 
 def describe(preconditioner: Any) -> dict[str, str]:
-    """Its row in a summary."""
+    """Its rows in a summary."""
     if (F := factor_of(preconditioner)) is None:
         return {"preconditioner": f"given, a {type(preconditioner).__name__}"}
     shift = f", shift {F.shift:g} after {F.restarts} restarts" if F.restarts else ""
-    return {"factor": f"{F._summary}, nnz(L) {F.nnz:,}{shift}"}
+    rows = {"factor": f"{F._summary}, nnz(L) {F.nnz:,}{shift}"}
+    if isinstance(preconditioner, Hierarchy):
+        orders = ", ".join(f"{each.shape[0]:,}" for each in preconditioner.factors)
+        rows["levels"] = f"{len(preconditioner.factors)}, of orders {orders}"
+    return rows
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,11 +55,11 @@ class Result:
         The relative residual that the stopping rule watches, at steps 0 to `iterations`.
     timings : Timings
     preconditioner : LinearOperator
-        The last one applied.
+        The last one applied, with all its levels.
     factor : Factor or None
-        The same, unless it is another library's. Then this, `eta` and `ordering` are None.
+        Its finest factor, unless it is another library's. Then this, `eta` and `ordering` are None.
     refactorizations : tuple of Refactorization
-        The changes of factor during the solve.
+        The changes of preconditioner during the solve.
     decisions : tuple of str
         What "auto", "adaptive" or the Ritz check chose, and why.
     columns : tuple of Result
@@ -103,7 +111,7 @@ class Result:
             "residual": f"{self.residual:.2e}",
             "backward error": f"{self.backward_error:.2e}",
             "condition estimate": f"{self.condition_estimate:.3g}",
-            **describe(self.factor or self.preconditioner),
+            **describe(self.preconditioner or self.factor),
             **{f"decision {k}": text for k, text in enumerate(self.decisions, 1)},
             "timings": self.timings,
         }

@@ -7,13 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg
+from scipy.sparse.linalg import LinearOperator
 
 from cccg._check.memory import require_memory
 from cccg._check.options import integer
 from cccg._output.text import summary_table
+from cccg._strategy.given import adopt
 from cccg._system.matrix import Matrix, check_matrix
 from cccg._types import Array, MatrixLike
-from cccg.errors import InputError
+from cccg.errors import InputError, NotPositiveDefiniteError
 from cccg.factor.operator import Factor
 
 __all__ = ["SpectrumEstimate", "estimate_spectrum", "spectrum"]
@@ -21,18 +23,33 @@ __all__ = ["SpectrumEstimate", "estimate_spectrum", "spectrum"]
 MAX_DENSE_ORDER = 12_000
 
 
-def _checked(A: MatrixLike, F: Factor | None) -> Matrix:
+def _checked(A: MatrixLike, F: LinearOperator | None) -> Matrix:
     matrix = check_matrix(A)
-    if F is not None and not isinstance(F, Factor):
-        raise TypeError(f"F must come from cccg.factorize, or be None; not {type(F).__name__}")
+    if F is not None and not isinstance(F, LinearOperator):
+        raise TypeError(
+            "F must come from cccg.factorize or cccg.preconditioner, or be another LinearOperator "
+            f"or None; not {type(F).__name__}"
+        )
     if F is not None and F.shape[0] != matrix.n:
         raise InputError(f"the factor has shape {F.shape}, but A has order {matrix.n}")
     return matrix
 
 
-def spectrum(A: MatrixLike, F: Factor | None = None) -> Array:
+def _of_product(matrix: Matrix, dense: Array, M: LinearOperator) -> Array:
+    """M⁻¹ is known only by what it does, so it is applied to every unit vector."""
+    scale = matrix.scale[:, None]
+    inverse = adopt(matrix, M).apply(np.diag(1 / matrix.scale).astype(dense.dtype)) / scale
+    inverse = (inverse + inverse.conj().T) / 2
+    try:
+        return scipy.linalg.eigvalsh(scale * dense * scale.T, inverse, type=2, overwrite_a=True)
+    except np.linalg.LinAlgError:
+        raise NotPositiveDefiniteError("the preconditioner is not positive definite") from None
+
+
+def spectrum(A: MatrixLike, F: LinearOperator | None = None) -> Array:
     """All eigenvalues of A preconditioned by F, ascending; of A itself without F.
 
+    F is a factor, or any symmetric approximation to A⁻¹, such as `cccg.preconditioner` gives.
     The work is dense, so the order is limited to 12,000. Beyond that use `estimate_spectrum`.
 
     Examples
@@ -51,6 +68,8 @@ def spectrum(A: MatrixLike, F: Factor | None = None) -> Array:
     if matrix.n == 0:
         return np.empty(0)
     dense = matrix.to_scipy().toarray()
+    if F is not None and not isinstance(F, Factor):
+        return _of_product(matrix, dense, F)
     if F is not None:
         dense = (F.scale[:, None] * dense * F.scale)[np.ix_(F.perm, F.perm)]
         root = F.L.toarray() * np.sqrt(F.d)
@@ -117,6 +136,11 @@ def estimate_spectrum(
 ) -> SpectrumEstimate:
     """Estimate the density and the extremes of `spectrum` by stochastic Lanczos quadrature."""
     matrix = _checked(A, F)
+    if F is not None and not isinstance(F, Factor):
+        raise TypeError(
+            "the estimate needs a single factor; for levels use cccg.spectrum, or the ritz_values "
+            "of a solve"
+        )
     if matrix.n == 0:
         raise InputError("an empty matrix has no spectrum to estimate")
     count = integer("probes", probes, least=1)

@@ -18,8 +18,8 @@ from cccg._multilevel.groups import (
     members_in_order,
     offsets,
 )
-from cccg._multilevel.modes import Modes, starting_modes
-from cccg._multilevel.prolongation import Prolongator, choose_reach, smoothed_prolongator
+from cccg._multilevel.modes import MOST_MODES, Modes, starting_modes
+from cccg._multilevel.prolongation import REACH, Prolongator, choose_reach, smoothed_prolongator
 from cccg._multilevel.transfer import transfer_bytes
 from cccg._system.matrix import Matrix, symmetrized
 from cccg._system.product import product_work, team_size
@@ -58,6 +58,16 @@ class Level:
             total += sum(array.nbytes for array in self.ordered.triangle)
             total += _SMOOTHER_ROW * self.ordered.matrix.n
         return total
+
+
+def passing_bytes(A: Matrix, plan: Coarsening) -> int:
+    """About what the set-up holds for a while: the couplings, the modes and P in double precision,
+    and the next matrix twice, which is seldom half as large as A."""
+    kept = plan.known.shape[1] + plan.learnt
+    per_row = (
+        100 if kept == 1 else 2 * 8 * MOST_MODES + 8 * REACH * (8 if kept <= 8 else MOST_MODES)
+    )
+    return per_row * A.n + 8 * A.nnz // plan.nodes.size**2 + 8 * A.nnz
 
 
 def cycle_team(A: Matrix, threads: int) -> int:

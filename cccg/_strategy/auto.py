@@ -1,23 +1,25 @@
 """The strategy of ``eta="auto"``: start cheap, and buy a better factor when steps would cost more.
 
-The candidates are scaling alone, an incomplete factor, larger ones, and the complete factor.
-Evidence picks the first; each review sets the predicted cost of going on against the later ones.
+The candidates are scaling alone, an incomplete factor, larger ones, coarse levels, and the complete
+factor. Evidence picks the first; each review sets the predicted cost of going on against the rest.
 """
 
 import math
 from dataclasses import replace
 
 from cccg._cg.recurrence import Progress
+from cccg._cg.stopping import Convergence
 from cccg._strategy import costs
-from cccg._strategy.candidates import Candidates
+from cccg._strategy.candidates import MANY_SYSTEMS, Candidates, incomplete_options
+from cccg._strategy.coarse_levels import LONG_MESH, CoarseLevels
 from cccg._strategy.driver import NEVER, Change
-from cccg._strategy.evidence import Evidence, examine, steps_to_go
+from cccg._strategy.evidence import examine, steps_to_go
 from cccg._strategy.fixed import RitzCheck
 from cccg._strategy.setup import Built, Plan, Setup
 from cccg._system.product import product_work, team_size
 from cccg.factor.options import FactorOptions
 
-TINY_NNZ, NARROW_REACH, FIRST_REVIEW, MANY_SYSTEMS = 12_000, 8, 8, 8
+TINY_NNZ, NARROW_REACH, FIRST_REVIEW = 12_000, 8, 8
 HARD_STEPS = 250
 """A matrix that is neither easy nor dominant is expected to cost this many scaled steps."""
 SHIFTED = 4
@@ -30,20 +32,6 @@ is like an expander, on which factors are dear and seldom pay."""
 RESCUE_BUDGET = 2e9
 
 
-def incomplete_options(seen: Evidence, systems: float, is_block: bool) -> FactorOptions:
-    """`is_block` means that A is one subdomain of a larger problem."""
-    if not seen.is_laplacian:
-        # Compensation helps a uniform solid, and wrecks a matrix whose unknowns differ in kind.
-        if seen.balanced > 0.85 and seen.negative > 0.6:
-            return FactorOptions(12, drop_tol=6e-3, relax=0.5, storage="float32")
-        return FactorOptions(16, drop_tol=4e-3, storage="float32")
-    # The best share to move is 1 − O(h), and a mesh in a local order is n/reach cells long.
-    regular = seen.is_local and seen.is_dominant
-    relax = round(1 - min(max(1.5 * seen.reach / seen.n, 0.002), 0.05), 3) if regular else 0.97
-    eta = (2 if regular else 4) + 4 * (systems >= MANY_SYSTEMS)
-    return FactorOptions(eta, drop_tol=1e-3, relax=0.9 if is_block else relax, storage="float32")
-
-
 class AutoStrategy(RitzCheck):
     """`systems` is how many right-hand sides the factor will serve. A `blind` strategy will see no
     steps, because another library iterates, so it never starts with scaling alone."""
@@ -53,6 +41,7 @@ class AutoStrategy(RitzCheck):
     ) -> None:
         self.setup, self.A, self.systems, self.blind = setup, setup.matrix, systems, blind
         self.seen, self.candidates = examine(self.A), Candidates(setup, built)
+        self.coarse = CoarseLevels(setup, self.seen, self.candidates, systems)
         self.members = team_size(product_work(self.A), setup.asked.threads)
         self.hard_budget = systems * HARD_STEPS * costs.scaled_step(self.A, self.members) + 2e6
         if built:
@@ -73,6 +62,8 @@ class AutoStrategy(RitzCheck):
             natural, reach = candidates.banded(keep_natural=True), f"{seen.reach:.1f} columns"
             plan = candidates.incomplete(natural, FactorOptions(int(seen.reach) + 4))
             return plan, f"rows reach back only {reach}, so this is nearly complete"
+        if (cost := self.coarse.cost_at_once()) < math.inf:
+            return self._complete(cost, caution=4) or self.coarse.plan(), LONG_MESH
         if seen.is_mesh and seen.reach < 0.1 * seen.n:
             return self._beyond_scaling(), "rows sum to zero as on a mesh, so scaling is not enough"
         if candidates.fixed or self.blind:
@@ -101,7 +92,7 @@ class AutoStrategy(RitzCheck):
         return candidates.complete(budget, caution * guess, self.systems)
 
     def _larger(self, budget: float) -> Plan | None:
-        A, F, ordered = self.A, self.preconditioner.operator, self.preconditioner.ordered
+        A, F, ordered = self.A, self.preconditioner.factor, self.preconditioner.ordered
         drop_tol = round(F._options.drop_tol / 10, 15)
         options = replace(F._options, eta=3 * F.eta + 8, drop_tol=drop_tol)
         if F.restarts:
@@ -127,28 +118,37 @@ class AutoStrategy(RitzCheck):
 
     def _after_incomplete(self, spent: float, ahead: float) -> Plan | None:
         """A larger factor is a guess, so it may not cost more than half of the steps so far."""
-        was_shifted = self.preconditioner.operator.restarts > 0
+        was_shifted = self.preconditioner.factor.restarts > 0
         budget = max(0.7 * ahead, SHIFTED * self.hard_budget if was_shifted else 0.0)
+        if self.preconditioner.coarsening:
+            return self._complete(0.7 * ahead, caution=2)
+        if (cost := self.coarse.cost_within(ahead)) < math.inf:
+            return self._complete(cost, caution=2) or self.coarse.plan()
         return self._complete(budget, caution=2) or self._larger(min(SAVING * ahead, spent / 2))
 
     def next_review(self, steps: int) -> int:
         own = max(FIRST_REVIEW, steps + steps // 2 + 2)
-        is_final = self.preconditioner.operator._is_complete
+        is_final = self.preconditioner.factor._is_complete
         return min(NEVER if is_final else own, super().next_review(steps))
 
     def review(self, steps: int, running: list[Progress]) -> Change | None:
         M, change = self.preconditioner, super().review(steps, running)
-        if change or steps < FIRST_REVIEW or M.operator._is_complete:
+        if change or steps < FIRST_REVIEW or M.factor._is_complete:
             return change
         to_go = steps_to_go(running, M.ordered is None)
         step = costs.step(M, self.setup.asked.threads)
         spent = self.systems * step * steps
         ahead = spent - step * steps + self.systems * step * to_go
-        after = self._after_scaling if M.operator.eta < 0 else self._after_incomplete
+        after = (
+            self._after_scaling if M.factor.eta < 0 and not M.coarsening else self._after_incomplete
+        )
         plan = after(spent, ahead)
         return plan and (plan, f"cheaper than the {to_go:.0f} more steps that were predicted")
 
-    def rescue(self, steps: int) -> Change | None:
+    def rescue(self, stuck: list[Convergence]) -> Change | None:
+        if change := super().rescue(stuck):
+            return change
+        steps = max(column.iterations for column in stuck)
         budget = max(RESCUE_BUDGET, 4 * steps * costs.step(self.preconditioner, 1))
-        plan = None if self.preconditioner.operator._is_complete else self._complete(budget)
+        plan = None if self.preconditioner.factor._is_complete else self._complete(budget)
         return plan and (plan, "the iteration stopped short")

@@ -7,12 +7,28 @@ from functools import cached_property
 from cccg._check.memory import fits
 from cccg._graph.adjacency import row_widths
 from cccg._strategy import costs
+from cccg._strategy.evidence import Evidence
 from cccg._strategy.setup import Built, Plan, Setup
 from cccg.factor.options import FactorOptions
 from cccg.factor.ordered import OrderedMatrix
 from cccg.factor.storage import factor_bytes, workspace_bytes
 
+MANY_SYSTEMS = 8
 _GENEROUS_ROW = 200
+
+
+def incomplete_options(seen: Evidence, systems: float, is_block: bool) -> FactorOptions:
+    """`is_block` means that A is one subdomain of a larger problem."""
+    if not seen.is_laplacian:
+        # Compensation helps a uniform solid, and wrecks a matrix whose unknowns differ in kind.
+        if seen.balanced > 0.85 and seen.negative > 0.6:
+            return FactorOptions(12, drop_tol=6e-3, relax=0.5, storage="float32")
+        return FactorOptions(16, drop_tol=4e-3, storage="float32")
+    # The best share to move is 1 − O(h), and a mesh in a local order is n/reach cells long.
+    regular = seen.is_local and seen.is_dominant
+    relax = round(1 - min(max(1.5 * seen.reach / seen.n, 0.002), 0.05), 3) if regular else 0.97
+    eta = (2 if regular else 4) + 4 * (systems >= MANY_SYSTEMS)
+    return FactorOptions(eta, drop_tol=1e-3, relax=0.9 if is_block else relax, storage="float32")
 
 
 class Candidates:
@@ -35,7 +51,7 @@ class Candidates:
         return fits(size, limit) and fits(1.25 * size + workspace_bytes(ordered, options))
 
     @cached_property
-    def _rcm(self) -> OrderedMatrix:
+    def rcm(self) -> OrderedMatrix:
         return self._setup.ordered("rcm")
 
     @cached_property
@@ -44,14 +60,14 @@ class Candidates:
 
     def rcm_reach(self) -> float:
         if "rcm reach" not in self._notes:
-            widths = row_widths(self._setup.graph(), self._rcm.position)
+            widths = row_widths(self._setup.graph(), self.rcm.position)
             self._notes["rcm reach"] = float(widths.sum()) / max(self._A.n, 1)
         return self._notes["rcm reach"]
 
     def banded(self, keep_natural: bool, parts: int = 1) -> OrderedMatrix:
         if self.fixed:
             return self.fixed
-        whole = self._setup.ordered("natural") if keep_natural else self._rcm
+        whole = self._setup.ordered("natural") if keep_natural else self.rcm
         return self._setup.split(whole, self._asked.get("parts", parts))
 
     def incomplete(self, ordered: OrderedMatrix, options: FactorOptions) -> Plan | None:

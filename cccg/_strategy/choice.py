@@ -1,5 +1,6 @@
 """From the user's keywords to the strategy that carries them out."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +10,10 @@ from cccg._cg.iteration import Monitor, Panel
 from cccg._cg.residual import true_residual
 from cccg._cg.stopping import StoppingTest
 from cccg._strategy.auto import AutoStrategy
+from cccg._strategy.candidates import Candidates
+from cccg._strategy.coarse_levels import LONG_MESH, CoarseLevels, find_coarsening
 from cccg._strategy.driver import Strategy
+from cccg._strategy.evidence import examine
 from cccg._strategy.fixed import RitzCheck, fixed_plan
 from cccg._strategy.given import adopt
 from cccg._strategy.setup import Built, Plan, Setup
@@ -23,16 +27,39 @@ def strategy_for(setup: Setup, systems: float = 1, built: Any = None) -> Strateg
     if given is not None:
         with setup.clock.phase("precondition"):
             return Strategy(setup, built or adopt(setup.matrix, given))
-    if eta == "auto":
-        return AutoStrategy(setup, systems, built)
-    first_eta = eta if isinstance(eta, int) else 0
-    return RitzCheck(setup, built or setup.build(fixed_plan(setup, first_eta)))
+    if built:
+        is_auto = eta == "auto" and setup.asked.levels in (1, "auto")
+        return AutoStrategy(setup, systems, built) if is_auto else RitzCheck(setup, built)
+    if setup.asked.has_modes and setup.matrix.n and not setup.matrix.is_complex:
+        find_coarsening(
+            setup, examine(setup.matrix)
+        )  # What does not fit A is refused, used or not.
+    if eta == "auto" and setup.asked.levels in (1, "auto"):
+        return AutoStrategy(setup, systems)
+    plan = planned(setup, systems)
+    strategy = RitzCheck(setup, setup.build(plan))
+    if plan.coarsening:
+        strategy.announce(LONG_MESH if setup.asked.levels == "auto" else "levels were asked for")
+    return strategy
+
+
+def planned(setup: Setup, systems: float = 1) -> Plan:
+    """What the keywords alone call for. Without an integer η, that is levels."""
+    asked, n = setup.asked, setup.matrix.n
+    eta = asked.eta if isinstance(asked.eta, int) else 0
+    if asked.refinements.get("supernodal") and asked.eta == "auto":
+        eta = n
+    if asked.levels != 1 and max(eta, 0) < n - 1:
+        coarse = CoarseLevels(setup, examine(setup.matrix), Candidates(setup, None), systems)
+        if asked.levels != "auto" or asked.eta == "auto" or coarse.cost_at_once() < math.inf:
+            return coarse.plan()
+    return fixed_plan(setup, eta)
 
 
 def settled_strategy(setup: Setup, systems: int) -> Strategy:
     """Its preconditioner is final. "auto" has no b to learn from, so it solves a seeded one."""
     strategy, A = strategy_for(setup, systems), setup.matrix
-    if isinstance(strategy, AutoStrategy) and not strategy.preconditioner.operator._is_complete:
+    if isinstance(strategy, AutoStrategy) and not strategy.preconditioner.factor._is_complete:
         x = np.random.default_rng(0).standard_normal((A.n, 1)) * A.scale[:, None]
         x = x.astype(A.values.dtype)
         strategy.solve(Panel(true_residual(A, x, np.zeros_like(x)).r), _TRIAL, Monitor())
@@ -44,7 +71,7 @@ def untried_preconditioner(setup: Setup) -> Built:
     if isinstance(setup.asked.eta, int):
         return setup.build(fixed_plan(setup, setup.asked.eta))
     built = AutoStrategy(setup, 1, blind=True).preconditioner
-    F = built.operator
+    F = built.factor
     if F.restarts and F._options.relax and "relax" not in setup.asked.refinements:
         return setup.build(Plan(built.ordered, replace(F._options, relax=0.0)))
     return built

@@ -14,6 +14,10 @@ _SECOND_THREAD = 1.7
 _PER_BLOCK_FLOP, _PER_SCALAR_FLOP = 0.03, 0.6
 _PER_STAGE = 100_000
 """The Python around any new factor."""
+_PER_CYCLE, _COARSENING, _LEARNING = 9, 140, 150
+"""In scaled steps."""
+_PYTHON_PER_CYCLE, _PYTHON_PER_HIERARCHY = 3e5, 3e6
+_CYCLES, _CYCLES_ON_SOLIDS = 15, 22
 
 
 def _speedup(members: int) -> float:
@@ -31,13 +35,22 @@ def factored_step(A: Matrix, factor_nnz: float, members: int = 1) -> float:
 def step(M: Built, threads: int) -> float:
     if M.ordered is None:
         return scaled_step(M.matrix, M.members(threads))
-    return factored_step(M.matrix, M.operator.nnz, M.members(threads))
+    if M.coarsening:
+        return _PER_CYCLE * scaled_step(M.matrix, M.members(threads))
+    return factored_step(M.matrix, M.factor.nnz, M.members(threads))
 
 
 def incomplete_factor(A: Matrix, factor_nnz: float, members: int = 1) -> float:
     column = factor_nnz / max(A.n, 1)
     arithmetic = factor_nnz * (16 + 0.6 * column) + 20 * A.n
     return _PER_STAGE + 2.5 * A.nnz + arithmetic / _speedup(members)
+
+
+def multilevel(A: Matrix, systems: float, members: int, modes: int, learns: bool) -> float:
+    """The set-up of coarse levels, and the solves with them."""
+    unit, cycles = scaled_step(A, members), _CYCLES if modes == 1 else _CYCLES_ON_SOLIDS
+    building = _PYTHON_PER_HIERARCHY + (_COARSENING + _LEARNING * learns) * unit
+    return building + systems * cycles * (_PYTHON_PER_CYCLE + _PER_CYCLE * unit)
 
 
 def analysis(A: Matrix) -> float:

@@ -1,17 +1,16 @@
 """A strategy runs conjugate gradients for some steps, looks at what came back, and may change M."""
 
 import sys
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from cccg._cg.iteration import ConjugateGradients, Monitor, Panel
 from cccg._cg.recurrence import Progress
-from cccg._cg.stopping import StoppingTest
+from cccg._cg.stopping import Convergence, StoppingTest
 from cccg._strategy.setup import Plan, Setup
-from cccg._system.preconditioner import Preconditioner
 
 NEVER = sys.maxsize
 Change = tuple[Plan, str]
-"""Another factor, and the reason for it."""
+"""Another preconditioner, and the reason for it."""
 
 
 class Refactorization(NamedTuple):
@@ -26,7 +25,7 @@ class Refactorization(NamedTuple):
 class Strategy:
     """By itself it keeps its preconditioner. Subclasses say when to look, and what to change."""
 
-    def __init__(self, setup: Setup, preconditioner: Preconditioner) -> None:
+    def __init__(self, setup: Setup, preconditioner: Any) -> None:
         self.setup, self.preconditioner = setup, preconditioner
         self.refactorizations: list[Refactorization] = []
         self.decisions: list[str] = []
@@ -38,8 +37,8 @@ class Strategy:
     def review(self, steps: int, running: list[Progress]) -> Change | None:
         return None
 
-    def rescue(self, steps: int) -> Change | None:
-        """A better factor, for right-hand sides that stopped short after this many steps."""
+    def rescue(self, stuck: list[Convergence]) -> Change | None:
+        """A better preconditioner, for right-hand sides that stopped short."""
         return None
 
     def solve(self, panel: Panel, test: StoppingTest, monitor: Monitor) -> ConjugateGradients:
@@ -59,16 +58,19 @@ class Strategy:
                 cg.settle()
                 if not cg.finished:
                     return change, iteration
-        steps = [column.iterations for column in cg.stopped_short()]
-        return (change, max(steps)) if steps and (change := self.rescue(max(steps))) else None
+        if (stuck := cg.stopped_short()) and (change := self.rescue(stuck)):
+            return change, max(column.iterations for column in stuck)
+        return None
 
     def change(self, change: Change, iteration: int) -> None:
-        (plan, reason), old_eta = change, self.preconditioner.operator.eta
+        (plan, reason), old_eta = change, self.preconditioner.factor.eta
         del self.preconditioner  # Frees the old factor first, unless a Solver holds it too.
         self.preconditioner = self.setup.build(plan)
         self.refactorizations.append(Refactorization(iteration, old_eta, plan.options.eta, reason))
         self.announce(f"{reason} (step {iteration})")
 
     def announce(self, reason: str) -> None:
-        """Record why the present factor was chosen."""
-        self.decisions.append(f"{self.preconditioner.operator._summary}: {reason}")
+        """Record why the present preconditioner was chosen."""
+        M = self.preconditioner
+        modes = f"; coarse levels from {M.coarsening.origin}" if M.coarsening else ""
+        self.decisions.append(f"{M.operator._summary}: {reason}{modes}")

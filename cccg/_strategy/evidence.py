@@ -25,6 +25,8 @@ class Evidence(NamedTuple):
     """The share of the off-diagonal weight that is negative."""
     reach: float
     """The mean distance from a row's first entry to the diagonal."""
+    is_uniform: bool
+    """Whether most of the diagonal is one number, and none of it far from that."""
     n: int
 
     @property
@@ -39,6 +41,17 @@ class Evidence(NamedTuple):
     def is_mesh(self) -> bool:
         """Rows that sum to nothing come from differences of neighbours."""
         return self.balanced > 0.3
+
+    @property
+    def is_second_order(self) -> bool:
+        """For one unknown a node: whether smooth error is locally constant. The stencils of fourth
+        order have 0.73 or less of negative weight, and quadratic elements more."""
+        return self.negative > 0.76 and (self.is_mesh or self.dominant > 0.9)
+
+    @property
+    def is_diffusion(self) -> bool:
+        """No solid has this little positive weight."""
+        return self.is_second_order and self.negative > 0.88
 
     @property
     def is_local(self) -> bool:
@@ -69,7 +82,10 @@ def examine(A: Matrix) -> Evidence:
     out = np.zeros(4)
     _sample(A.ptr, A.idx, A.values, A.diagonal, out)
     dominant, balanced, negative, reach = out.tolist()
-    return Evidence(dominant, balanced, negative, reach, A.n)
+    some = np.sort(A.diagonal[(np.arange(min(A.n, _SAMPLED_ROWS)) * _GOLDEN % 1 * A.n).astype(int)])
+    low, high = some.size // 8, some.size - 1 - some.size // 8
+    is_uniform = bool(A.n and some[high] < 1.01 * some[low] and some[-1] < 4 * some[0])
+    return Evidence(dominant, balanced, negative, reach, is_uniform, A.n)
 
 
 def _slowdown(column: Progress) -> float:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from cccg._cg.recurrence import Progress
 from cccg._cg.ritz import extreme_ritz_values
+from cccg._cg.stopping import INDEFINITE_PRECONDITIONER, Convergence
 from cccg._check.memory import fits
 from cccg._strategy.driver import NEVER, Change, Strategy
 from cccg._strategy.setup import Built, Plan, Setup
@@ -38,8 +39,8 @@ class RitzCheck(Strategy):
         return _RITZ_STEPS if self.setup.asked.ritz_limit and steps < _RITZ_STEPS else NEVER
 
     def review(self, steps: int, running: list[Progress]) -> Change | None:
-        limit, F = self.setup.asked.ritz_limit, self.preconditioner.operator
-        if limit is None or steps != _RITZ_STEPS:
+        limit, F = self.setup.asked.ritz_limit, self.preconditioner.factor
+        if limit is None or steps != _RITZ_STEPS or self.preconditioner.coarsening:
             return None
         largest = extreme_ritz_values(running[0].alpha, running[0].beta)[1]
         if largest <= limit or F._is_complete:
@@ -51,3 +52,10 @@ class RitzCheck(Strategy):
             return None
         reason = f"the largest Ritz value, {largest:.3g}, is above ritz_limit={limit:g}"
         return Plan(ordered, larger), reason
+
+    def rescue(self, stuck: list[Convergence]) -> Change | None:
+        """A cycle is definite only if A is, and its smoothers are damped enough. A factor is."""
+        M = self.preconditioner
+        if M.coarsening and any(column.status == INDEFINITE_PRECONDITIONER for column in stuck):
+            return Plan(M.ordered, M.factor._options), "the cycle was not positive definite"
+        return None

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from cccg._system.matrix import Matrix
+from cccg._system.operator import PanelOperator
 from cccg._system.preconditioner import Preconditioner
 from cccg._types import Array
 from cccg.errors import InputError, NotPositiveDefiniteError, NotSymmetricError
@@ -34,7 +35,7 @@ class _Operator(Preconditioner):
         return z.astype(np.result_type(z, r))  # A copy, since it may reuse its result too.
 
     def apply(self, r: Array) -> Array:
-        if isinstance(self.operator, Factor):
+        if isinstance(self.operator, PanelOperator):
             return self.operator @ r
         return np.column_stack([self._times(each) if each.any() else each for each in r.T])
 

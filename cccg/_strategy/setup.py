@@ -8,6 +8,8 @@ import numpy as np
 from cccg._check.memory import require_memory
 from cccg._check.vectors import check_permutation
 from cccg._graph.adjacency import Graph, graph_of_pattern
+from cccg._multilevel.coarsening import Coarsening
+from cccg._multilevel.hierarchy import Multilevel, build_multilevel
 from cccg._strategy.timings import Stopwatch
 from cccg._system.matrix import Matrix
 from cccg.factor.build import build_factor
@@ -19,7 +21,7 @@ from cccg.factor.scaling import Scaling
 from cccg.orderings.banded import is_local, split_into_parts
 from cccg.orderings.registry import OF_THE_GRAPH, OrderingLike, order, ordering_name
 
-Built = Scaling | Cholesky
+Built = Scaling | Cholesky | Multilevel
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,14 @@ class Keywords:
     max_memory: int | None
     ritz_limit: float | None
     preconditioner: Any
+    levels: int | str
+    coordinates: Any
+    near_null_space: Any
+    """These two are checked once the order of A is known."""
+
+    @property
+    def has_modes(self) -> bool:
+        return self.coordinates is not None or self.near_null_space is not None
 
     @property
     def chooses_ordering(self) -> bool:
@@ -40,10 +50,14 @@ class Keywords:
 
 
 class Plan(NamedTuple):
-    """A factor that is not yet computed. Without an ordering it is the scaling alone."""
+    """A preconditioner that is not yet computed.
+
+    Without an ordering it is the scaling alone, or else levels that order themselves.
+    """
 
     ordered: OrderedMatrix | None
     options: FactorOptions
+    coarsening: Coarsening | None = None
 
 
 @dataclass
@@ -53,6 +67,7 @@ class Setup:
     clock: Stopwatch = field(default_factory=Stopwatch)
     notes: dict[str, float] = field(default_factory=dict)
     """What "auto" has learnt about the matrix, kept so that no later solve learns it again."""
+    coarsening: Coarsening | None = None
     _graph: Graph | None = None
 
     def graph(self) -> Graph:
@@ -89,6 +104,9 @@ class Setup:
     def build(self, plan: Plan) -> Built:
         A, limit, self._graph = self.matrix, self.asked.max_memory, None
         with self.clock.phase("precondition"):
+            if plan.coarsening:
+                ordered, options, coarsening = plan.ordered, plan.options, plan.coarsening
+                return build_multilevel(A, ordered, options, coarsening, self.asked.threads, limit)
             if plan.ordered is None:
                 require_memory("diagonal scaling", 8 * A.n, "no smaller factor exists", limit)
                 return Scaling(A, Factor(plan.options, "natural", A))

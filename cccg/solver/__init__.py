@@ -1,5 +1,5 @@
 """The ways in: one call, a reusable object, and a preconditioner for SciPy."""
 
-from cccg.solver.doors import Solver, factorize, solve
+from cccg.solver.doors import Solver, factorize, preconditioner, solve
 
-__all__ = ["Solver", "factorize", "solve"]
+__all__ = ["Solver", "factorize", "preconditioner", "solve"]

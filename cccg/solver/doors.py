@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from scipy.sparse.linalg import LinearOperator
+
 from cccg._check.options import integer
 from cccg._output.text import summary_table
 from cccg._strategy.adaptive import AdaptiveEta
@@ -17,6 +19,7 @@ from cccg.factor.operator import Factor
 from cccg.orderings.registry import OrderingLike
 from cccg.result import Result, describe, factor_of
 from cccg.solver.keywords import (
+    check_against,
     check_keywords,
     check_stopping_test,
     refuse_adaptive,
@@ -35,6 +38,9 @@ def solve(
     *,
     eta: int | str = "auto",
     ordering: OrderingLike = "auto",
+    levels: int | str | None = None,
+    coordinates: Any = None,
+    near_null_space: Any = None,
     preconditioner: Any = None,
     rtol: float = 1e-8,
     atol: float = 0.0,
@@ -61,6 +67,14 @@ def solve(
         factor. "auto" chooses from the evidence, and may change its mind on the way.
     ordering : str, function or permutation
         See `cccg.order`.
+    levels : int or "auto", optional
+        That many levels, the finest included, where A is large enough. "auto" adds coarse levels
+        where they pay. It is the default, except that an integer `eta` alone means one level.
+    coordinates : array of shape (nodes, 2 or 3), optional
+        Where the nodes of a solid are, which gives the coarse levels its rigid-body modes. Without
+        it they are learnt. A row for each unknown will also do.
+    near_null_space : array of shape (n, k), optional
+        Up to 16 smooth modes that the coarse levels are to hold.
     preconditioner : LinearOperator, optional
         Use this symmetric positive definite approximation to A⁻¹, and make no factor.
     rtol, atol : float
@@ -76,7 +90,7 @@ def solve(
     threads : int, optional
         The most threads to use. The default is the available cores, up to four.
     max_memory : int or str, optional
-        The most that the factor may hold, in bytes or as text such as "2 GB".
+        The most that the factor, or all the levels, may hold, in bytes or as text such as "2 GB".
     triangle : "lower" or "upper", optional
         Read only this triangle of A, and mirror it.
     callback : function, optional
@@ -101,14 +115,23 @@ def solve(
     """
     clock = Stopwatch()
     asked = check_keywords(
-        eta, ordering, refinements, threads, max_memory, ritz_limit, preconditioner
+        eta,
+        ordering,
+        refinements,
+        threads,
+        max_memory,
+        ritz_limit,
+        preconditioner,
+        levels,
+        coordinates,
+        near_null_space,
     )
     refuse_adaptive(asked)
     matrix = check_matrix(A, triangle)
     test = check_stopping_test(matrix.n, rtol, atol, maxiter, stop)
     systems = check_systems(matrix, b, x0)
     served = 1 + _PANEL_DISCOUNT * max(systems.b.shape[1] - 1, 0)
-    strategy = strategy_for(Setup(matrix, asked, clock), served)
+    strategy = strategy_for(Setup(matrix, check_against(matrix, asked), clock), served)
     return solve_systems(strategy, systems, test, callback, progress)
 
 
@@ -125,7 +148,9 @@ class Solver:
     n_systems : int, optional
         How many systems the factor is expected to serve, 20 by default. The more there are, the
         more "auto" and "adaptive" spend on it.
-    ordering, preconditioner, ritz_limit, threads, max_memory, triangle, **refinements
+    ordering, levels, coordinates, near_null_space, preconditioner
+        As for `solve`.
+    ritz_limit, threads, max_memory, triangle, **refinements
         As for `solve`.
 
     Attributes
@@ -150,6 +175,9 @@ class Solver:
         *,
         eta: int | str = "auto",
         ordering: OrderingLike = "auto",
+        levels: int | str | None = None,
+        coordinates: Any = None,
+        near_null_space: Any = None,
         preconditioner: Any = None,
         n_systems: int | None = None,
         ritz_limit: float | None = None,
@@ -160,10 +188,21 @@ class Solver:
     ) -> None:
         clock = Stopwatch()
         asked = check_keywords(
-            eta, ordering, refinements, threads, max_memory, ritz_limit, preconditioner
+            eta,
+            ordering,
+            refinements,
+            threads,
+            max_memory,
+            ritz_limit,
+            preconditioner,
+            levels,
+            coordinates,
+            near_null_space,
         )
         expected = _DEFAULT_SYSTEMS if n_systems is None else integer("n_systems", n_systems, 1)
-        setup = Setup(check_matrix(A, triangle).detached(), asked, clock)
+        matrix = check_matrix(A, triangle).detached()
+        asked = check_against(matrix, asked)
+        setup = Setup(matrix, asked, clock)
         strategy = settled_strategy(setup, expected)
         # The preconditioner holds the permutation now; a user's function might not pickle.
         self._asked = asked if asked.chooses_ordering else replace(asked, ordering="given")
@@ -174,7 +213,7 @@ class Solver:
 
     @property
     def factor(self) -> Factor | Any:
-        """None if the preconditioner is another library's."""
+        """The finest one. None if the preconditioner is another library's."""
         return factor_of(self._built.operator)
 
     def solve(
@@ -210,8 +249,9 @@ class Solver:
     def update(self, A: MatrixLike) -> None:
         """Factor a new matrix of the same order, with the same ordering, η and refinements.
 
-        If the pattern is the same too, so is all symbolic work. After an error nothing has changed.
-        A preconditioner that was given is kept as it is.
+        If the pattern is the same too, so is all symbolic work. Coarse levels keep their
+        aggregates. A preconditioner that was given is kept as it is. After an error nothing has
+        changed.
         """
         clock = Stopwatch()
         matrix, old = check_matrix(A, self._triangle).detached(), self._built
@@ -224,16 +264,61 @@ class Solver:
         if self._asked.preconditioner is not None:
             self._built = strategy_for(setup).preconditioner
         else:
-            options = old.operator._options
+            options = old.factor._options
             if self._adaptive:
                 options = self._adaptive.options_for_update(old, self._asked.max_memory)
             ordered = old.ordered and old.ordered.with_values(matrix)
-            self._built = setup.build(Plan(ordered, options))
+            coarsening = None if matrix.is_complex else old.coarsening
+            self._built = setup.build(Plan(ordered, options, coarsening))
         self._notes, self.timings = setup.notes, clock.read()
 
     def __repr__(self) -> str:
         rows = {"order": f"{self._built.matrix.n:,}", **describe(self._built.operator)}
         return summary_table("Solver", rows | {"set-up": self.timings})
+
+
+def preconditioner(
+    A: MatrixLike,
+    *,
+    eta: int | str = "auto",
+    ordering: OrderingLike = "auto",
+    levels: int | str | None = None,
+    coordinates: Any = None,
+    near_null_space: Any = None,
+    threads: int | None = None,
+    max_memory: int | str | None = None,
+    triangle: str | None = None,
+    **refinements: Any,
+) -> LinearOperator:
+    """What a `Solver` would build, as a symmetric approximation to A⁻¹ for any solver.
+
+    The keywords are those of `solve`. With one level it is a `Factor`; with more, printing it
+    gives a table of them. Either has `nbytes`.
+
+    Examples
+    --------
+    >>> import numpy as np, scipy.sparse.linalg, cccg
+    >>> A = cccg.gallery.poisson((30, 30))
+    >>> M = cccg.preconditioner(A, levels=2)
+    >>> scipy.sparse.linalg.cg(A, np.ones(900), M=M, maxiter=12)[1]
+    0
+    """
+    asked = check_keywords(
+        eta,
+        ordering,
+        refinements,
+        threads,
+        max_memory,
+        None,
+        None,
+        levels,
+        coordinates,
+        near_null_space,
+    )
+    refuse_adaptive(asked)
+    matrix = check_matrix(A, triangle)
+    setup = Setup(matrix, check_against(matrix, asked))
+    return settled_strategy(setup, _DEFAULT_SYSTEMS).preconditioner.operator
 
 
 def factorize(
@@ -251,7 +336,7 @@ def factorize(
     Parameters
     ----------
     A, eta, ordering, threads, max_memory, triangle
-        As for `solve`. "auto" chooses as a `Solver` does.
+        As for `solve`. "auto" chooses as a `Solver` with one level does.
     drop_tol : float
         Also drop the entries of L·√D below this.
     relax : float

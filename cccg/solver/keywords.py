@@ -1,6 +1,7 @@
-"""The keywords of `solve`, `Solver` and `factorize`, checked."""
+"""The keywords of `solve`, `Solver`, `preconditioner` and `factorize`, checked."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,17 +9,20 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from cccg._cg.stopping import StoppingTest
+from cccg._check.geometry import check_coordinates, check_real_columns
 from cccg._check.options import byte_count, choice, integer, real, suggestion
 from cccg._check.sparse import checked_csr
 from cccg._jit.team import default_threads
 from cccg._strategy.setup import Keywords
+from cccg._system.matrix import Matrix
 from cccg.errors import InputError
 from cccg.factor.options import REFINEMENTS, check_refinements
 from cccg.orderings.registry import OrderingLike, ordering_name
 
 _FACTOR_KEYWORDS = ("eta", "ordering", "threads", "max_memory", "triangle", *REFINEMENTS)
 _SOLVE_KEYWORDS = ("rtol", "atol", "x0", "maxiter", "stop", "callback", "progress")
-_OTHER_KEYWORDS = ("ritz_limit", "n_systems", "preconditioner")
+_LEVEL_KEYWORDS = ("levels", "coordinates", "near_null_space")
+_OTHER_KEYWORDS = ("ritz_limit", "n_systems", "preconditioner", *_LEVEL_KEYWORDS)
 _INSTEAD_OF = {
     "rtol (relative) or atol (absolute)": ("tol", "tolerance"),
     "rtol": ("reltol",),
@@ -27,6 +31,10 @@ _INSTEAD_OF = {
     "preconditioner= in cccg.solve or cccg.Solver": ("M", "preconditioner"),
     "ordering": ("order", "perm", "reorder", "permc_spec", "ordering_method"),
     "eta": ("fill", "fill_in", "add_fill_in", "fill_factor", "lsize"),
+    "levels": ("max_levels",),
+    "coordinates": ("coords", "points"),
+    "near_null_space": ("B", "near_nullspace", "nearnullspace"),
+    "it in cccg.solve, cccg.Solver or cccg.preconditioner": _LEVEL_KEYWORDS,
     "intermediate": ("rsize",),
     "drop_tol": ("threshold", "discard_threshold"),
     "relax": ("michol",),
@@ -59,6 +67,9 @@ def check_keywords(
     max_memory: Any,
     ritz_limit: Any = None,
     preconditioner: Any = None,
+    levels: Any = 1,
+    coordinates: Any = None,
+    near_null_space: Any = None,
 ) -> Keywords:
     refuse_keywords(refinements, REFINEMENTS)
     if not isinstance(eta, str):
@@ -68,7 +79,7 @@ def check_keywords(
     else:
         hint = suggestion(eta, ("auto", "adaptive"))
         raise InputError(f'eta must be an integer, "auto" or "adaptive", not {eta!r}{hint}')
-    name = ordering_name(ordering)
+    name, has_modes = ordering_name(ordering), not (coordinates is None and near_null_space is None)
     asked = Keywords(
         eta,
         name if isinstance(ordering, str) else ordering,
@@ -77,6 +88,9 @@ def check_keywords(
         None if max_memory is None else byte_count("max_memory", max_memory),
         None if ritz_limit is None else real("ritz_limit", ritz_limit, least=1e-300),
         None if preconditioner is None else _check_operator(preconditioner),
+        _check_levels(levels, eta, has_modes),
+        coordinates,
+        near_null_space,
     )
     shapes_factor = eta != "auto" or not asked.chooses_ordering or refinements or ritz_limit
     if preconditioner is not None and shapes_factor:
@@ -84,7 +98,39 @@ def check_keywords(
             "with preconditioner= no factor is made, so leave out eta, ordering, ritz_limit and "
             "the refinements, or pass them to cccg.factorize"
         )
+    if preconditioner is not None and (has_modes or asked.levels not in (1, "auto")):
+        raise InputError(
+            "with preconditioner= no levels are made, so leave out levels, coordinates and "
+            "near_null_space, or pass them to cccg.preconditioner"
+        )
     return asked
+
+
+def _check_levels(levels: Any, eta: int | str, has_modes: bool) -> int | str:
+    if levels is None:
+        levels = "auto" if eta == "auto" or has_modes else 1
+    elif isinstance(levels, str):
+        levels = choice("levels", levels, ("auto",))
+    else:
+        levels = integer("levels", levels, least=1)
+    if eta == "adaptive" and levels not in (1, "auto"):
+        raise InputError('eta="adaptive" varies the factor of one level, so leave out levels')
+    return 1 if eta == "adaptive" else levels
+
+
+def check_against(matrix: Matrix, asked: Keywords) -> Keywords:
+    """The keywords whose shape depends on A, as copies."""
+    if matrix.is_complex and asked.levels not in (1, "auto"):
+        raise InputError("coarse levels need a real matrix, so leave out levels")
+    points, modes = asked.coordinates, asked.near_null_space
+    return replace(
+        asked,
+        levels=1 if matrix.is_complex else asked.levels,
+        coordinates=None if points is None else check_coordinates(points, matrix.n),
+        near_null_space=None
+        if modes is None
+        else check_real_columns(modes, matrix.n, "near_null_space"),
+    )
 
 
 def _check_operator(M: Any) -> LinearOperator:
