@@ -34,6 +34,15 @@ def _solve(dtype: type, columns: int) -> None:
         F._apply_into(np.frombuffer(bytes(A.data[:81]), dtype), *np.empty((2, 81), dtype))
 
 
+def _levels(columns: int) -> None:
+    grid, solid = cccg.gallery.poisson((9, 9)), cccg.gallery.elasticity(4)
+    modes = np.random.default_rng(0).random((81, 9))
+    for A, keywords in ((grid, {}), (solid, {}), (grid, {"eta": 0, "near_null_space": modes})):
+        b = np.ones((A.shape[0], columns))
+        _ = cccg.solve(A, b, levels=3, **keywords).preconditioner @ b
+    cccg.preconditioner(solid, eta=0, levels=2)
+
+
 def _order() -> None:
     A = cccg.gallery.poisson((30, 30))
     cccg.orderings.profile(A, cccg.factorize(A, eta=0, parts=2).perm)
@@ -73,7 +82,8 @@ def compile(
     if folder is None:
         raise cccg.InputError("no cache folder can be written; name one in NUMBA_CACHE_DIR")
     solves = [(_solve, *kind) for kind in ((float, 1), (complex, 1), (float, 4), (float, 16))]
-    tasks: list[Any] = [solves[0], (_color,), (_order,), *solves[1:], (_read,)]
+    tasks: list[Any] = [solves[0], (_color,), (_order,), *solves[1:]]
+    tasks += [*((_levels, columns) for columns in (1, 4, 16)), (_read,)]
     processes = min(jobs or available_cores(), len(tasks))
     common.note(f"Compiling on {processes} processes.")
     with ProcessPoolExecutor(processes, multiprocessing.get_context("spawn")) as pool:

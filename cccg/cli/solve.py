@@ -20,6 +20,7 @@ def _fields(result: "cccg.Result") -> dict[str, Any]:
     fields = {name: getattr(result, name) for name in (*_SCALARS, "eta", "ordering", "decisions")}
     fields["timings"] = vars(result.timings)
     fields["factor"] = {name: getattr(result.factor, name) for name in _FACTOR}
+    fields["levels"] = len(getattr(result.preconditioner, "factors", [result.factor]))
     fields["refactorizations"] = [change._asdict() for change in result.refactorizations]
     return fields | {"history": result.history, "ritz_values": result.ritz_values}
 
@@ -45,11 +46,19 @@ def solve(
         float | None, typer.Option(help="Refactor if a Ritz value is above this.")
     ] = None,
     threads: Annotated[int | None, typer.Option(help="The most threads to use.")] = None,
-    max_memory: Annotated[str | None, typer.Option(help="The largest factor, such as 2GB.")] = None,
+    max_memory: Annotated[
+        str | None, typer.Option(help="The largest preconditioner, such as 2GB.")
+    ] = None,
     triangle: common.Triangle = None,
     index_base: common.IndexBase = None,
     decimal: common.Decimal = None,
     variable: common.Variable = None,
+    levels: Annotated[
+        str | None, typer.Option(help="How many levels, or auto. An integer eta alone has one.")
+    ] = None,
+    coordinates: Annotated[
+        Path | None, typer.Option(help="A file with x, y (and z) of each node of a solid.")
+    ] = None,
     as_json: common.Json = False,
 ) -> None:
     """Solve A x = b."""
@@ -67,6 +76,8 @@ def solve(
         b,
         eta=eta if eta.lower() in ("auto", "adaptive") else common.eta_value(eta, A.n),
         ordering=ordering,
+        levels=int(levels) if levels and levels.lstrip("+-").isdecimal() else levels,
+        coordinates=cccg.read_vector(coordinates, decimal=decimal) if coordinates else None,
         rtol=rtol,
         atol=atol,
         x0=cccg.read_vector(x0, decimal=decimal) if x0 else None,
