@@ -1,6 +1,6 @@
 """CCF as a PETSc preconditioner. PETSc distributes, and each rank factors its own block."""
 
-from cccg.petsc.preconditioner import CCF
 from cccg.petsc.one_call import DistributedResult, solve
+from cccg.petsc.preconditioner import CCF
 
 __all__ = ["CCF", "DistributedResult", "solve"]

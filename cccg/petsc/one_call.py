@@ -1,17 +1,22 @@
-"""One call for a distributed system: CG with symmetric additive Schwarz and CCF on each rank."""
+"""One call for a distributed system: its checks, its choice of method, and its verdict."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 from cccg._cg import stopping
+from cccg._cg.stopping import StoppingTest
 from cccg._check.options import integer
 from cccg.errors import ConvergenceWarning, InputError
 from cccg.petsc.library import petsc
+from cccg.petsc.methods import conjugate_gradients, use_gamg, use_schwarz
 from cccg.petsc.preconditioner import CCF
 from cccg.solver.keywords import check_keywords, check_stopping_test
 
 _MOST_RUNS = 4
+_FEWEST_FOR_LEVELS = 1000
 _LARGEST_INT = 2**31 - 1
 
 
@@ -47,26 +52,60 @@ def _check_operands(A: Any, b: Any, x0: Any) -> None:
             )
 
 
-def _make_ksp(A: Any, overlap: int, prefix: str, keywords: dict[str, Any]) -> tuple[Any, list[CCF]]:
-    PETSc = petsc()
-    ksp = PETSc.KSP().create(A.getComm())
-    ksp.setOptionsPrefix(prefix)
-    ksp.setOperators(A)
-    ksp.setType("cg")
-    ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
-    ksp.setInitialGuessNonzero(True)
-    pc = ksp.getPC()
-    pc.setType("asm")
-    pc.setASMType(PETSc.PC.ASMType.BASIC)  # The default, "restrict", is not symmetric.
-    pc.setASMOverlap(overlap)
-    ksp.setFromOptions()
-    ksp.setUp()
-    contexts = []
-    for block in pc.getASMSubKSP() if pc.getType() == "asm" else ():
-        contexts.append(CCF(**keywords))
-        block.getPC().setType("python")
-        block.getPC().setPythonContext(contexts[-1])
-    return ksp, contexts
+def _suits_levels(A: Any, prefix: str) -> bool:
+    """From facts that all ranks share. Options for the blocks of Schwarz ask for that method."""
+    stems = tuple(f"{prefix}{stem}" for stem in ("sub_", "pc_asm", "pc_type"))
+    if any(key.startswith(stems) for key in petsc().Options().getAll()):
+        return False
+    return A.getType() in ("seqaij", "mpiaij") and A.getSize()[0] >= _FEWEST_FOR_LEVELS
+
+
+class _Outcome(NamedTuple):
+    iterations: int
+    reason: int
+    norm: float
+    errors: list[str]
+
+
+def _errors(contexts: list[CCF]) -> list[str]:
+    return [str(context.error) for context in contexts if context.error]
+
+
+def _on_any_rank(is_so: bool, like: Any) -> bool:
+    flags = petsc().Vec().createMPI((1, None), comm=like.getComm())
+    flags.array[:] = is_so
+    count = flags.norm()
+    flags.destroy()
+    return bool(count)
+
+
+def _iterate(
+    ksp: Any, set_up: Callable[[Any], list[CCF]], b: Any, x: Any, test: StoppingTest
+) -> _Outcome:
+    """Improve x, with restarts while its true residual lags. The KSP is destroyed."""
+    A, r, b_norm, iterations = ksp.getOperators()[0], b.duplicate(), b.norm(), 0
+    tolerance = max(test.rtol * b_norm, test.atol)
+    try:
+        contexts = set_up(ksp)
+        if _on_any_rank(any(context.error for context in contexts), b):
+            return _Outcome(
+                0, petsc().KSP.ConvergedReason.DIVERGED_NANORINF, b_norm, _errors(contexts)
+            )
+        for run in range(_MOST_RUNS):
+            steps = min(test.maxiter - iterations, _LARGEST_INT)
+            aim = max(tolerance, 1e-16 * b_norm, 1e-300) / 2**run
+            ksp.setTolerances(rtol=0.0, atol=aim, divtol=1e300, max_it=steps)
+            ksp.solve(b, x)
+            iterations, reason = iterations + ksp.getIterationNumber(), ksp.getConvergedReason()
+            A.mult(x, r)
+            r.aypx(-1.0, b)
+            norm = r.norm()
+            if norm <= tolerance or reason < 0:
+                break
+        return _Outcome(iterations, reason, norm, _errors(contexts))
+    finally:
+        ksp.destroy()
+        r.destroy()
 
 
 def _status(reason: int) -> str:
@@ -89,7 +128,8 @@ def solve(
     atol: float = 0.0,
     x0: Any = None,
     maxiter: int | None = None,
-    overlap: int = 1,
+    levels: int | str | None = None,
+    overlap: int | None = None,
     prefix: str = "cccg_",
     threads: int = 1,
     max_memory: int | str | None = None,
@@ -97,42 +137,45 @@ def solve(
 ) -> DistributedResult:
     """Solve A·x = b for a distributed Mat and Vec. Every rank must call it.
 
-    The keywords are those of `cccg.solve`. `overlap` is how many layers of its neighbours' rows
-    each rank also factors. PETSc's options apply under `prefix`, as in ``-cccg_ksp_monitor``.
+    The keywords are those of `cccg.solve`. The levels are GAMG's, with CCF as each rank's
+    smoother; give A its block size and near-null space for them. One level is additive Schwarz,
+    and `overlap` is how many layers of its neighbours' rows each rank then also factors, 1 by
+    default. Like an integer `eta`, it means one level unless `levels` is given.
+
+    PETSc's options apply under `prefix`, as in ``-cccg_ksp_monitor``.
     If a block cannot be factored, every rank raises an `InputError`.
     """
     _check_operands(A, b, x0)
-    check_keywords(eta, ordering, refinements, threads, max_memory)
+    levels = 1 if levels is None and overlap is not None else levels
+    asked = check_keywords(eta, ordering, refinements, threads, max_memory, levels=levels)
+    overlap = 1 if overlap is None else integer("overlap", overlap, least=0)
     test = check_stopping_test(A.getSize()[0], rtol, atol, maxiter, "residual")
-    keywords = {"eta": eta, "ordering": ordering, "threads": threads, "max_memory": max_memory}
+    keywords = {
+        "eta": asked.eta,
+        "ordering": ordering,
+        "threads": threads,
+        "max_memory": max_memory,
+    }
     b_norm = b.norm()
     if not b_norm < float("inf"):
         raise InputError("b holds NaN or infinity")
-    x, r = b.duplicate(), b.duplicate()
-    x.set(0.0)
-    if x0 is not None and b_norm > 0:
-        x0.copy(x)
-    ksp, contexts = _make_ksp(
-        A, integer("overlap", overlap, least=0), prefix, keywords | refinements
-    )
-    tolerance, iterations = max(test.rtol * b_norm, test.atol), 0
-    try:
-        for run in range(_MOST_RUNS):
-            steps = min(test.maxiter - iterations, _LARGEST_INT)
-            aim = max(tolerance, 1e-16 * b_norm, 1e-300) / 2**run
-            ksp.setTolerances(rtol=0.0, atol=aim, divtol=1e300, max_it=steps)
-            ksp.solve(b, x)
-            iterations, reason = iterations + ksp.getIterationNumber(), ksp.getConvergedReason()
-            A.mult(x, r)
-            r.aypx(-1.0, b)
-            norm = r.norm()
-            if norm <= tolerance or reason < 0:
-                break
-        errors = [str(context.error) for context in contexts if context.error]
-    finally:
-        ksp.destroy()
-        r.destroy()
-    if reason == petsc().KSP.ConvergedReason.DIVERGED_NANORINF:
+    keywords |= refinements
+    methods = [partial(use_schwarz, overlap=overlap, keywords=keywords)]
+    if asked.levels != 1 and (asked.levels != "auto" or _suits_levels(A, prefix)):
+        count = asked.levels if isinstance(asked.levels, int) else None
+        methods.insert(0, partial(use_gamg, levels=count, keywords=keywords))
+    x, tolerance, iterations = b.duplicate(), max(test.rtol * b_norm, test.atol), 0
+    reasons = petsc().KSP.ConvergedReason
+    for method in methods:  # Where the levels break down, one level goes through or says why.
+        x.set(0.0)
+        if x0 is not None and b_norm > 0:
+            x0.copy(x)
+        left = test._replace(maxiter=test.maxiter - iterations)
+        steps, reason, norm, errors = _iterate(conjugate_gradients(A, prefix), method, b, x, left)
+        iterations += steps
+        if reason > 0 or reason == reasons.DIVERGED_MAX_IT:
+            break
+    if reason == reasons.DIVERGED_NANORINF:
         raise InputError(
             errors[0] if errors else "another rank's block cannot be factored, or A holds NaN"
         )

@@ -10,7 +10,7 @@ from cccg._check.memory import format_bytes
 from cccg._strategy.choice import untried_preconditioner
 from cccg._strategy.setup import Plan, Setup
 from cccg._system.matrix import Matrix, check_matrix
-from cccg._types import Array
+from cccg._types import Array, Sparse
 from cccg.factor.operator import Factor
 from cccg.factor.ordered import OrderedMatrix
 from cccg.petsc import library
@@ -20,13 +20,13 @@ from cccg.solver.keywords import check_keywords, refuse_adaptive
 _DEFAULTS = {"eta": "auto", "ordering": "auto", "threads": 1, "max_memory": None}
 
 
-def _local_block(pc: Any) -> Matrix:
+def _local_block(pc: Any) -> Sparse:
     operator = pc.getOperators()[1]
     block = operator.getDiagonalBlock() if operator.getComm().getSize() > 1 else operator
     if not block.getType().endswith(("seqaij", "mpiaij")):
         block = block.convert("aij", library.petsc().Mat())
     ptr, idx, values = block.getValuesCSR()
-    return check_matrix(sp.csr_array((values, idx, ptr), shape=block.getSize()))
+    return sp.csr_array((values, idx, ptr), shape=block.getSize())
 
 
 class CCF:
@@ -64,13 +64,16 @@ class CCF:
         self.reset(pc)
         library.forget(pc)
 
+    def _matrix(self, pc: Any) -> Matrix:
+        return check_matrix(_local_block(pc))
+
     def _factor(self, pc: Any) -> None:
         keywords = self._defaults | read_options(pc.getOptionsPrefix())
         rest = _DEFAULTS | keywords
         eta, ordering, threads, limit = map(rest.pop, _DEFAULTS)
         asked = check_keywords(eta, ordering, rest, threads, limit)
         refuse_adaptive(asked)
-        matrix, before = _local_block(pc), self._ordered
+        matrix, before = self._matrix(pc), self._ordered
         options = self.factor._options if self.factor is not None else None
         self.reset(pc)
         if before and options and keywords == self._keywords and matrix.same_pattern(before.matrix):
@@ -95,11 +98,11 @@ class CCF:
             print(f"cccg.petsc.CCF failed on rank {rank}: {error}", file=sys.stderr, flush=True)
 
     def apply(self, pc: Any, x: Any, y: Any) -> None:
-        if self.factor is None or not x.getLocalSize() == y.getLocalSize() == self._scratch.size:
-            y.set(np.nan)
-            return
         with y as out:
-            self.factor._apply_into(x.getArray(readonly=True), self._scratch, out)
+            if self.factor is None or not x.getLocalSize() == out.size == self._scratch.size:
+                out[:] = np.nan  # Not `y.set`, which all ranks would have to call.
+            else:
+                self.factor._apply_into(x.getArray(readonly=True), self._scratch, out)
 
     applyTranspose = apply
 
@@ -118,3 +121,11 @@ class CCF:
             ]
         for line in ["controlled Cholesky factorization, CCF", *lines]:
             viewer.printfASCII(f"  {line}\n")
+
+
+class CoarseCCF(CCF):
+    """GAMG gives an aggregate that is too small for its modes rows of zeros."""
+
+    def _matrix(self, pc: Any) -> Matrix:
+        block = _local_block(pc)
+        return check_matrix(block + sp.diags_array((block.diagonal() == 0).astype(float)))
