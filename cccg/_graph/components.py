@@ -57,11 +57,16 @@ def _renumber(graph: Graph, original: Array, position: Array, out: Graph) -> Non
     out.ptr[original.size] = size
 
 
+def component_runs(graph: Graph) -> tuple[Array, Array]:
+    """The nodes breadth first, and the bounds of each component's run of them."""
+    nodes, bounds = np.empty(graph.n, np.int32), np.empty(graph.n + 1, np.int64)
+    count = _search_all(graph, np.full(graph.n, NONE, np.int32), nodes, bounds)
+    return nodes, bounds[: count + 1]
+
+
 def by_components(graph: Graph) -> Components:
     """Nodes are numbered breadth first. Neighbour lists come out unsorted."""
-    n = graph.n
-    original, bounds = np.empty(n, np.int32), np.empty(n + 1, np.int64)
-    count = _search_all(graph, np.full(n, NONE, np.int32), original, bounds)
+    original, bounds = component_runs(graph)
     local = Graph(np.empty_like(graph.ptr), np.empty_like(graph.adj))
     _renumber(graph, original, invert(original), local)
-    return Components(local, original, bounds[: count + 1])
+    return Components(local, original, bounds)

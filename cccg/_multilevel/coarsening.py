@@ -6,7 +6,7 @@ import numpy as np
 
 from cccg._multilevel.groups import Groups
 from cccg._multilevel.modes import centred, independent, rigid_modes, translations
-from cccg._multilevel.nodes import Nodes, find_nodes, nodes_by_key, regular_nodes, scalar_nodes
+from cccg._multilevel.nodes import Nodes, find_nodes, nodes_by_key, regular_nodes
 from cccg._system.matrix import Matrix
 from cccg._types import Array
 from cccg.errors import InputError
@@ -31,34 +31,37 @@ class Coarsening(NamedTuple):
     """Of each level but the last, if they are to be used again."""
 
 
-def nodes_at(A: Matrix, coordinates: Array) -> tuple[Nodes, Array]:
-    """The nodes, and the point of each unknown. `coordinates` has a row for each of either."""
-    (count, dimension), points = coordinates.shape, centred(coordinates)
+def _nodes_at(A: Matrix, points: Array) -> Nodes | None:
+    count, dimension = points.shape
     if count == A.n:
-        nodes = nodes_by_key(A, np.einsum("ij,j->i", points, np.sqrt([2, 3, 5][:dimension])))
-        is_solid = nodes and nodes.size in (dimension, 6) and nodes.translations.size
-        return nodes if nodes and is_solid else scalar_nodes(A.n), points
+        return nodes_by_key(A, np.einsum("ij,j->i", points, np.sqrt([2, 3, 5][:dimension])))
     if A.n == dimension * count or (dimension, A.n) == (3, 6 * count):
-        nodes = max(regular_nodes(A, A.n // count), key=lambda nodes: nodes.balance.mean())
-    else:
-        nodes = find_nodes(A)
-        if nodes.groups.n != count or nodes.size not in (dimension, 6):
-            raise InputError(
-                f"coordinates has shape {points.shape}, but the {A.n} unknowns of A seem to belong "
-                f"to {nodes.groups.n} nodes with up to {nodes.size} each. Give a row for each node "
-                "that has an unknown, or else a row for each unknown"
-            )
-    return nodes, points[nodes.groups.of]
+        return max(regular_nodes(A, A.n // count), key=lambda nodes: nodes.balance.mean())
+    nodes = find_nodes(A)
+    if (nodes.groups.n, nodes.size) in ((count, dimension), (count, 6)):
+        return nodes
+    is_regular = nodes.size > 1 and nodes.groups.n * nodes.size == A.n
+    if not is_regular and A.n < dimension * count < 1.5 * A.n:
+        return None  # Constraints took some unknowns, and the matrix does not show quite which.
+    raise InputError(
+        f"coordinates has shape {points.shape}, but the {A.n} unknowns of A seem to belong to "
+        f"{nodes.groups.n} nodes with up to {nodes.size} each. Give a row for each node that has "
+        "an unknown, or else a row for each unknown"
+    )
+
+
+def with_coordinates(A: Matrix, coordinates: Array) -> Coarsening | None:
+    """They have a row for each node, or for each unknown. None if they fit no solid's nodes."""
+    points = centred(coordinates)
+    nodes = _nodes_at(A, points)
+    if not (nodes and nodes.translations.size and nodes.size in (points.shape[1], 6)):
+        return None
+    points = points if len(points) == A.n else points[nodes.groups.of]
+    return Coarsening(nodes, rigid_modes(nodes.component, points), 0, "rigid-body modes")
 
 
 def with_constant(nodes: Nodes) -> Coarsening:
     return Coarsening(nodes, np.ones((nodes.component.size, 1)), 0, "the constant mode")
-
-
-def with_geometry(nodes: Nodes, points: Array) -> Coarsening:
-    if nodes.size > 1:
-        return Coarsening(nodes, rigid_modes(nodes.component, points), 0, "rigid-body modes")
-    return Coarsening(nodes, np.column_stack([np.ones(len(points)), points]), 0, "linear modes")
 
 
 def with_more(coarsening: Coarsening, given: Array) -> Coarsening:

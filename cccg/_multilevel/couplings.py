@@ -17,10 +17,11 @@ from cccg._system.matrix import Matrix
 from cccg._system.product import Rows, rows_of
 from cccg._types import NONE, Array
 
-_STRONG = 0.25
-_HELD = 0.2
-"""A node whose neighbours weigh less than this share of its diagonal is held in place, as by a
-penalty. The smoother alone serves it."""
+_STRONG = 0.3
+"""A strong edge has this share of the largest norm at either of its ends."""
+_HELD, _FIXED = 0.2, 1e-3
+"""A node whose neighbours weigh less than the former share of its diagonal is held in place, and
+the smoother alone serves it. So it does an unknown below the latter, fixed as by a penalty."""
 
 
 class Couplings(NamedTuple):
@@ -28,6 +29,8 @@ class Couplings(NamedTuple):
     strength: Array
     strongest: Array
     """For each node, the largest strength of its edges; infinite if it is held in place."""
+    is_fixed: Array
+    """For each unknown."""
 
 
 @kernel
@@ -38,10 +41,9 @@ def _couple(
     size = 0
     for v in range(out.strongest.size):
         start = ptr[v] = size
-        whole = own = 0.0
+        excess = 0.0
         for member in range(nodes.ptr[v], nodes.ptr[v + 1]):
-            i = nodes.members[member]
-            own += A.diagonal[i] * mode[i] * mode[i]
+            i, whole = nodes.members[member], 0.0
             for p in range(A.ptr[i], A.ptr[i + 1]):
                 keep_rolled()
                 j = A.idx[p]
@@ -53,27 +55,27 @@ def _couple(
                         size += 1
                     scaled = A.values[p] * scale[i] * scale[j]
                     out.strength[slot[w]] += scaled * scaled * (pull < 0 or not signed)
+            own = A.diagonal[i] * mode[i] * mode[i]
+            out.is_fixed[i] = whole < (1 + _FIXED) * own
+            excess += 0.0 if out.is_fixed[i] else whole - (1 + _HELD) * own
         strongest = 0.0
         for p in range(start, size):
             keep_rolled()
             strongest = max(strongest, out.strength[p])
-        out.strongest[v] = strongest if size > start and whole > (1 + _HELD) * own else np.inf
+        out.strongest[v] = strongest if size > start and excess > 0 else np.inf
     ptr[out.strongest.size] = size
 
 
 def couple(A: Matrix, nodes: Groups, modes: Array) -> Couplings:
     signed = modes.shape[1] == 1
-    mode = (
-        np.ascontiguousarray(modes[:, 0])
-        if signed
-        else np.sqrt(np.einsum("ij,ij->i", modes, modes))
-    )
+    mode = modes[:, 0].copy() if signed else np.sqrt(np.einsum("ij,ij->i", modes, modes))
     room = A.nnz - A.n
     graph = Graph(np.empty(nodes.n + 1, np.int64), np.empty(room, np.int32))
-    out = Couplings(graph, np.empty(room, np.float32), np.empty(nodes.n, np.float32))
+    strength, strongest = np.empty(room, np.float32), np.empty(nodes.n, np.float32)
+    out = Couplings(graph, strength, strongest, np.empty(A.n, np.int8))
     _couple(rows_of(A), A.scale, mode, signed, nodes, out, np.full(nodes.n, NONE, np.int64))
     size = graph.ptr[-1]
-    return Couplings(Graph(graph.ptr, graph.adj[:size]), out.strength[:size], out.strongest)
+    return out._replace(graph=Graph(graph.ptr, graph.adj[:size]), strength=strength[:size])
 
 
 @step

@@ -11,6 +11,7 @@ from cccg._multilevel.bases import coarse_modes, local_bases
 from cccg._multilevel.coarsening import Coarsening
 from cccg._multilevel.couplings import Couplings, couple
 from cccg._multilevel.galerkin import galerkin_product
+from cccg._multilevel.grounding import ground_floating_parts
 from cccg._multilevel.groups import (
     Groups,
     consecutive_groups,
@@ -23,7 +24,7 @@ from cccg._multilevel.prolongation import REACH, Prolongator, choose_reach, smoo
 from cccg._multilevel.transfer import transfer_bytes
 from cccg._system.matrix import Matrix, symmetrized
 from cccg._system.product import product_work, team_size
-from cccg._types import Array
+from cccg._types import NONE, Array
 from cccg.factor.options import FactorOptions
 from cccg.factor.ordered import OrderedMatrix
 from cccg.factor.storage import factor_bytes
@@ -92,7 +93,9 @@ def _prolongator(
     """And the modes of the next level."""
     reach, unknowns = choose_reach(c, aggregates, size), aggregates
     if not nodes.are_single:
-        reach, unknowns = reach[nodes.of], groups_by_label(aggregates.of[nodes.of], aggregates.n)
+        reach = reach[nodes.of]
+        reach[c.is_fixed > 0] = NONE
+        unknowns = groups_by_label(reach[:, 0].copy(), aggregates.n)
     bases = local_bases(A, unknowns, modes, size)
     return smoothed_prolongator(A, reach, modes.B, bases, size), coarse_modes(bases, modes)
 
@@ -120,6 +123,8 @@ def descend(
         P, modes = _prolongator(A, nodes, c, aggregates, level.modes, size)
         del c, level
         A, nodes = galerkin_product(A, P, size), consecutive_groups(np.diff(P.first))
+        if count == 1:
+            ground_floating_parts(A, nodes, modes.B[:, : modes.known])
         ordered, by_node, options, count = None, None, SMOOTHER, count + 1
     ordered = OrderedMatrix(A, "amd", order(graph_of_pattern(A.ptr, A.idx, True), "amd"))
     yield Level(ordered, FactorOptions(A.n, shift="search", supernodal=True), modes, None, P)

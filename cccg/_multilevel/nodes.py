@@ -4,14 +4,13 @@ The numbering suggests a few answers. A translation costs no energy, so under th
 entries in each of the other components add up to nothing.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from cccg._jit import kernel, step
 from cccg._multilevel.groups import Groups, groups_by_label, singletons
-from cccg._system.matrix import Matrix
+from cccg._system.matrix import Matrix, sampled_rows
 from cccg._system.product import Rows, rows_of
 from cccg._types import NONE, Array
 
@@ -20,7 +19,6 @@ _SAMPLED_ROWS = 4096
 _NOTHING = 1e-4
 """A sum below this share of its terms' sizes is none; exported files have as few as six digits."""
 _LABELLING_SWEEPS = 3
-_GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 class Nodes(NamedTuple):
@@ -68,9 +66,8 @@ def _count_balanced(A: Rows, component: Array, rows: Array, out: Array) -> None:
 
 
 def _judged(A: Matrix, node: Array, component: Array, size: int) -> Nodes:
-    rows = (np.arange(min(A.n, _SAMPLED_ROWS)) * _GOLDEN % 1 * A.n).astype(np.int64)
-    component, out = component.astype(np.int32), np.zeros((4, size))
-    _count_balanced(rows_of(A), component, rows, out)
+    component, out = component.astype(np.int32, copy=False), np.zeros((4, size))
+    _count_balanced(rows_of(A), component, sampled_rows(A, _SAMPLED_ROWS), out)
     groups = groups_by_label(node, int(node.max()) + 1)
     return Nodes(groups, component, out[2] / np.maximum(out[3], 1))
 

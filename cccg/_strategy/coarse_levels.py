@@ -2,10 +2,16 @@
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 from cccg._check.memory import fits
-from cccg._multilevel import coarsening as modes_from
-from cccg._multilevel.coarsening import Coarsening
+from cccg._multilevel.coarsening import (
+    Coarsening,
+    with_constant,
+    with_coordinates,
+    with_learning,
+    with_more,
+)
 from cccg._multilevel.levels import SMOOTHER, cycle_team
 from cccg._multilevel.modes import independent
 from cccg._multilevel.nodes import find_nodes, scalar_nodes
@@ -16,29 +22,35 @@ from cccg._strategy.setup import Plan, Setup
 from cccg.factor.options import FactorOptions
 
 LONG_MESH = "an incomplete factor alone would take too many steps on so long a mesh"
-_STEPS_PER_CELL = {"diffusion": 2.0, "solid": 5.0}
-"""What one level takes under a smooth load, for each cell of the mesh's length."""
 _SHORTEST_MESH = 10
 """Cells. In a shorter graph all aggregates are neighbours, and the coarse matrices fill in."""
 _BYTES_PER_ENTRY, _BYTES_PER_ROW = 14, 130
 """About what a hierarchy holds. Its set-up needs as much again."""
 
 
+class _Kind(NamedTuple):
+    """The steps to expect under a smooth load."""
+
+    cycles: float
+    steps_per_cell: float
+    """Of one level, for each cell of the mesh's length; 0 if only its own steps can tell."""
+
+
+_DIFFUSION, _SOLID = _Kind(15, 2), _Kind(22, 5)
+_OTHER_MESH, _NO_MESH = _Kind(90, 0), _Kind(math.inf, 0)
+"""Nothing says that the modes will do for these, and for edge elements they do not."""
+
+
 def _nodes_and_modes(setup: Setup, seen: Evidence) -> Coarsening:
     A, coordinates, given = setup.matrix, setup.asked.coordinates, setup.asked.near_null_space
-    if coordinates is not None:
-        nodes, points = modes_from.nodes_at(A, coordinates)
-    else:
-        nodes = scalar_nodes(A.n) if seen.is_diffusion else find_nodes(A)
-    if coordinates is None and given is not None:
+    if coordinates is not None and (rigid := with_coordinates(A, coordinates)):
+        return rigid if given is None else with_more(rigid, given)
+    nodes = scalar_nodes(A.n) if seen.is_diffusion else find_nodes(A)
+    if given is not None:
         return Coarsening(nodes, independent(given), 0, "the given modes")
-    if nodes.size == 1 and seen.is_second_order:
-        found = modes_from.with_constant(nodes)
-    elif coordinates is not None:
-        found = modes_from.with_geometry(nodes, points)
-    else:
-        found = modes_from.with_learning(nodes)
-    return found if given is None else modes_from.with_more(found, given)
+    return (
+        with_constant(nodes) if nodes.size == 1 and seen.is_second_order else with_learning(nodes)
+    )
 
 
 def find_coarsening(setup: Setup, seen: Evidence) -> Coarsening:
@@ -58,11 +70,9 @@ class CoarseLevels:
         self._A, self._asked = setup.matrix, setup.asked
         self._members = cycle_team(self._A, self._asked.threads)
 
-    def coarsening(self) -> Coarsening:
-        return find_coarsening(self._setup, self._seen)
-
     def plan(self) -> Plan:
-        asked, ordered, coarsening = self._asked, self._candidates.fixed, self.coarsening()
+        asked, ordered = self._asked, self._candidates.fixed
+        coarsening = find_coarsening(self._setup, self._seen)
         self._setup.notes["levels"] = math.inf  # They are tried once.
         options = FactorOptions(asked.eta) if isinstance(asked.eta, int) else SMOOTHER
         if "parts" in asked.refinements and not ordered:
@@ -82,18 +92,16 @@ class CoarseLevels:
         A, asked = self._A, self._asked
         if asked.levels == 1 or A.is_complex or {"relax", "supernodal"} & asked.refinements.keys():
             return math.inf
-        least = costs.multilevel(A, self._systems, self._members, modes=1, learns=False)
+        least = costs.multilevel(A, self._systems * _DIFFUSION.cycles, self._members, learns=False)
         size = _BYTES_PER_ENTRY * A.nnz + _BYTES_PER_ROW * A.n
         if self._setup.notes.get("levels", least) > budget:
             return math.inf
         if not (fits(size, asked.max_memory) and fits(2.5 * size)):
             return math.inf
-        found = self.coarsening()
-        if not self._kind() or self._length() < _SHORTEST_MESH:
-            self._setup.notes["levels"] = math.inf
-            return math.inf
-        modes = found.known.shape[1] + found.learnt
-        cost = costs.multilevel(A, self._systems, self._members, modes, found.learnt > 0)
+        learns, cycles = find_coarsening(self._setup, self._seen).learnt > 0, self._kind().cycles
+        cost = costs.multilevel(A, self._systems * cycles, self._members, learns)
+        if cost <= budget and self._length() < _SHORTEST_MESH:
+            cost = math.inf
         self._setup.notes["levels"] = cost
         return cost if cost <= budget else math.inf
 
@@ -108,21 +116,19 @@ class CoarseLevels:
         entries = A.nnz / 2 + incomplete_options(seen, self._systems, False).eta * A.n
         factor = costs.incomplete_factor(A, entries, self._members)
         step = self._systems * costs.factored_step(A, entries, self._members)
-        longest = seen.n / seen.reach if seen.is_local else 2 * math.sqrt(seen.n)
-        cost = self.cost_within(factor + step * max(_STEPS_PER_CELL.values()) * longest)
-        if (
-            cost < math.inf
-            and cost < factor + step * _STEPS_PER_CELL[self._kind()] * self._length()
-        ):
+        longest = seen.n / max(seen.reach, 1.0) if seen.is_local else 2 * math.sqrt(seen.n)
+        cost = self.cost_within(factor + step * _SOLID.steps_per_cell * longest)
+        if cost < math.inf and cost < factor + step * self._kind().steps_per_cell * self._length():
             return cost
         return math.inf
 
-    def _kind(self) -> str:
-        """Empty if nothing says that the modes will do, as for edge elements."""
-        found = self.coarsening()
-        if found.nodes.size == 1 and self._seen.is_second_order:
-            return "diffusion"
-        return "solid" if self._asked.has_modes or found.nodes.translations.size else ""
+    def _kind(self) -> _Kind:
+        nodes, seen = find_coarsening(self._setup, self._seen).nodes, self._seen
+        if nodes.size == 1 and seen.is_second_order:
+            return _DIFFUSION
+        if self._asked.has_modes or nodes.translations.size:
+            return _SOLID
+        return _OTHER_MESH if seen.is_mesh else _NO_MESH
 
     def _length(self) -> float:
         seen = self._seen

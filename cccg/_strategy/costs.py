@@ -17,7 +17,6 @@ _PER_STAGE = 100_000
 _PER_CYCLE, _COARSENING, _LEARNING = 9, 140, 150
 """In scaled steps."""
 _PYTHON_PER_CYCLE, _PYTHON_PER_HIERARCHY = 3e5, 3e6
-_CYCLES, _CYCLES_ON_SOLIDS = 15, 22
 
 
 def _speedup(members: int) -> float:
@@ -46,11 +45,11 @@ def incomplete_factor(A: Matrix, factor_nnz: float, members: int = 1) -> float:
     return _PER_STAGE + 2.5 * A.nnz + arithmetic / _speedup(members)
 
 
-def multilevel(A: Matrix, systems: float, members: int, modes: int, learns: bool) -> float:
-    """The set-up of coarse levels, and the solves with them."""
-    unit, cycles = scaled_step(A, members), _CYCLES if modes == 1 else _CYCLES_ON_SOLIDS
+def multilevel(A: Matrix, cycles: float, members: int, learns: bool) -> float:
+    """The set-up of coarse levels, and this many steps with them."""
+    unit = scaled_step(A, members)
     building = _PYTHON_PER_HIERARCHY + (_COARSENING + _LEARNING * learns) * unit
-    return building + systems * cycles * (_PYTHON_PER_CYCLE + _PER_CYCLE * unit)
+    return building + cycles * (_PYTHON_PER_CYCLE + _PER_CYCLE * unit)
 
 
 def analysis(A: Matrix) -> float:

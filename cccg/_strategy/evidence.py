@@ -8,12 +8,11 @@ import numpy as np
 from cccg._cg.recurrence import Progress
 from cccg._cg.ritz import extreme_ritz_values
 from cccg._jit import kernel
-from cccg._system.matrix import Matrix
+from cccg._system.matrix import Matrix, sampled_rows
 from cccg._types import Array
 from cccg.orderings.banded import is_local_reach
 
 _SAMPLED_ROWS = 512
-_GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 class Evidence(NamedTuple):
@@ -59,13 +58,12 @@ class Evidence(NamedTuple):
 
 
 @kernel
-def _sample(ptr: Array, idx: Array, values: Array, diagonal: Array, out: Array) -> None:
-    """Rows are drawn at golden-ratio steps, which no period of a grid can fall in with."""
-    n = diagonal.size
-    count = min(n, _SAMPLED_ROWS)
-    weight = 1e-300
+def _sample(
+    ptr: Array, idx: Array, values: Array, diagonal: Array, rows: Array, out: Array
+) -> None:
+    count, weight = rows.size, 1e-300
     for k in range(count):
-        i = k if count == n else int((k * _GOLDEN - np.floor(k * _GOLDEN)) * n)
+        i = rows[k]
         size = signed = 0.0
         for p in range(ptr[i], ptr[i + 1]):
             size += abs(values[p]) / diagonal[i]
@@ -79,10 +77,10 @@ def _sample(ptr: Array, idx: Array, values: Array, diagonal: Array, out: Array) 
 
 
 def examine(A: Matrix) -> Evidence:
-    out = np.zeros(4)
-    _sample(A.ptr, A.idx, A.values, A.diagonal, out)
+    rows, out = sampled_rows(A, _SAMPLED_ROWS), np.zeros(4)
+    _sample(A.ptr, A.idx, A.values, A.diagonal, rows, out)
     dominant, balanced, negative, reach = out.tolist()
-    some = np.sort(A.diagonal[(np.arange(min(A.n, _SAMPLED_ROWS)) * _GOLDEN % 1 * A.n).astype(int)])
+    some = np.sort(A.diagonal[rows])
     low, high = some.size // 8, some.size - 1 - some.size // 8
     is_uniform = bool(A.n and some[high] < 1.01 * some[low] and some[-1] < 4 * some[0])
     return Evidence(dominant, balanced, negative, reach, is_uniform, A.n)

@@ -22,6 +22,7 @@ from cccg.errors import InputError, NotPositiveDefiniteError, NotSymmetricError
 
 SYMMETRY_TOLERANCE = 1e-10
 """|aᵢⱼ − aⱼᵢ| may be this fraction of √(aᵢᵢaⱼⱼ); single precision gets 64 of its own ulps."""
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +63,13 @@ class Matrix:
 
     def same_pattern(self, other: "Matrix") -> bool:
         return np.array_equal(self.ptr, other.ptr) and np.array_equal(self.idx, other.idx)
+
+
+def sampled_rows(A: Matrix, most: int) -> Array:
+    """All, or some at golden-ratio steps, which no period of a grid can fall in with."""
+    if most >= A.n:
+        return np.arange(A.n, dtype=np.int64)
+    return (np.arange(most) * _GOLDEN % 1 * A.n).astype(np.int64)
 
 
 def symmetrized(A: Matrix) -> Matrix:

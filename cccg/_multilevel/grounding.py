@@ -1,0 +1,30 @@
+"""A part of the first coarse matrix that floats is tied to the ground, at one node.
+
+Where A is singular, only the shift would hold such a part. The cycle would then magnify a
+residual's rounding errors 10¹² times along the null space, and the iteration would stall early.
+"""
+
+import numpy as np
+
+from cccg._graph.adjacency import Graph
+from cccg._graph.components import component_runs
+from cccg._multilevel.galerkin import SHIFT
+from cccg._multilevel.groups import Groups
+from cccg._system.matrix import Matrix
+from cccg._types import Array
+
+_NO_ENERGY = 1e-14
+
+
+def ground_floating_parts(A: Matrix, nodes: Groups, modes: Array) -> None:
+    """In place. A part floats if one of these modes has no energy on it but that of the shift."""
+    if not A.n:
+        return
+    unknowns, bounds = component_runs(Graph(A.ptr, A.idx))
+    energies = modes * (A.to_scipy() @ modes - SHIFT * modes)
+    energy, size = (np.add.reduceat(v[unknowns], bounds[:-1]) for v in (energies, modes * modes))
+    floats = (energy < _NO_ENERGY * size).any(axis=1)
+    if floats.any():
+        is_tied = np.isin(nodes.of, nodes.of[unknowns[bounds[:-1][floats]]])
+        A.diagonal[is_tied] += 1.0
+        A.values[np.repeat(np.arange(A.n), np.diff(A.ptr)) == A.idx] = A.diagonal
