@@ -38,6 +38,22 @@ def parameters(name, function):
     yield f"{name} needs ({', '.join(p.name for p in named if p.default is p.empty)})"
 
 
+def broken(released, offered):
+    """The released facts that no longer hold. A function may come to need fewer arguments."""
+
+    def needs(facts):
+        pairs = (fact.removesuffix(")").split(" needs (") for fact in facts if " needs (" in fact)
+        return {name: set(needed.split(", ")) - {""} for name, needed in pairs}
+
+    gone, now = set(released) - set(offered), needs(offered)
+    eased = {name for name, needed in needs(gone).items() if name in now and now[name] <= needed}
+    return sorted(
+        fact
+        for fact in gone
+        if fact.partition(" needs (")[0] not in eased or " needs (" not in fact
+    )
+
+
 def members(name, cls):
     for base in cls.__mro__[1:-1]:
         if not base.__name__.startswith("_"):

@@ -8,7 +8,7 @@ import pytest
 
 import cccg
 from cccg.cli import main
-from tests.released.surface import parameters, surface
+from tests.released.surface import broken, parameters, surface
 
 RELEASES = sorted(Path(__file__).parent.glob("*.txt"))
 A, B = cccg.gallery.poisson((5, 5)), np.ones(25)
@@ -45,7 +45,7 @@ JSON_FIELDS = """
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.stem)
 def test_no_name_parameter_or_flag_has_gone(release):
-    assert sorted(set(release.read_text("utf-8").splitlines()) - set(surface())) == []
+    assert broken(release.read_text("utf-8").splitlines(), set(surface())) == []
 
 
 @pytest.mark.parametrize(
@@ -60,8 +60,8 @@ def test_no_name_parameter_or_flag_has_gone(release):
 )
 def test_a_breaking_change_of_signature_is_seen(changed):
     released = set(parameters("f", lambda a, b=1, *, c=2: None))
-    assert released <= set(parameters("f", lambda a, b=1, e=3, *, d=0, c=2: None))
-    assert not released <= set(parameters("f", changed))
+    assert not broken(released, set(parameters("f", lambda a=0, b=1, e=3, *, d=0, c=2: None)))
+    assert broken(released, set(parameters("f", changed)))
 
 
 @pytest.mark.parametrize(("name", "value"), REFINEMENTS.items())
