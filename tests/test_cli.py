@@ -128,3 +128,13 @@ def test_help_shows_flags_without_a_value(run, command):
 
 def test_version(run):
     assert run("--version") == f"cccg {cccg.__version__}\n"
+
+
+def test_solve_takes_levels_and_coordinates(run):
+    points = np.indices((16, 6, 6)).reshape(3, -1).T
+    np.savetxt("points.txt", points)
+    np.save("short.npy", points[:-1])
+    fields = run("solve elasticity:16x5x5 --levels 3 --coordinates points.txt --json")
+    assert fields["levels"] == 3 and "rigid-body modes" in fields["decisions"][0]
+    assert "(575, 3)" in run("solve elasticity:16x5x5 --coordinates short.npy", 2)
+    assert "levels" in run("solve elasticity:16x5x5 --levels many", 2)

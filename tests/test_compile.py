@@ -24,6 +24,8 @@ ALL_KINDS_OF_WORK = """
         for shape in (A.shape[0], (A.shape[0], 3), (A.shape[0], 20)):
             cccg.solve(A, np.ones(shape))
         cccg.Solver(A.astype(complex), eta=10, ordering="amd").solve(np.ones(A.shape[0]))
+        for keywords in ({}, {"eta": 1}, {"coordinates": np.ones((A.shape[0], 3))}):
+            cccg.Solver(A, levels=3, **keywords).solve(np.ones((A.shape[0], 17)))
         cccg.estimate_spectrum(A, cccg.factorize(A, eta=5, ordering="sloan", intermediate=5))
     cccg.write_matrix("A.mtx.gz", A)
     cccg.study.run(["A.mtx.gz"], etas=[0], reference=False)

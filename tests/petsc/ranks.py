@@ -9,7 +9,10 @@ import weakref
 import numpy as np
 
 import cccg
+from experiments.benchmarks.applications.on_ranks import distributed, gathered
+from experiments.benchmarks.applications.system import System
 from experiments.petsc_poisson import poisson
+from tests.multilevel.problems import bricks
 
 SIDE = 14
 
@@ -87,6 +90,28 @@ def one_call():
         "restart": exact.iterations,
         "error": error,
     }
+
+
+def coarse_levels():
+    found = {}
+    for name, S, points in (
+        ("poisson", cccg.gallery.poisson((32,) * 3), None),
+        ("solid", *bricks(16, 16, 16)),
+    ):
+        own = System(S, np.ones(S.shape[0]), points)
+        A, b = distributed(own)
+        r = cccg.petsc.solve(A, b)
+        found[name] = {
+            "steps": r.iterations,
+            "error": own.error(gathered(r.x), cccg.solve(S, own.b, eta=0, rtol=1e-11).x),
+            "one level": [
+                cccg.petsc.solve(A, b, **k).iterations for k in ({"eta": 0}, {"overlap": 1})
+            ],
+            "two levels": cccg.petsc.solve(A, b, eta=1, levels=2).iterations
+            if points is not None
+            else 0,
+        }
+    return found
 
 
 def fail_on_one_rank():

@@ -46,6 +46,18 @@ def test_one_call(ranks):
     assert ("diagonal" if ranks == 1 else "another rank") in found["error"]
 
 
+def test_coarse_levels_keep_the_steps_level_on_1_to_8_ranks():
+    runs = [
+        outcome(launch(ranks, "coarse_levels", OPENBLAS_NUM_THREADS="1")) for ranks in (1, 2, 4, 8)
+    ]
+    for name in ("poisson", "solid"):
+        steps = [run[name]["steps"] for run in runs]
+        assert max(steps) <= 1.3 * min(steps)
+        for found in (run[name] for run in runs):
+            assert found["error"] < 1e-7
+            assert min(found["one level"]) > 1.5 * max(found["steps"], found["two levels"])
+
+
 @pytest.mark.parametrize(("ranks", "options"), [(1, SERIAL), (2, JACOBI), (4, SCHWARZ)])
 def test_an_error_on_one_rank_ends_the_solve(ranks, options):
     done = launch(ranks, f"fail_on_one_rank {options}")

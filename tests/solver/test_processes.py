@@ -69,6 +69,27 @@ def test_a_forked_child_solves_on_threads():
 
 
 @posix
+def test_ctrl_c_stops_the_set_up_and_the_cycle_of_levels():
+    code = """
+        import numpy, signal, threading, cccg
+        signal.signal(signal.SIGALRM, signal.default_int_handler)
+        A = cccg.gallery.elasticity(18)
+        b, solver = numpy.ones(A.shape[0]), cccg.Solver(A, levels=3, threads=2)
+        before = solver.solve(b).x
+        for delay in numpy.linspace(0.003, 0.2, 12):
+            for work in (lambda: solver.update(A), lambda: solver.solve(b)):
+                try:
+                    signal.setitimer(signal.ITIMER_REAL, delay)
+                    while True:
+                        work()
+                except KeyboardInterrupt:
+                    assert threading.active_count() == 1
+        print((solver.solve(b).x == before).all())
+    """
+    assert run_python(code).strip() == "True"
+
+
+@posix
 def test_ctrl_c_stops_a_long_threaded_solve():
     """Left alone, this solve takes minutes."""
     code = """

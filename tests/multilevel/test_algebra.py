@@ -1,0 +1,97 @@
+"""The prolongator, the coarse matrix and the cycle, against SciPy and dense NumPy."""
+
+import itertools
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from hypothesis import given
+
+import cccg
+from cccg._multilevel.coarsening import with_constant, with_coordinates
+from cccg._multilevel.galerkin import SHIFT
+from cccg._multilevel.levels import SMOOTHER, descend
+from cccg._multilevel.nodes import scalar_nodes
+from cccg._multilevel.prolongation import REACH
+from cccg._system.matrix import check_matrix
+from tests.multilevel.problems import bricks, diffusion, patches, simplices
+from tests.support import random_spd, seeds
+
+
+def as_scipy(P):
+    entry, vector = np.nonzero(P.values)
+    columns = P.first[P.aggregates[entry]] + vector
+    shape = P.aggregates.size // REACH, P.first[-1]
+    return sp.csr_array((P.values[entry, vector], (entry // REACH, columns)), shape=shape)
+
+
+def three_levels(name, threads=1):
+    if name == "jumps":
+        A = check_matrix(diffusion(patches(32, 6)))
+        coarsening = with_constant(scalar_nodes(A.n))
+    else:
+        A, points = bricks(12, 6, 6) if name == "bricks" else simplices((40, 25))
+        coarsening = with_coordinates(A := check_matrix(A), points)
+    return list(descend(A, None, SMOOTHER, coarsening._replace(levels=3), threads))
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+@pytest.mark.parametrize("name", ["jumps", "bricks", "triangles"])
+def test_the_galerkin_product_is_scipys(name, threads):
+    levels = three_levels(name, threads)
+    assert len(levels) == 3
+    for fine, coarse in itertools.pairwise(levels):
+        P, found = as_scipy(coarse.prolongator), coarse.ordered.matrix
+        expected = P.T @ fine.ordered.matrix.to_scipy() @ P + SHIFT * sp.eye_array(found.n)
+        assert abs(found.to_scipy() - expected).max() < 1e-13
+        assert np.array_equal(found.diagonal, found.to_scipy().diagonal())
+        assert sp.csr_array((found.values, found.idx, found.ptr)).has_sorted_indices
+
+
+@pytest.mark.parametrize("name", ["jumps", "bricks", "triangles"])
+def test_the_prolongator_keeps_the_modes_wherever_they_cost_no_energy(name):
+    fine, coarse, _ = three_levels(name)
+    A, B = fine.ordered.matrix, fine.modes.B
+    is_free = abs(A.to_scipy() @ B).max(axis=1) < 1e-12 * A.diagonal
+    assert is_free.mean() > 0.8
+    assert abs(as_scipy(coarse.prolongator) @ coarse.modes.B - B)[is_free].max() < 1e-9
+
+
+def check_cycle(A, M):
+    root = np.sqrt(A.diagonal())
+    inverse = root[:, None] * (M @ np.diag(root))
+    assert abs(inverse - inverse.T).max() < 1e-10 * abs(inverse).max()
+    assert np.linalg.eigvalsh(inverse)[0] > 0
+    return np.sort(np.linalg.eigvals(M @ A.toarray()).real)
+
+
+@pytest.mark.parametrize("levels", [2, 3, 4])
+@pytest.mark.parametrize("keywords", [{}, {"eta": 0}, {"eta": -(10**6)}, {"relax": 0.9}], ids=str)
+def test_the_cycle_is_symmetric_definite_and_never_overshoots(levels, keywords):
+    for A in (diffusion(patches(8, 4)), bricks(10, 3, 3)[0], cccg.gallery.wathen(9, 9)):
+        M = cccg.preconditioner(A, levels=levels, **keywords)
+        eigenvalues = check_cycle(A, M)
+        # Beyond 1 by the rounding of P to single precision, squared, over the shift.
+        assert eigenvalues[0] > 0.01 and eigenvalues[-1] < 1.01
+        assert np.allclose(cccg.spectrum(A, M), eigenvalues, atol=1e-6)
+
+
+@given(seeds)
+def test_the_cycle_is_definite_where_incomplete_factors_are_unstable(seed):
+    A = random_spd(seed, n=10 + seed % 90)
+    eigenvalues = check_cycle(A, cccg.preconditioner(A, levels=2 + seed % 3))
+    assert 0 < eigenvalues[0] <= eigenvalues[-1] < 2
+
+
+@pytest.mark.parametrize("threads", [2, 3])
+def test_a_threaded_cycle_with_repeated_corrections_is_symmetric_and_fixed(threads):
+    A = diffusion(patches(52, 2))
+    M = cccg.preconditioner(A, levels=4, threads=threads)
+    assert M._size == threads and max(level.corrections for level in M._levels) == 2
+    U = np.random.default_rng(0).standard_normal((A.shape[0], 19))
+    images = M @ U
+    gram = U.T @ images
+    assert abs(gram - gram.T).max() < 1e-11 * gram.max()
+    assert np.array_equal(M @ U, images)
+    assert np.allclose(M @ U[:, 7], images[:, 7], rtol=0, atol=1e-11 * abs(images).max())
+    assert np.allclose(M @ (1j * U[:, 7]), 1j * images[:, 7], atol=1e-11 * abs(images).max())
