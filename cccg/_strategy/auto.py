@@ -122,7 +122,9 @@ class AutoStrategy(RitzCheck):
         budget = max(0.7 * ahead, SHIFTED * self.hard_budget if was_shifted else 0.0)
         if self.preconditioner.coarsening:
             return self._complete(0.7 * ahead, caution=2)
-        if (cost := self.coarse.cost_within(ahead)) < math.inf:
+        # On a uniform grid the first steps of a compensated factor are its slowest.
+        worth = min(0.7 * ahead, spent) if self.seen.is_uniform_grid else 0.7 * ahead
+        if (cost := self.coarse.cost_within(worth)) < math.inf:
             return self._complete(cost, caution=2) or self.coarse.plan()
         return self._complete(budget, caution=2) or self._larger(min(SAVING * ahead, spent / 2))
 

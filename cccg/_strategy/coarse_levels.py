@@ -111,7 +111,7 @@ class CoarseLevels:
         On a uniform grid that factor can be compensated so well that the steps must show it.
         """
         seen, A = self._seen, self._A
-        if not (seen.is_mesh or self._asked.has_modes) or (seen.is_laplacian and seen.is_uniform):
+        if not (seen.is_mesh or self._asked.has_modes) or seen.is_uniform_grid:
             return math.inf
         entries = A.nnz / 2 + incomplete_options(seen, self._systems, False).eta * A.n
         factor = costs.incomplete_factor(A, entries, self._members)

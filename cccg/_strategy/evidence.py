@@ -37,6 +37,10 @@ class Evidence(NamedTuple):
         return self.dominant > 0.9 and self.negative > 0.98
 
     @property
+    def is_uniform_grid(self) -> bool:
+        return self.is_laplacian and self.is_uniform
+
+    @property
     def is_mesh(self) -> bool:
         """Rows that sum to nothing come from differences of neighbours."""
         return self.balanced > 0.3

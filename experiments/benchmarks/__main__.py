@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -19,7 +20,7 @@ from experiments.benchmarks.applications import race
 
 
 def main() -> None:
-    parts = {
+    parts: dict[str, Callable[..., str]] = {
         "peers": against_peers.run,
         "applications": race.run,
         "sweep": settings.sweep,

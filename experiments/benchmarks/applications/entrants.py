@@ -15,6 +15,8 @@ class Entrant(NamedTuple):
     prepare: Callable[..., in_process.Timed]
     ranks: int = 0
     """Of MPI; 0 for a plain process."""
+    patience: float = 1.5
+    """A peer is stopped once it has taken this many times as long as the fastest so far."""
 
 
 _boomeramg = partial(
@@ -38,10 +40,10 @@ ENTRANTS = [
     Entrant(OURS_ALONE, in_process.ours),
     Entrant("GAMG", _gamg, 2),
     Entrant("GAMG", partial(_gamg, pc_gamg_threshold=0.01), 2),
+    Entrant("BoomerAMG", partial(_lean_boomeramg, pc_hypre_boomeramg_agg_nl=1), 2),
     Entrant("BoomerAMG", partial(_boomeramg, pc_hypre_boomeramg_strong_threshold=0.5), 2),
     Entrant("BoomerAMG", _lean_boomeramg, 2),
-    Entrant("BoomerAMG", partial(_lean_boomeramg, pc_hypre_boomeramg_agg_nl=1), 2),
-    Entrant("PARDISO", in_process.pardiso),
+    Entrant("PARDISO", in_process.pardiso, patience=5),
     Entrant("CHOLMOD", in_process.cholmod),
     Entrant("ICC", _icc, 2),
     Entrant("ICC", partial(_icc, sub_pc_factor_mat_ordering_type="rcm"), 2),

@@ -14,8 +14,6 @@ from experiments.benchmarks.applications.system import System, load_system, name
 from experiments.common import geometric_mean, show
 
 RTOL, TIMEOUT = 1e-8, 60.0
-_HOPELESS = 4.0
-"""A peer is stopped once it has taken this many times as long as the fastest so far."""
 _CONTENDER, _ROUNDS = 1.3, 3
 """We, and peers this near the fastest, run this often in all, and keep our best times."""
 _DRIFT = 10.0
@@ -41,7 +39,7 @@ def _race(system: System, folder: Path, name: str, petsc_python: str) -> dict[st
             if entrant.solver == OURS_ALONE and system.coordinates is None:
                 best[k] = best[0]
                 continue
-            timeout = min(TIMEOUT, 2 + _HOPELESS * fastest) if is_peer else TIMEOUT
+            timeout = min(TIMEOUT, 1 + entrant.patience * fastest) if is_peer else TIMEOUT
             new = attempt(k, folder, name, rtol, timeout, petsc_python)
             if not new.failure and not system.residual(new.x) <= (_DRIFT if is_peer else 1) * rtol:
                 new = Attempt(failure="no convergence")
@@ -66,7 +64,8 @@ def _against_fastest(system: System, outcomes: dict[str, Attempt]) -> list[Any]:
 
 
 def run(out: Path, folder: Path, names: list[str] | None, petsc_python: str) -> str:
-    solvers, times, memory, ratios = [OURS, OURS_ALONE, *PEERS], [], [], []
+    solvers, times, memory = [OURS, OURS_ALONE, *PEERS], [], []
+    ratios: list[list[Any]] = []
     for name in names or names_in(folder):
         system = load_system(folder, name)
         outcomes = _race(system, folder, name, petsc_python)
