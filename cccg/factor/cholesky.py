@@ -80,14 +80,13 @@ def _backward(A: CholeskyPasses, v: Vectors, beta: Any, first: int, end: int) ->
         p = substitute_back(A.L, v.z, j) + beta * at(v.p, j)
         put(v.p, j, p)
         below = zero(v.r)
-        ahead, last = V.ptr[j] - AHEAD // 2, V.ptr[j + 1] - AHEAD // 2
-        while True:  # The hardware does not follow long rows that are taken last first.
-            keep_rolled()
-            prefetch(V.values, ahead)
-            prefetch(V.rows, ahead)
-            ahead += 8
-            if ahead >= last:
-                break
+        prefetch(V.values, V.ptr[j] - AHEAD // 2)
+        prefetch(V.rows, V.ptr[j] - AHEAD // 2)
+        if V.ptr[j + 1] - V.ptr[j] > 8:  # The hardware loses track of long rows taken last first.
+            for k in range(V.ptr[j] + 8, V.ptr[j + 1], 8):
+                keep_rolled()
+                prefetch(V.values, k - AHEAD // 2)
+                prefetch(V.rows, k - AHEAD // 2)
         for k in range(V.ptr[j], V.ptr[j + 1]):
             keep_rolled()
             i, value = V.rows[k], V.values[k]
