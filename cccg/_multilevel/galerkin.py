@@ -18,6 +18,7 @@ from cccg._system.product import Rows, rows_of
 from cccg._types import NONE, Array
 
 _AHEAD = 8
+"""Rows to prefetch: those of an aggregate lie scattered over A."""
 SHIFT = 1e-12
 """τ. It keeps the coarse matrix definite where A is singular, and outweighs the energy that
 rounding P to single precision adds. The columns of P have about unit length in A's diagonal."""
@@ -134,13 +135,7 @@ def _write_rows(first: Array, own: int, count: int, s: _Scratch, out: Rows, size
 
 @fast_kernel
 def _coarse_rows(
-    A: Rows,
-    P: Prolongator,
-    columns: Groups,
-    s: _Scratch,
-    out: Rows,
-    first: int,
-    end: int,
+    A: Rows, P: Prolongator, columns: Groups, s: _Scratch, out: Rows, first: int, end: int
 ) -> tuple[int, int]:
     """Go on while any rows would fit. Returns the next aggregate, and the entries written."""
     size, lanes = 0, s.fine.values.shape[1]
@@ -156,11 +151,8 @@ def _coarse_rows(
 def galerkin_product(A: Matrix, P: Prolongator, threads: int) -> Matrix:
     count, n, lanes = P.first.size - 1, int(P.first[-1]), P.values.shape[1]
     columns = groups_by_label(P.aggregates, count)
-    by_lanes, lengths, diagonal = (
-        P._replace(values=as_lanes(P.values)),
-        np.empty(n, np.int64),
-        np.empty(n),
-    )
+    by_lanes = P._replace(values=as_lanes(P.values))
+    lengths, diagonal = np.empty(n, np.int64), np.empty(n)
 
     def some(first: int, end: int) -> list[Rows]:
         s = _Scratch(

@@ -22,6 +22,8 @@ from cccg._types import NONE, Array
 
 REACH = 4
 """The most aggregates that a row reaches. Every row has room for them all."""
+MOST_UNKNOWNS = 2**31 // REACH - 1
+"""The entries are numbered in 32 bits."""
 _STRONG = 0.25
 """An aggregate is reached if a node's edges to it add up to this share of its strongest."""
 _OMEGA, _LARGEST_OMEGA = 2.3, 0.8

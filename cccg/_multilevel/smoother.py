@@ -143,5 +143,5 @@ def build_smoother(ordered: OrderedMatrix, options: FactorOptions, size: int) ->
         smoother = Smoother(F, passes, numbering, ordered.parts, _SAFE)
         largest = _SAFE if is_safe else _largest_eigenvalue(smoother, size)
         if largest <= _UNSTABLE:
-            return replace(smoother, largest=largest).damped(min(1.0, _SAFE / largest))
+            return replace(smoother, largest=largest).damped(_SAFE / max(largest, _SAFE))
         shift = max(3 * F.shift, _FIRST_SHIFT)

@@ -25,7 +25,7 @@ LONG_MESH = "an incomplete factor alone would take too many steps on so long a m
 _SHORTEST_MESH = 10
 """Cells. In a shorter graph all aggregates are neighbours, and the coarse matrices fill in."""
 _BYTES_PER_ENTRY, _BYTES_PER_ROW = 14, 130
-"""About what a hierarchy holds. Its set-up needs as much again."""
+"""About what a hierarchy holds. The solve's peak is up to 2.5 times that."""
 
 
 class _Kind(NamedTuple):
@@ -48,9 +48,9 @@ def _nodes_and_modes(setup: Setup, seen: Evidence) -> Coarsening:
     nodes = scalar_nodes(A.n) if seen.is_diffusion else find_nodes(A)
     if given is not None:
         return Coarsening(nodes, independent(given), 0, "the given modes")
-    return (
-        with_constant(nodes) if nodes.size == 1 and seen.is_second_order else with_learning(nodes)
-    )
+    if nodes.size == 1 and seen.is_second_order:
+        return with_constant(nodes)
+    return with_learning(nodes)
 
 
 def find_coarsening(setup: Setup, seen: Evidence) -> Coarsening:
@@ -80,9 +80,8 @@ class CoarseLevels:
         if coarsening.nodes.groups.are_single and not self._seen.is_local:
             coarsening = coarsening._replace(order=self._candidates.rcm.perm)
         levels = asked.levels if isinstance(asked.levels, int) else None
-        return Plan(
-            ordered, replace(options, **asked.refinements), coarsening._replace(levels=levels)
-        )
+        options = replace(options, **asked.refinements)
+        return Plan(ordered, options, coarsening._replace(levels=levels))
 
     def cost_within(self, budget: float) -> float:
         """Of the set-up and all solves; or infinity, if they would cost more or not work.
@@ -90,7 +89,7 @@ class CoarseLevels:
         The dearer evidence is gathered only if the cheaper leaves them a chance.
         """
         A, asked = self._A, self._asked
-        if asked.levels == 1 or A.is_complex or {"relax", "supernodal"} & asked.refinements.keys():
+        if asked.levels == 1 or {"relax", "supernodal"} & asked.refinements.keys():
             return math.inf
         least = costs.multilevel(A, self._systems * _DIFFUSION.cycles, self._members, learns=False)
         size = _BYTES_PER_ENTRY * A.nnz + _BYTES_PER_ROW * A.n

@@ -13,6 +13,7 @@ from cccg._check.geometry import check_coordinates, check_real_columns
 from cccg._check.options import byte_count, choice, integer, real, suggestion
 from cccg._check.sparse import checked_csr
 from cccg._jit.team import default_threads
+from cccg._multilevel.prolongation import MOST_UNKNOWNS
 from cccg._strategy.setup import Keywords
 from cccg._system.matrix import Matrix
 from cccg.errors import InputError
@@ -120,12 +121,15 @@ def _check_levels(levels: Any, eta: int | str, has_modes: bool) -> int | str:
 
 def check_against(matrix: Matrix, asked: Keywords) -> Keywords:
     """The keywords whose shape depends on A, as copies."""
-    if matrix.is_complex and asked.levels not in (1, "auto"):
-        raise InputError("coarse levels need a real matrix, so leave out levels")
+    one_level = matrix.is_complex or matrix.n > MOST_UNKNOWNS
+    if one_level and asked.levels not in (1, "auto"):
+        raise InputError(
+            f"coarse levels need a real matrix of order at most {MOST_UNKNOWNS:,}; leave out levels"
+        )
     points, modes = asked.coordinates, asked.near_null_space
     return replace(
         asked,
-        levels=1 if matrix.is_complex else asked.levels,
+        levels=1 if one_level else asked.levels,
         coordinates=None if points is None else check_coordinates(points, matrix.n),
         near_null_space=None
         if modes is None

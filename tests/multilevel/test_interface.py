@@ -211,3 +211,18 @@ def test_keywords_that_cannot_have_levels():
         cccg.Solver(SOLID, eta="adaptive", levels=2)
     with pytest.raises(TypeError, match=r"cccg\.preconditioner"):
         cccg.factorize(SOLID, levels=2)
+
+
+@pytest.mark.parametrize("scale", [1e-200, 1e200])
+def test_the_units_of_the_matrix_do_not_matter(scale):
+    for keywords in ({}, {"coordinates": POINTS}):
+        plain, scaled = (cccg.solve(A, LOAD, levels=3, **keywords) for A in (SOLID, scale * SOLID))
+        assert scaled.iterations <= plain.iterations + 1 and np.allclose(scale * scaled.x, plain.x)
+
+
+@pytest.mark.parametrize("count", [1, 3])
+def test_modes_that_vanish_on_most_aggregates(count):
+    B = rigid_modes(POINTS)[:, :count] * (np.arange(N) < 300)[:, None]
+    for modes in (B, np.eye(N, count)):
+        x = cccg.solve(SOLID, LOAD, levels=4, near_null_space=modes).x
+        assert relative_residual(SOLID, x, LOAD) <= 1e-8
