@@ -11,6 +11,7 @@ from experiments.benchmarks import (
     against_peers,
     files,
     graphs,
+    growth,
     kernels,
     published_method,
     release,
@@ -23,6 +24,7 @@ def main() -> None:
     parts: dict[str, Callable[..., str]] = {
         "peers": against_peers.run,
         "applications": race.run,
+        "growth": growth.steps,
         "sweep": settings.sweep,
         "threads": kernels.threads,
         "bandwidth": kernels.bandwidth,
@@ -58,8 +60,10 @@ def main() -> None:
     if unknown := set(chosen) - set(parts):
         parser.error(f"unknown part {unknown.pop()!r}")
     parts["peers"] = partial(against_peers.run, names=arguments.problems)
-    if "applications" in chosen and arguments.systems is None:
-        parser.error("the part applications needs --systems DIR")
+    if arguments.systems is None:
+        if "applications" in arguments.parts:
+            parser.error("the part applications needs --systems DIR")
+        chosen = [name for name in chosen if name != "applications"]
     parts["applications"] = partial(
         race.run,
         folder=arguments.systems,

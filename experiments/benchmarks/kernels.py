@@ -86,7 +86,7 @@ def many(out: Path) -> str:
         A = cccg.gallery.from_name(name)
         B = random_rhs(A, 16)
         for eta in (10, "auto"):
-            solver = cccg.Solver(A, eta=eta)
+            solver = cccg.Solver(A, eta=eta, levels=1)
             solver.solve(B)
             together, apart = race(
                 partial(solver.solve, B), partial(_one_by_one, solver, B.T.copy()), rounds=2

@@ -51,7 +51,7 @@ def sweep(out: Path) -> str:
         b = random_rhs(A)
         limit = 20 * cccg.solve(A, b).iterations + 1500
         settings = sorted(_fixed_settings(A), key=lambda s: _seconds(A, b, maxiter=limit, **s))[:2]
-        auto, *fixed = race(*(partial(cccg.solve, A, b, **s) for s in ({}, *settings)))
+        auto, *fixed = race(*(partial(cccg.solve, A, b, **s) for s in ({"levels": 1}, *settings)))
         best = settings[int(np.argmin(fixed))]
         eta = {A.shape[0]: "n", -A.shape[0]: "−n"}.get(best["eta"], best["eta"])
         setting = f"{eta}, {best.get('ordering', 'natural')}"

@@ -14,7 +14,7 @@ from experiments.benchmarks.applications.system import System, load_system, name
 from experiments.common import geometric_mean, show
 
 RTOL, TIMEOUT = 1e-8, 60.0
-_CONTENDER, _ROUNDS = 1.3, 3
+_CONTENDER, _ROUNDS = 1.3, 5
 """We, and peers this near the fastest, run this often in all, and keep our best times."""
 _DRIFT = 10.0
 """Peers stop on a recurred residual, which near the floor is this much below the true one."""
