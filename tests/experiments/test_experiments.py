@@ -40,7 +40,8 @@ def test_the_other_papers(name, expected, data_folder):
 
 
 @pytest.mark.parametrize(
-    "name", ["solving", "orderings_and_spectra", "your_own_ordering", "derivatives"]
+    "name",
+    ["solving", "coarse_levels", "orderings_and_spectra", "your_own_ordering", "derivatives"],
 )
 def test_notebooks(name, tmp_path):
     nbformat, nbclient = pytest.importorskip("nbformat"), pytest.importorskip("nbclient")
