@@ -1,5 +1,7 @@
 """What coarse levels are for: few steps, whatever the size, the coefficients or the numbering."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -91,13 +93,14 @@ def test_solids_in_any_numbering_with_and_without_coordinates(solid, by_componen
 
 def test_rotations_matter_and_may_be_given_far_from_the_origin_or_twice():
     A, points = bricks(40, 4, 4)
-    B, rigid = rigid_modes(points + 1e5), steps(A, coordinates=points)
-    assert steps(A, near_null_space=B[:, :3]) > 2 * rigid
-    assert steps(A, coordinates=1e-9 * points + 1e-3) <= rigid + 1
-    assert steps(A, near_null_space=np.hstack([B, 2 * B, 0 * B])) <= rigid + 2
+    two_levels = partial(steps, A, levels=2)
+    B, rigid = rigid_modes(points + 1e5), two_levels(coordinates=points)
+    assert two_levels(near_null_space=B[:, :3]) > 2 * rigid
+    assert two_levels(coordinates=1e-9 * points + 1e-3) <= rigid + 1
+    assert two_levels(near_null_space=np.hstack([B, 2 * B, 0 * B])) <= rigid + 1
     linear = np.kron(np.column_stack([np.ones(len(points)), points]), np.eye(3))
-    assert steps(A, near_null_space=linear) <= rigid + 2
-    assert steps(A, coordinates=points, near_null_space=linear) <= rigid + 2
+    assert two_levels(near_null_space=linear) <= rigid + 1
+    assert two_levels(coordinates=points, near_null_space=linear) <= rigid + 1
 
 
 def test_a_given_mode_serves_a_rescaled_laplacian():
