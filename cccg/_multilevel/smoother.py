@@ -16,10 +16,10 @@ from cccg._jit.hints import keep_rolled, prefetch
 from cccg._jit.lanes import as_lanes, at, put
 from cccg._jit.team import run_team
 from cccg._multilevel.transfer import Numbering
-from cccg._system.passes import PQ, RZ, Member, Vectors, meet, multiply, precondition
+from cccg._system.passes import PQ, RZ, Member, Vectors, meet, precondition
 from cccg._types import Array
 from cccg.factor.build import build_factor
-from cccg.factor.cholesky import Cholesky, CholeskyPasses, shares_of
+from cccg.factor.cholesky import Cholesky, CholeskyPasses, multiply_backward, shares_of
 from cccg.factor.columns import AHEAD, eliminate
 from cccg.factor.operator import Factor
 from cccg.factor.options import FactorOptions
@@ -41,7 +41,7 @@ def presmooth(A: CholeskyPasses, v: Vectors, me: Member) -> None:
         put(v.z, j, at(v.r, j))
     meet(me)
     precondition(A, v, me)
-    multiply(A, v, 0.0, me)
+    multiply_backward(A, v, 0.0, me, True)
 
 
 @fast_step
@@ -69,7 +69,7 @@ def postsmooth(A: CholeskyPasses, v: Vectors, me: Member) -> None:
     _forward_on_residual(A, v, me.first, min(me.end, A.tail))
     meet(me)
     _forward_on_residual(A, v, A.tail if me.rank == 0 else n, n)
-    multiply(A, v, 1.0, me)
+    multiply_backward(A, v, 1.0, me, True)
 
 
 def level_vectors(x: Array, product: Array, r: Array, scratch: Array) -> Vectors:

@@ -44,13 +44,7 @@ class CholeskyPasses(NamedTuple):
 
     @fast_step
     def multiply(self, v: Vectors, beta: Any, me: Member) -> None:
-        n = self.inverse_d.size
-        tail_pq, tail_pp = _backward(self, v, beta, self.tail if me.rank == 0 else n, n)
-        meet(me)
-        pq, pp = _backward(self, v, beta, me.first, min(me.end, self.tail))
-        contribute(me, PQ, pq + tail_pq)
-        contribute(me, PP, pp + tail_pp)
-        meet(me)
+        multiply_backward(self, v, beta, me, False)
 
     @fast_step
     def update(self, v: Vectors, alpha: Any, me: Member) -> None:
@@ -64,7 +58,21 @@ class CholeskyPasses(NamedTuple):
 
 
 @fast_step
-def _backward(A: CholeskyPasses, v: Vectors, beta: Any, first: int, end: int) -> tuple[Any, Any]:
+def multiply_backward(A: CholeskyPasses, v: Vectors, beta: Any, me: Member, long: bool) -> None:
+    """`long` prefetches whole rows. Solids gain by it, and short rows lose a little."""
+    n = A.inverse_d.size
+    tail_pq, tail_pp = _backward(A, v, beta, A.tail if me.rank == 0 else n, n, long)
+    meet(me)
+    pq, pp = _backward(A, v, beta, me.first, min(me.end, A.tail), long)
+    contribute(me, PQ, pq + tail_pq)
+    contribute(me, PP, pp + tail_pp)
+    meet(me)
+
+
+@fast_step
+def _backward(
+    A: CholeskyPasses, v: Vectors, beta: Any, first: int, end: int, long: bool
+) -> tuple[Any, Any]:
     """z ← L⁻ᴴz, p ← z + βp and q ← (V + I + Vᴴ)·p, last row first. Returns pᴴq and pᴴp."""
     V = A.V
     pq = pp = real_zero(v.r)
@@ -82,7 +90,7 @@ def _backward(A: CholeskyPasses, v: Vectors, beta: Any, first: int, end: int) ->
         below = zero(v.r)
         prefetch(V.values, V.ptr[j] - AHEAD // 2)
         prefetch(V.rows, V.ptr[j] - AHEAD // 2)
-        if V.ptr[j + 1] - V.ptr[j] > 8:  # The hardware loses track of long rows taken last first.
+        if long:  # The hardware loses track of long rows taken last first.
             for k in range(V.ptr[j] + 8, V.ptr[j + 1], 8):
                 keep_rolled()
                 prefetch(V.values, k - AHEAD // 2)
