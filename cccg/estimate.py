@@ -66,7 +66,12 @@ def estimate_memory(
     if (levels is None and coordinates is None and near_null_space is None) or levels == 1:
         eta = integer("eta", eta)
     asked = check_keywords(
-        eta, ordering, refinements, None, None, None, None, levels, coordinates, near_null_space
+        eta,
+        ordering,
+        refinements,
+        levels=levels,
+        coordinates=coordinates,
+        near_null_space=near_null_space,
     )
     refuse_adaptive(asked)
     matrix = check_matrix(A, triangle)

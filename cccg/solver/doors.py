@@ -120,11 +120,11 @@ def solve(
         refinements,
         threads,
         max_memory,
-        ritz_limit,
-        preconditioner,
-        levels,
-        coordinates,
-        near_null_space,
+        ritz_limit=ritz_limit,
+        preconditioner=preconditioner,
+        levels=levels,
+        coordinates=coordinates,
+        near_null_space=near_null_space,
     )
     refuse_adaptive(asked)
     matrix = check_matrix(A, triangle)
@@ -193,11 +193,11 @@ class Solver:
             refinements,
             threads,
             max_memory,
-            ritz_limit,
-            preconditioner,
-            levels,
-            coordinates,
-            near_null_space,
+            ritz_limit=ritz_limit,
+            preconditioner=preconditioner,
+            levels=levels,
+            coordinates=coordinates,
+            near_null_space=near_null_space,
         )
         expected = _DEFAULT_SYSTEMS if n_systems is None else integer("n_systems", n_systems, 1)
         matrix = check_matrix(A, triangle).detached()
@@ -309,11 +309,9 @@ def preconditioner(
         refinements,
         threads,
         max_memory,
-        None,
-        None,
-        levels,
-        coordinates,
-        near_null_space,
+        levels=levels,
+        coordinates=coordinates,
+        near_null_space=near_null_space,
     )
     refuse_adaptive(asked)
     matrix = check_matrix(A, triangle)
