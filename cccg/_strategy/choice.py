@@ -23,23 +23,20 @@ _TRIAL = StoppingTest(rtol=1e-8, atol=0.0, maxiter=2000)
 
 def strategy_for(setup: Setup, systems: float = 1, built: Any = None) -> Strategy:
     """Its preconditioner is to serve this many systems, and is made now unless it is `built`."""
-    eta, given = setup.asked.eta, setup.asked.preconditioner
-    if given is not None:
+    asked, A = setup.asked, setup.matrix
+    if asked.preconditioner is not None:
         with setup.clock.phase("precondition"):
-            return Strategy(setup, built or adopt(setup.matrix, given))
+            return Strategy(setup, built or adopt(A, asked.preconditioner))
+    if not built and asked.has_modes and A.n and not A.is_complex:
+        find_coarsening(setup, examine(A))  # Used or not, what does not fit A is refused.
+    if asked.eta == "auto" and asked.levels in (1, "auto"):
+        return AutoStrategy(setup, systems, built)
     if built:
-        is_auto = eta == "auto" and setup.asked.levels in (1, "auto")
-        return AutoStrategy(setup, systems, built) if is_auto else RitzCheck(setup, built)
-    if setup.asked.has_modes and setup.matrix.n and not setup.matrix.is_complex:
-        find_coarsening(
-            setup, examine(setup.matrix)
-        )  # What does not fit A is refused, used or not.
-    if eta == "auto" and setup.asked.levels in (1, "auto"):
-        return AutoStrategy(setup, systems)
+        return RitzCheck(setup, built)
     plan = planned(setup, systems)
     strategy = RitzCheck(setup, setup.build(plan))
     if plan.coarsening:
-        strategy.announce(LONG_MESH if setup.asked.levels == "auto" else "levels were asked for")
+        strategy.announce(LONG_MESH if asked.levels == "auto" else "levels were asked for")
     return strategy
 
 
