@@ -20,8 +20,8 @@ from cccg._jit import kernel
 from cccg._types import NONE, Array, MatrixLike, Sparse
 from cccg.errors import InputError, NotPositiveDefiniteError, NotSymmetricError
 
-SYMMETRY_TOLERANCE = 1e-10
-"""|aᵢⱼ − aⱼᵢ| may be this fraction of √(aᵢᵢaⱼⱼ); single precision gets 64 of its own ulps."""
+SYMMETRY_TOLERANCE = 1e-5
+"""|aᵢⱼ − aⱼᵢ| may be this fraction of √(aᵢᵢaⱼⱼ): one unit of a sixth digit."""
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -90,9 +90,7 @@ def _count_unusable(values: Array) -> tuple[int, int]:
 
 
 @kernel
-def _match_mirrors(
-    ptr: Array, idx: Array, values: Array, unmatched: Array, diagonal: Array, tolerance: float
-) -> int:
+def _match_mirrors(ptr: Array, idx: Array, values: Array, unmatched: Array, diagonal: Array) -> int:
     """The number of pairs that differ by round-off, or NONE if the matrix needs a closer look.
 
     Rows are taken in order, so the entry (j, i) is always the first unmatched one of row j.
@@ -115,9 +113,9 @@ def _match_mirrors(
         if here == end or idx[here] != i or not values[here].real > 0:
             return NONE
         unmatched[i], diagonal[i] = here + 1, values[here].real
-        if widest > 0 and widest > tolerance * np.sqrt(diagonal[i]):
+        if widest > 0 and widest > SYMMETRY_TOLERANCE * np.sqrt(diagonal[i]):
             return NONE
-        if abs(values[here].imag) > tolerance * diagonal[i]:
+        if abs(values[here].imag) > SYMMETRY_TOLERANCE * diagonal[i]:
             return NONE
     all_matched = True
     for j in range(diagonal.size):
@@ -149,10 +147,10 @@ def _check_diagonal(A: Sparse) -> Array:
     )
 
 
-def _check_symmetry(A: Sparse, tolerance: float) -> None:
+def _check_symmetry(A: Sparse) -> None:
     gap = (A - A.conj().T).tocoo()
     root = np.sqrt(abs(A.diagonal()))
-    offending = np.flatnonzero(abs(gap.data) > tolerance * root[gap.row] * root[gap.col])
+    offending = np.flatnonzero(abs(gap.data) > SYMMETRY_TOLERANCE * root[gap.row] * root[gap.col])
     if not offending.size:
         return
     k = offending[np.argmax(abs(gap.data[offending]))]
@@ -169,9 +167,9 @@ def _check_symmetry(A: Sparse, tolerance: float) -> None:
     )
 
 
-def _diagnose(A: Sparse, tolerance: float) -> Matrix:
+def _diagnose(A: Sparse) -> Matrix:
     """The slow path: name what is wrong, or admit a matrix whose pattern alone is unsymmetric."""
-    _check_symmetry(A, tolerance)
+    _check_symmetry(A)
     diagonal = _check_diagonal(A)
     return Matrix(*compressed_arrays(A), diagonal, symmetric_pattern=False)
 
@@ -196,25 +194,23 @@ def check_matrix(A: MatrixLike, triangle: str | None = None) -> Matrix:
             f"{getattr(sparse, PATTERN_SOURCE)} holds a pattern only, and the solver needs values"
         )
     require_square(sparse)
-    rounding = np.finfo(sparse.dtype).eps if sparse.dtype.kind in "fc" else 0.0
-    tolerance = max(SYMMETRY_TOLERANCE, 64 * float(rounding))
     if triangle is not None:
         sparse = _mirror(sparse, choice("triangle", triangle, ("lower", "upper")))
-    return _admit(sparse, tolerance)
+    return _admit(sparse)
 
 
-def _admit(A: Sparse, tolerance: float) -> Matrix:
+def _admit(A: Sparse) -> Matrix:
     ptr, idx, values = compressed_arrays(A)
     zeros, non_finite = _count_unusable(values)
     if non_finite:
         _refuse_non_finite(checked_csr(A))
     if zeros:
-        return _admit(check_square(A), tolerance)
+        return _admit(check_square(A))
     cursors, diagonal = np.empty(A.shape[0], np.int64), np.empty(A.shape[0])
-    inexact = _match_mirrors(ptr, idx, values, cursors, diagonal, tolerance)
+    inexact = _match_mirrors(ptr, idx, values, cursors, diagonal)
     if inexact == NONE:
-        return _diagnose(checked_csr(A), tolerance)
+        return _diagnose(checked_csr(A))
     if A.format == "csc" and (inexact or values.dtype.kind == "c"):
         # Columns serve as rows only if A equals its transpose: residuals must see the difference.
-        return _admit(checked_csr(A), tolerance)
+        return _admit(checked_csr(A))
     return Matrix(ptr, idx, values, diagonal, symmetric_pattern=True)
