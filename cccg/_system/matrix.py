@@ -137,8 +137,12 @@ def _check_diagonal(A: Sparse) -> Array:
         return np.ascontiguousarray(diagonal)
     i = int(np.flatnonzero(diagonal <= 0)[0])
     hint = ""
-    if (diagonal < 0).all():
-        hint = "; the whole diagonal is negative, so flip the sign and solve (-A) x = -b"
+    is_coupled = np.diff(A.indptr) > 1
+    if diagonal[i] < 0 and (diagonal[is_coupled if is_coupled.any() else slice(None)] < 0).all():
+        hint = (
+            "; A seems negative definite, so use cccg.spsolve, "
+            "or flip the sign of b and of every row with a negative diagonal"
+        )
     elif A.indptr[i] == A.indptr[i + 1]:
         hint = "; that row is empty, so remove the unknown or put 1 on its diagonal"
     raise NotPositiveDefiniteError(
@@ -147,13 +151,19 @@ def _check_diagonal(A: Sparse) -> Array:
     )
 
 
+def _unequal_entries(A: Sparse, mirror: Sparse) -> Sparse:
+    """The difference, where it is more than rounding."""
+    gap, root = (A - mirror).tocoo(), np.sqrt(abs(A.diagonal()))
+    gap.data[abs(gap.data) <= SYMMETRY_TOLERANCE * root[gap.row] * root[gap.col]] = 0
+    gap.eliminate_zeros()
+    return gap
+
+
 def _check_symmetry(A: Sparse) -> None:
-    gap = (A - A.conj().T).tocoo()
-    root = np.sqrt(abs(A.diagonal()))
-    offending = np.flatnonzero(abs(gap.data) > SYMMETRY_TOLERANCE * root[gap.row] * root[gap.col])
-    if not offending.size:
+    gap = _unequal_entries(A, A.conj().T)
+    if not gap.nnz:
         return
-    k = offending[np.argmax(abs(gap.data[offending]))]
+    k = np.argmax(abs(gap.data))
     i, j = int(gap.row[k]), int(gap.col[k])
     hint = ""
     for side, other in (("lower", sp.triu(A, 1)), ("upper", sp.tril(A, -1))):
@@ -161,6 +171,8 @@ def _check_symmetry(A: Sparse) -> None:
             hint = (
                 f'; only the {side} triangle is stored, so pass triangle="{side}" if that is meant'
             )
+    if A.dtype.kind == "c" and not hint and not _unequal_entries(A, A.T).nnz:
+        hint = "; it is complex symmetric, which CG cannot solve: use SciPy's spsolve or gmres"
     kind = "Hermitian (conjugate symmetric)" if A.dtype.kind == "c" else "symmetric"
     raise NotSymmetricError(
         f"A is not {kind}: A[{i}, {j}] = {A[i, j]} but A[{j}, {i}] = {A[j, i]}{hint}"

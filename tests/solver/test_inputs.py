@@ -140,7 +140,10 @@ def test_assembly_round_off_is_tolerated(layout, entry, keywords):
         (changed((5, 5, 0)), r"diagonal entry A\[5, 5\] = 0"),
         (changed((5, 5, -2)), r"diagonal entry A\[5, 5\] = -2"),
         (-A, "flip the sign"),
-        (A * (1 + 1j), "not Hermitian"),
+        (-A, "cccg.spsolve"),
+        (sp.block_diag([sp.eye_array(2), -A[2:, 2:]]), "negative definite.*cccg.spsolve"),
+        (A * (1 + 1j), "not Hermitian.*it is complex symmetric"),
+        (A + 1j * sp.eye_array(N, k=1), r"not Hermitian[^;]*$"),
     ],
 )
 def test_bad_matrices_are_refused_by_name(matrix, message):
