@@ -1,4 +1,4 @@
-"""Coordinates, and vectors that span a near-null space."""
+"""Coordinates, and vectors that span a null space or a near-null space."""
 
 from typing import Any
 
@@ -10,12 +10,17 @@ from cccg._types import Array
 from cccg.errors import InputError
 
 
-def check_real_columns(values: Any, n: int, name: str) -> Array:
-    """A copy of shape (n, k)."""
+def copy_columns(values: Any, n: int, name: str) -> Array:
+    """Of shape (n, k)."""
     array = check_vectors(values, n, name)
+    return np.array(array[:, None] if array.ndim == 1 else array, order="C")
+
+
+def check_real_columns(values: Any, n: int, name: str) -> Array:
+    array = copy_columns(values, n, name)
     if array.dtype.kind == "c":
         raise InputError(f"{name} must be real")
-    return np.array(array[:, None] if array.ndim == 1 else array, order="C")
+    return array
 
 
 def check_coordinates(values: Any, n: int) -> Array:

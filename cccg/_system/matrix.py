@@ -151,7 +151,7 @@ def _check_diagonal(A: Sparse) -> Array:
     )
 
 
-def _unequal_entries(A: Sparse, mirror: Sparse) -> Sparse:
+def unequal_entries(A: Sparse, mirror: Sparse) -> Sparse:
     """The difference, where it is more than rounding."""
     gap, root = (A - mirror).tocoo(), np.sqrt(abs(A.diagonal()))
     gap.data[abs(gap.data) <= SYMMETRY_TOLERANCE * root[gap.row] * root[gap.col]] = 0
@@ -160,7 +160,7 @@ def _unequal_entries(A: Sparse, mirror: Sparse) -> Sparse:
 
 
 def _check_symmetry(A: Sparse) -> None:
-    gap = _unequal_entries(A, A.conj().T)
+    gap = unequal_entries(A, A.conj().T)
     if not gap.nnz:
         return
     k = np.argmax(abs(gap.data))
@@ -171,7 +171,7 @@ def _check_symmetry(A: Sparse) -> None:
             hint = (
                 f'; only the {side} triangle is stored, so pass triangle="{side}" if that is meant'
             )
-    if A.dtype.kind == "c" and not hint and not _unequal_entries(A, A.T).nnz:
+    if A.dtype.kind == "c" and not hint and not unequal_entries(A, A.T).nnz:
         hint = "; it is complex symmetric, which CG cannot solve: use SciPy's spsolve or gmres"
     kind = "Hermitian (conjugate symmetric)" if A.dtype.kind == "c" else "symmetric"
     raise NotSymmetricError(
@@ -197,9 +197,11 @@ def _mirror(A: Sparse, triangle: str) -> Sparse:
 
 
 def check_matrix(A: MatrixLike, triangle: str | None = None) -> Matrix:
-    """Admit `A`, sharing its arrays where they are already in the right form."""
-    if isinstance(A, Matrix):
-        return A
+    return A if isinstance(A, Matrix) else admit(whole_matrix(A, triangle))
+
+
+def whole_matrix(A: MatrixLike, triangle: str | None) -> Sparse:
+    """Square, with values, and with both triangles."""
     sparse = checked_sparse(A)
     if hasattr(sparse, PATTERN_SOURCE) and (sparse.data == 1).all():
         raise InputError(
@@ -208,21 +210,22 @@ def check_matrix(A: MatrixLike, triangle: str | None = None) -> Matrix:
     require_square(sparse)
     if triangle is not None:
         sparse = _mirror(sparse, choice("triangle", triangle, ("lower", "upper")))
-    return _admit(sparse)
+    return sparse
 
 
-def _admit(A: Sparse) -> Matrix:
+def admit(A: Sparse) -> Matrix:
+    """It shares the arrays of A where they are already in the right form."""
     ptr, idx, values = compressed_arrays(A)
     zeros, non_finite = _count_unusable(values)
     if non_finite:
         _refuse_non_finite(checked_csr(A))
     if zeros:
-        return _admit(check_square(A))
+        return admit(check_square(A))
     cursors, diagonal = np.empty(A.shape[0], np.int64), np.empty(A.shape[0])
     inexact = _match_mirrors(ptr, idx, values, cursors, diagonal)
     if inexact == NONE:
         return _diagnose(checked_csr(A))
     if A.format == "csc" and (inexact or values.dtype.kind == "c"):
         # Columns serve as rows only if A equals its transpose: residuals must see the difference.
-        return _admit(checked_csr(A))
+        return admit(checked_csr(A))
     return Matrix(ptr, idx, values, diagonal, symmetric_pattern=True)
