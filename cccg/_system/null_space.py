@@ -1,0 +1,167 @@
+"""The null space of A: in each component, the span of some candidates that costs no energy.
+
+A null vector of a block diagonal matrix is one on each block alone. So a few columns, cut up by
+component, hold the whole basis.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from cccg._system.matrix import SYMMETRY_TOLERANCE, Matrix
+from cccg._types import Array, Sparse
+
+SIX_DIGITS = 4 * SYMMETRY_TOLERANCE
+"""What rounding to six digits may leave of a row's sum, as a share of its diagonal entry."""
+_EXACT_ROW, _EXACT_ENERGY = 1e-12, 1e-14
+_DEPENDENT = 1e-13
+"""Of the eigenvalues of a Gram matrix."""
+
+
+@dataclass
+class Pieces:
+    """A partition of the unknowns, for sums over each piece."""
+
+    of: Array
+    count: int
+
+    @cached_property
+    def _members(self) -> Sparse:
+        n = self.of.size
+        return sp.csc_array((np.ones(n), self.of, np.arange(n + 1)), shape=(self.count, n))
+
+    def sum(self, values: Array) -> Array:
+        return self._members @ values
+
+    def largest(self, sizes: Array) -> Array:
+        largest = np.zeros(self.count)
+        np.maximum.at(largest, self.of, sizes)
+        return largest
+
+    def where_largest(self, sizes: Array) -> Array:
+        places = np.flatnonzero(sizes == self.largest(sizes)[self.of])
+        where = np.zeros(self.count, np.int64)
+        where[self.of[places]] = places
+        return where
+
+    def gram(self, U: Array, V: Array) -> Array:
+        """UᴴV of each piece."""
+        return np.stack([self.sum(U.conj() * column[:, None]) for column in V.T], axis=2)
+
+    def combine(self, V: Array, weights: Array) -> Array:
+        """V·weights, with other weights on each piece."""
+        each = (np.einsum("ik,ik->i", V, weights[self.of, :, j]) for j in range(V.shape[1]))
+        return np.column_stack(list(each))
+
+    def orthonormal(self, V: Array) -> Array:
+        """Dependent columns become zero. A second pass mends what the Gram matrix lost."""
+        for _ in range(2):
+            sizes, axes = np.linalg.eigh(self.gram(V, V))
+            is_kept = sizes > _DEPENDENT * sizes[:, -1:]
+            V = self.combine(V, axes * (is_kept / np.sqrt(np.where(is_kept, sizes, 1)))[:, None])
+        return V
+
+
+def components_of(A: Matrix) -> Pieces:
+    # With a symmetric pattern the strong components are the same, and need no transpose.
+    graph = sp.csr_array(abs(A.to_scipy())) if A.is_complex else A.to_scipy()
+    count, labels = connected_components(graph, connection="strong")
+    return Pieces(labels, count)
+
+
+class Modes(NamedTuple):
+    """Orthonormal on each component, or zero there."""
+
+    vectors: Array
+    is_rough: Array
+    """For each component: whether A annihilates them only as far as its entries were rounded."""
+
+
+def _verdicts(A: Matrix, pieces: Pieces, z: Array, precision: float) -> tuple[Array, Array]:
+    """Whether each piece of z is a null vector, and whether it is one in double precision.
+
+    A weak ground adds energy in every row that it touches; rounding adds and takes at random.
+    """
+    image = A.to_scipy() @ z
+    worst, size = pieces.largest(abs(image) / A.diagonal), pieces.largest(abs(z))
+    terms = (z.conj() * image).real
+    energy, volume = abs(pieces.sum(terms)), pieces.sum(A.diagonal * abs(z) ** 2)
+    is_exact = (worst <= _EXACT_ROW * size) & (energy <= _EXACT_ENERGY * volume)
+    is_rounded = (worst <= 32 * precision * size) & (energy <= precision * volume)
+    terms /= np.where(volume > 0, volume, 1)[pieces.of]
+    noise = np.minimum(0.3 * pieces.sum(abs(terms)), 4 * np.sqrt(pieces.sum(terms**2)))
+    is_null = (worst <= SIX_DIGITS * size) & (is_exact | is_rounded | (energy <= noise * volume))
+    return is_null & (size > 0), is_exact
+
+
+def constant_modes(A: Matrix, pieces: Pieces, precision: float) -> Modes:
+    """`precision` is that of the type in which A came."""
+    is_null, is_exact = _verdicts(A, pieces, np.ones(A.n), precision)
+    heights = is_null / np.sqrt(np.bincount(pieces.of))
+    return Modes(heights[pieces.of, None], is_null & ~is_exact)
+
+
+def _may_float(A: Matrix, pieces: Pieces, B: Array) -> Array:
+    """The components that no support holds against every mode. Few rows feel a support."""
+    matrix, size = A.to_scipy(), abs(B).max()
+    mixed = np.einsum("ik,k->i", B, np.sqrt(np.arange(2.0, B.shape[1] + 2)))
+    supported = np.flatnonzero(abs(matrix @ mixed) > SIX_DIGITS * size * A.diagonal)
+    forces = matrix[supported] @ B / (size * A.diagonal[supported, None])
+    squares = Pieces(pieces.of[supported], pieces.count).gram(forces, forces)
+    room = SIX_DIGITS**2 * np.bincount(pieces.of[supported], minlength=pieces.count)
+    return np.linalg.eigvalsh(squares)[:, 0] <= room
+
+
+def null_modes(A: Matrix, pieces: Pieces, B: Array, precision: float, known: Modes) -> Modes:
+    """The `known` constants, and all that is null in the span of B."""
+    spread = B - known.vectors * pieces.sum(known.vectors * B)[pieces.of]
+    adds = pieces.largest(abs(spread).max(axis=1)) > SIX_DIGITS * abs(B).max()
+    coupled = np.flatnonzero(np.diff(A.ptr) > 1)
+    if not (adds := adds & (np.bincount(pieces.of[coupled], minlength=pieces.count) > 0)).any():
+        return known
+    # Only these components get a Gram matrix: the others share an idle one.
+    some = Pieces(np.where(adds, np.cumsum(adds), 0)[pieces.of], int(adds.sum()) + 1)
+    is_open = _may_float(A, some, B)[some.of] & (some.of > 0)
+    if not is_open.any():
+        return known
+    V = some.orthonormal(np.hstack([B / abs(B).max(), known.vectors]) * is_open[:, None])
+    # A column of zeros gets a large energy, so that no null vector mixes with it.
+    energies, is_zero = some.gram(V, A.to_scipy() @ V), some.sum(abs(V)) == 0
+    energies += (is_zero * some.largest(A.diagonal)[:, None])[:, None] * np.eye(V.shape[1])
+    V, is_rough = some.combine(V, np.linalg.eigh(energies)[1]), np.zeros(pieces.count, bool)
+    for z in V.T:
+        is_null, is_exact = _verdicts(A, pieces, z, precision)
+        z *= is_null[pieces.of]
+        is_rough |= is_null & ~is_exact
+    found = pieces.sum(abs(V).sum(axis=1)) > 0
+    V[:, :1] += known.vectors * ~found[pieces.of, None]
+    return Modes(V, np.where(found, is_rough, known.is_rough))
+
+
+def pins(pieces: Pieces, V: Array) -> Array:
+    """Unknowns that leave no motion in the span of V when they are held: Gaussian pivots."""
+    V, found = V.copy(), []
+    for j in range(V.shape[1]):
+        places = pieces.where_largest(abs(V[:, j]))
+        pivots = V[places, j]
+        found.append(places[pivots != 0])
+        multiples = V[places, j + 1 :] / np.where(pivots != 0, pivots, np.inf)[:, None]
+        V[:, j + 1 :] -= V[:, j, None] * multiples[pieces.of]
+    return np.concatenate(found)
+
+
+def as_basis(pieces: Pieces, V: Array) -> Sparse:
+    """A column for each piece of each column that is not zero."""
+    rows, columns = np.nonzero(V)
+    is_used = pieces.sum(abs(V)) > 0
+    numbers = (np.cumsum(is_used) - 1).reshape(is_used.shape)[pieces.of[rows], columns]
+    return sp.csc_array((V[rows, columns], (rows, numbers)), shape=(len(V), int(is_used.sum())))
+
+
+def without(Z: Sparse, v: Array) -> Array:
+    """v less its part in the span of the orthonormal Z."""
+    return v - Z @ (Z.T.conj(copy=False) @ v)
