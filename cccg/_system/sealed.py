@@ -1,0 +1,88 @@
+"""Regions that weak couplings seal off from the ground (Vuik, Segal and Meijerink 1999).
+
+Such a region's constant has an energy far below its volume 1ᵀD1, and gives A an isolated small
+eigenvalue. From each node a flood spreads along ever weaker edges. It ends at the ground, or at a
+node of higher rank, whose own flood then answers for both; so nearly all end at their first edge.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cccg._jit import kernel, step
+from cccg._jit.hints import keep_rolled
+from cccg._system.matrix import Matrix
+from cccg._system.product import Rows, rows_of
+from cccg._system.survey import pull
+from cccg._types import Array
+
+_STRONG, _LOWERING = 0.05, 0.25
+"""Shares of the seed's largest edge, and of the largest that a flood has not yet crossed."""
+_RANK_SHIFT = 53
+"""What is left of a double's bits is its logarithm to the base 4."""
+
+
+class _Flood(NamedTuple):
+    bits: Array
+    """Of the diagonal."""
+    is_anchor: Array
+    reached_by: Array
+    """One more than the latest seed."""
+    queue: Array
+
+
+@step
+def _outranks(bits: Array, j: int, seed: int) -> bool:
+    theirs, ours = bits[j] >> _RANK_SHIFT, bits[seed] >> _RANK_SHIFT
+    return (theirs > ours) | ((theirs == ours) & (j < seed))
+
+
+@step
+def _is_sealed(A: Rows, flood: _Flood, seed: int, level: float, limit: float) -> bool:
+    flood.queue[0], flood.reached_by[seed], size = seed, seed + 1, 1
+    while level > 0:
+        k, energy, volume, uncrossed = 0, 0.0, 0.0, 0.0
+        while k < size:
+            i, ground = flood.queue[k], 0.0
+            for p in range(A.ptr[i], A.ptr[i + 1]):
+                keep_rolled()
+                j, weight = A.idx[p], abs(A.values[p])
+                ground += pull(A.values[p])
+                if flood.reached_by[j] == seed + 1:
+                    continue
+                if weight < level:
+                    energy, uncrossed = energy - pull(A.values[p]), max(uncrossed, weight)
+                elif _outranks(flood.bits, j, seed):
+                    return False
+                else:
+                    flood.queue[size], flood.reached_by[j] = j, seed + 1
+                    size += 1
+            if ground >= level or flood.is_anchor[i]:
+                return False
+            k, energy, volume = k + 1, energy + ground, volume + A.diagonal[i]
+        if energy < limit * volume:
+            return True
+        level = _LOWERING * uncrossed
+    return False
+
+
+@kernel
+def _any_sealed(A: Rows, flood: _Flood, limit: float) -> bool:
+    for seed in range(A.diagonal.size):
+        largest = escape = 0.0
+        for p in range(A.ptr[seed], A.ptr[seed + 1]):
+            keep_rolled()
+            weight = abs(A.values[p]) * (A.idx[p] != seed)
+            largest = max(largest, weight)
+            escape = max(escape, weight * _outranks(flood.bits, A.idx[p], seed))
+        if escape < _STRONG * largest and _is_sealed(A, flood, seed, _STRONG * largest, limit):
+            return True
+    return False
+
+
+def has_sealed_region(A: Matrix, limit: float, anchors: Array) -> bool:
+    """Whether one has less energy than `limit` times its volume. The anchors count as ground."""
+    is_anchor = np.zeros(A.n, np.int8)
+    is_anchor[anchors] = 1
+    flood = _Flood(A.diagonal.view(np.int64), is_anchor, *np.zeros((2, A.n), np.int32))
+    return _any_sealed(rows_of(A), flood, limit)
