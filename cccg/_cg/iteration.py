@@ -42,7 +42,7 @@ class ConjugateGradients:
     ) -> None:
         self._matrix, self.preconditioner, self._paired = M.matrix, M, panel.paired
         self._test, self._monitor, self._threads = test, monitor, threads
-        self._width = panel.b.shape[1]
+        self._width, self.is_warm = panel.b.shape[1], panel.x0 is not None
         self._b = kernel_ready(padded(panel.b), M.matrix.values.dtype)
         self._unit: Array | None = None
         b_norms = self._joined(norms(self._b))
@@ -71,7 +71,16 @@ class ConjugateGradients:
     @property
     def x(self) -> Array:
         """The best iterate of every column."""
-        return self._unscaled(self._best)
+        return self.unscaled(self._best)
+
+    @property
+    def latest(self) -> Array:
+        """The last iterate, unless it broke down. It has the least error, if not residual."""
+        return self.unscaled(np.where(np.isfinite(self._x).all(axis=0), self._x, self._best))
+
+    @property
+    def padded_width(self) -> int:
+        return self._b.shape[1]
 
     @property
     def finished(self) -> bool:
@@ -100,7 +109,7 @@ class ConjugateGradients:
         while recurrence.running and recurrence.steps < until:
             wanted = 1 if on_iterate else int(min(until, self._next_audit) - recurrence.steps)
             if recurrence.advance(wanted) and on_iterate:
-                on_iterate(self._unscaled(recurrence.corrected(self._x)))
+                on_iterate(self.unscaled(recurrence.corrected(self._x)))
             if on_progress:
                 squares = zip(recurrence.state[loop.RR], self.columns, strict=False)
                 worst = max(math.sqrt(rr) / (column.b_norm or 1.0) for rr, column in squares)
@@ -147,13 +156,40 @@ class ConjugateGradients:
         elif self._test.preconditioned:  # The measure of the residual depends on M.
             self._move_to(self._x)
 
+    def scaled_system(self) -> tuple[Array, Array, Array]:
+        """The best x, b and their residual, as the iteration holds them: padded and scaled."""
+        x, b = self._best, self._b
+        return x, b, self._r if x is self._x else true_residual(self._matrix, x, b).r
+
+    def sizes_with(self, least: Array) -> Array:
+        """These sizes of x in the scaled units. A complex column has that of its larger part."""
+        sizes = padded(least[None])[0] / (1.0 if self._unit is None else self._unit)
+        return (
+            self.joined(np.maximum(sizes, abs(self._best).max(axis=0))) if self._paired else sizes
+        )
+
+    def joined(self, values: Array) -> Array:
+        """The larger of each pair, for both."""
+        return np.repeat(np.maximum(values[::2], values[1::2]), 2) if self._paired else values
+
+    def take(self, x: Array) -> None:
+        """An x that was improved after the end, in the scaled units."""
+        r, matrix_norm, _ = true_residual(self._matrix, x, self._b)
+        sizes, products = self._joined(norms(r)), self._joined(norms(x, matrix_norm))
+        self._x, self._best, self._r = x, x, r
+        for k, column in enumerate(self.columns):
+            column.best_norm = float(sizes[k])
+            column.backward_error = column.best_norm / (products[k] + column.b_norm or 1.0)
+            if not self._test.preconditioned:
+                column.history[-1][-1] = column.residual
+
     def _unsettled(self) -> list[tuple[int, Convergence]]:
         return [(k, column) for k, column in enumerate(self.columns) if column.status is None]
 
     def _joined(self, sizes: Array) -> Array:
         return np.repeat(np.hypot(sizes[::2], sizes[1::2]), 2) if self._paired else sizes
 
-    def _unscaled(self, x: Array) -> Array:
+    def unscaled(self, x: Array) -> Array:
         return (x if self._unit is None else x * self._unit)[:, : self._width]
 
     def _measures(self, r: Array, plain_norms: Array) -> Array:

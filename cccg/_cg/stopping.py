@@ -11,6 +11,7 @@ from cccg._cg.recurrence import Recurrence
 from cccg._types import Array
 
 CONVERGED = "converged"
+SINGULAR = "converged, but A is singular within rounding, so x is one of many solutions"
 ITERATION_LIMIT = "iteration limit (maxiter) reached"
 STAGNATED = "stagnated: rounding puts the tolerance out of reach"
 UNCONFIRMED = "stagnated: rounding keeps the true residual from confirming the preconditioned test"
@@ -21,6 +22,8 @@ INCONSISTENT = "inconsistent: A is singular within rounding, and b is not in its
 _EPSILON = float(np.finfo(np.float64).eps)
 _ROUNDING_CURVATURE = 1e-13
 """Below this, in either direction, pᴴAp/pᴴp of the scaled system cannot be told from zero."""
+_ROUNDED_ENTRIES = 1e-5
+"""A singular matrix that was written with six digits may be indefinite by this much."""
 _NOISE_FLOOR = 2.5
 """A residual within this factor of its own rounding errors cannot be made smaller."""
 _IDLE_RESTARTS = 2
@@ -33,6 +36,25 @@ class StoppingTest(NamedTuple):
     maxiter: int
     preconditioned: bool = False
     """The test of Figure 3.1 in Carmo (2005). The solve ends when that is met, with no restart."""
+    watches_error: bool = False
+    """Whether the estimated error must also be at most the root of the relative tolerance."""
+
+
+def is_flat(curvature: float) -> bool:
+    return curvature < _ROUNDING_CURVATURE
+
+
+def error_tolerance(rtol: float) -> float:
+    return math.sqrt(max(rtol, _EPSILON))
+
+
+def doubt_of(curvature: float, ran_out: bool, is_sure: bool) -> str:
+    """The status of an x whose residual is small enough, and whose estimated error is not."""
+    if curvature < -_ROUNDED_ENTRIES:
+        return NOT_POSITIVE_DEFINITE
+    if is_flat(curvature) and not ran_out:
+        return SINGULAR
+    return STAGNATED if is_sure and not ran_out else ITERATION_LIMIT
 
 
 @dataclass
@@ -56,10 +78,22 @@ class Convergence:
     history: list[Array] = field(default_factory=list)
     coefficients: list[Array] = field(default_factory=list)
     """α and β of the steps with the latest preconditioner."""
+    norms: list[Array] = field(default_factory=list)
+    """The recurred ‖r‖/‖b‖ after each step, under the preconditioned test."""
+    error: float = 0.0
+    """The estimate of max|x − exact| / max|x|."""
+    doubt: str | None = None
+    """Why that is too large, if it is."""
+    outside: float = 0.0
+    """The share of b that was projected out."""
 
     @property
     def residual(self) -> float:
         return self.best_norm / (self.b_norm or 1.0)
+
+    @property
+    def is_met(self) -> bool:
+        return self.best_norm <= self.tolerance
 
     @property
     def is_stuck(self) -> bool:
@@ -82,10 +116,23 @@ class Convergence:
         self.restarts += 1
         self.curvature = min(self.curvature, recurrence.state[loop.CURVATURE, column])
         self.coefficients.append(log[:, [loop.ALPHA, loop.BETA]])
+        if steps and preconditioned:
+            self.norms.append(np.sqrt(log[:, loop.RR]) / self.b_norm)
         if steps:
             recurred = log[1:, loop.RZ] if preconditioned else log[:-1, loop.RR]
             self.history.append(np.sqrt(np.append(recurred, 0.0)) / self.reference)
         self.history[-1][-1] = self.measure / self.reference
+
+    def extend(self, correction: "Convergence") -> None:
+        """Count the steps of a solve for this one's residual."""
+        self.iterations += correction.iterations
+        self.history += [norms * self.history[-1][-1] for norms in correction.norms]
+        self.coefficients += correction.coefficients
+
+    def conclude(self, is_met: bool) -> None:
+        """The last word, from the residual of the final x and from its error."""
+        if self.status in (CONVERGED, STAGNATED):
+            self.status = (self.doubt or CONVERGED) if is_met else STAGNATED
 
     def judge(self, outcome: int, previous_best: float, test: StoppingTest) -> None:
         """Set the status from the true residual after a recurrence, or leave None to go on."""
@@ -109,5 +156,4 @@ class Convergence:
             self.status = ITERATION_LIMIT
 
     def _met_null_space(self) -> bool:
-        flat = self.curvature < _ROUNDING_CURVATURE
-        return flat and (self.backward_error > 1e-14 or self.residual > 1e-3)
+        return is_flat(self.curvature) and (self.backward_error > 1e-14 or self.residual > 1e-3)

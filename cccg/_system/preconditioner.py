@@ -14,6 +14,8 @@ class Preconditioner(Protocol):
     matrix: Matrix
     operator: Any
     """M⁻¹ as a SciPy LinearOperator."""
+    probed: Any = None
+    """What a probe found of the spectrum of M⁻¹A, kept for later solves."""
 
     def apply(self, r: Array) -> Array:
         """M⁻¹·r, for each column of r."""

@@ -1,0 +1,97 @@
+"""Further solves, for what a small residual leaves open: a probe of the spectrum, and corrections.
+
+CG sees an eigenvalue only if the right-hand side has a part along its vector that is above the
+tolerance. A random one has a part along all of them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cccg._cg.error import EPSILON, Corrector, bound_error
+from cccg._cg.stopping import is_flat
+from cccg._types import Array
+
+_UNSEEN = 0.005
+"""The share of its usual size below which a mode's part of the probe may go unnoticed."""
+_MOST_ROUNDS = 8
+_DEEPEST = 1e-12
+_OVERSHOOT = 3.0
+"""At the rounding floor, a correction and the error that it leaves are of one size."""
+
+
+class Goal(NamedTuple):
+    """For each column."""
+
+    error: Array
+    """Infinite for one that is only to be judged."""
+    residual: Array
+    """The norm that a correction may leave, unless it clearly improves x."""
+    least_size: Array
+    """The largest entry of x among the fixed unknowns."""
+
+
+class Refined(NamedTuple):
+    x: Array
+    error: Array
+    """Estimates of max|x − exact| / max|x|. At least 1, unless the spectrum is sure."""
+    ran_out: bool
+
+
+def _norms(solver: Corrector, v: Array) -> Array:
+    return np.sqrt(solver.gathered(np.einsum("ik,ik->k", v.conj(), v).real).sum(axis=0))
+
+
+def probe(solver: Corrector, seed: int = 0) -> None:
+    """Solve for a random load until every mode's part of it is gone. A sealed region's mode is of
+    one sign, so the load leans to one sign too."""
+    root = np.sqrt(solver.diagonal)[:, None]
+    r = solver.project(root * np.random.default_rng(seed).uniform(-1.2, 2.2, root.shape))
+    for _ in range(_MOST_ROUNDS):
+        size = float(_norms(solver, r / root)[0])
+        solver.spectrum.is_sure |= size <= 2 * _UNSEEN
+        if solver.spectrum.is_sure or not size < np.inf:
+            return
+        y, ran_out = solver.solve(r, _UNSEEN / size, None)
+        r = solver.project(solver.residual(y, r.astype(y.dtype)))
+        is_stuck = is_flat(solver.spectrum.curvature) and _norms(solver, r / root)[0] > size / 2
+        if ran_out or is_stuck:
+            return
+
+
+def refine(solver: Corrector, x: Array, b: Array, r: Array, goal: Goal) -> Refined:
+    """Add solutions of A·d = r while the error is too large, and they reduce it.
+
+    The error of x + d has two bounds: its own, and one from d. Near the rounding floor only the
+    second is of use, since the first takes all of the noise for the worst of modes.
+    """
+
+    def relative(error: Array, size: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return error / np.maximum(np.maximum(size, goal.least_size), 1e-300)
+
+    (size, _, error), depth, ran_out = bound_error(solver, x, b, r), 0.1, False
+    is_singular = not solver.spectrum.is_sure and is_flat(solver.spectrum.curvature)
+    is_open = np.full(error.size, not is_singular)
+    for _ in range(_MOST_ROUNDS):
+        is_open &= relative(error, size) > goal.error
+        if ran_out or not is_open.any():
+            break
+        rtol = max(depth * (goal.error[is_open] / relative(error, size)[is_open]).min(), _DEEPEST)
+        load = solver.project(r * is_open)
+        d, ran_out = solver.solve(load, rtol, x)
+        d = solver.project(d)
+        of_d = bound_error(solver, d, load, solver.residual(d, load))
+        next_r = solver.residual(next_x := x + d, b)
+        own = bound_error(solver, next_x, b, next_r)
+        next_error = np.minimum(own.error, own.z + _OVERSHOOT * of_d.x + of_d.error)
+        error = np.maximum(error, of_d.x)
+        has_halved = next_error < error / 2
+        is_open &= has_halved | (_norms(solver, next_r) <= goal.residual)
+        x, r = np.where(is_open, next_x, x), np.where(is_open, next_r, r)
+        size, error = np.where(is_open, own.x, size), np.where(is_open, next_error, error)
+        if (is_open & ~has_halved).any():  # Perhaps d was not solved for deeply enough.
+            depth *= 1e-4
+            is_open &= has_halved | ((of_d.error > of_d.x) & (rtol > _DEEPEST))
+    least = np.where(error > 0, EPSILON if solver.spectrum.is_sure else 1.0, 0.0)
+    return Refined(x, np.maximum(relative(error, size), least), ran_out)
