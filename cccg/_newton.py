@@ -106,7 +106,7 @@ class _Directions:
             return None
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)
-            result = self._solver.solve(-g, rtol=forcing)
+            result = self._solver.solve(-g, rtol=forcing, stop="residual")
         self.iterations += result.iterations
         curved = result.status not in (NOT_POSITIVE_DEFINITE, INCONSISTENT)
         return result.x if curved and _dot(g, result.x) < 0 else None

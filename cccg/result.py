@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from cccg._cg.ritz import extreme_ritz_values, ritz_values
-from cccg._cg.stopping import CONVERGED
+from cccg._cg.stopping import CONVERGED, SINGULAR
 from cccg._multilevel.operator import Hierarchy
 from cccg._output.text import summary_table
 from cccg._strategy.driver import Refactorization
@@ -15,6 +15,8 @@ from cccg._types import Array
 from cccg.factor.operator import Factor
 
 __all__ = ["Refactorization", "Result", "Timings"]
+
+_FEW_COLUMNS, _FEW_ENTRIES = 16, 10**7
 
 
 def factor_of(preconditioner: Any) -> Factor | None:
@@ -51,6 +53,13 @@ class Result:
         The true ‖b − Ax‖/‖b‖.
     backward_error : float
         ‖b − Ax‖/(‖A‖∞‖x‖ + ‖b‖). Near 1e-16, x is as good as double precision allows.
+    error_estimate : float
+        Of max|x − exact| / max|x|. It errs on the high side, and is at least 1 where nothing
+        vouches for x.
+    fixed : ndarray or None
+        The unknowns that were recognized as fixed.
+    inconsistency : float
+        The norm of the part of b that lay in the null space, over ‖b‖. `residual` includes it.
     history : ndarray
         The relative residual that the stopping rule watches, at steps 0 to `iterations`.
     timings : Timings
@@ -79,11 +88,23 @@ class Result:
     _coefficients: Array
     columns: tuple["Result", ...] = ()
     preconditioner: Any = None
+    error_estimate: float = math.inf
+    fixed: Array | None = None
+    inconsistency: float = 0.0
+    _null_basis: Any = None
 
     @property
     def converged(self) -> bool:
-        """Whether the true residual meets the tolerance."""
-        return self.status == CONVERGED
+        """Whether the stopping test is met; or its residual part, if A leaves x undetermined."""
+        return self.status in (CONVERGED, SINGULAR)
+
+    @cached_property
+    def null_space(self) -> Any:
+        """Orthonormal columns that were projected out of b and x, or None. Sparse if very many."""
+        if (Z := self._null_basis) is None:
+            return None
+        is_small = Z.shape[1] <= _FEW_COLUMNS or math.prod(Z.shape) <= _FEW_ENTRIES
+        return Z.toarray() if is_small else Z.copy()
 
     @property
     def eta(self) -> int | Any:
@@ -105,11 +126,18 @@ class Result:
         return math.inf if smallest <= 0 else largest / smallest
 
     def _rows(self) -> dict[str, Any]:
+        found = {} if self.fixed is None else {"fixed unknowns": f"{self.fixed.size:,}"}
+        if self._null_basis is not None:
+            found["null space"] = (
+                f"dimension {self._null_basis.shape[1]:,}, with {self.inconsistency:.1e} of b"
+            )
         return {
             "status": self.status,
             "iterations": self.iterations,
             "residual": f"{self.residual:.2e}",
             "backward error": f"{self.backward_error:.2e}",
+            "error estimate": f"{self.error_estimate:.1e}",
+            **found,
             "condition estimate": f"{self.condition_estimate:.3g}",
             **describe(self.preconditioner or self.factor),
             **{f"decision {k}": text for k, text in enumerate(self.decisions, 1)},

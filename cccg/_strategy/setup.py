@@ -38,7 +38,8 @@ class Keywords:
     levels: int | str
     coordinates: Any
     near_null_space: Any
-    """These two are checked once the order of A is known."""
+    null_space: Any
+    """These three are checked once the order of A is known."""
 
     @property
     def has_modes(self) -> bool:

@@ -12,7 +12,7 @@ from cccg._strategy.adaptive import AdaptiveEta
 from cccg._strategy.choice import settled_strategy, strategy_for
 from cccg._strategy.setup import Plan, Setup
 from cccg._strategy.timings import Stopwatch
-from cccg._system.matrix import check_matrix
+from cccg._system.matrix import check_matrix, whole_matrix
 from cccg._types import Array, MatrixLike
 from cccg.errors import InputError
 from cccg.factor.operator import Factor
@@ -22,10 +22,13 @@ from cccg.solver.keywords import (
     check_against,
     check_keywords,
     check_stopping_test,
+    is_published,
     refuse_adaptive,
     refuse_keywords,
 )
-from cccg.solver.right_hand_sides import check_systems, solve_systems
+from cccg.solver.path import solve_systems
+from cccg.solver.reduction import reduce
+from cccg.solver.right_hand_sides import check_systems
 
 _DEFAULT_SYSTEMS = 20
 _PANEL_DISCOUNT = 0.3
@@ -41,12 +44,13 @@ def solve(
     levels: int | str | None = None,
     coordinates: Any = None,
     near_null_space: Any = None,
+    null_space: Any = None,
     preconditioner: Any = None,
     rtol: float = 1e-8,
     atol: float = 0.0,
     x0: Any = None,
     maxiter: int | None = None,
-    stop: str = "residual",
+    stop: str = "auto",
     ritz_limit: float | None = None,
     threads: int | None = None,
     max_memory: int | str | None = None,
@@ -60,7 +64,8 @@ def solve(
     Parameters
     ----------
     A : sparse or dense matrix
-        Symmetric or Hermitian, and positive definite.
+        Symmetric or Hermitian, and positive definite or semidefinite. Unknowns may be fixed by
+        unit rows, with or without their columns, or by a penalty or infinity on the diagonal.
     b : array of shape (n,) or (n, k)
     eta : int or "auto"
         Entries kept in each column of L beyond those of A: −n is diagonal scaling, n the complete
@@ -75,6 +80,9 @@ def solve(
         it they are learnt. A row for each unknown will also do.
     near_null_space : array of shape (n, k), optional
         Up to 16 smooth modes that the coarse levels are to hold.
+    null_space : array of shape (n, k), optional
+        Vectors that A annihilates. Constants, and rigid modes from `coordinates`, are found
+        without it. They are projected out of b and x.
     preconditioner : LinearOperator, optional
         Use this symmetric positive definite approximation to A⁻¹, and make no factor.
     rtol, atol : float
@@ -83,8 +91,9 @@ def solve(
         Where to start. The default is zero.
     maxiter : int, optional
         The default is max(10·n, 1000).
-    stop : "residual" or "preconditioned"
-        The latter is the test of Figure 3.1 in Carmo (2005), on the norm of D^(−1/2)·L⁻¹·r.
+    stop : "auto", "residual" or "preconditioned"
+        "auto" also asks for an estimated max|x − exact| / max|x| of at most √rtol. The last is the
+        test of Figure 3.1 in Carmo (2005), on the norm of D^(−1/2)·L⁻¹·r.
     ritz_limit : float, optional
         Refactor with a larger η whenever the largest Ritz value after five steps is above this.
     threads : int, optional
@@ -125,14 +134,15 @@ def solve(
         levels=levels,
         coordinates=coordinates,
         near_null_space=near_null_space,
+        null_space=null_space,
     )
     refuse_adaptive(asked)
-    matrix = check_matrix(A, triangle)
-    test = check_stopping_test(matrix.n, rtol, atol, maxiter, stop)
-    systems = check_systems(matrix, b, x0)
+    given = whole_matrix(A, triangle)
+    test = check_stopping_test(given.shape[0], rtol, atol, maxiter, stop)
+    reduction, setup = reduce(given, asked, clock, published=is_published(asked, test))
+    systems = check_systems(setup.matrix, b, x0)
     served = 1 + _PANEL_DISCOUNT * max(systems.b.shape[1] - 1, 0)
-    strategy = strategy_for(Setup(matrix, check_against(matrix, asked), clock), served)
-    return solve_systems(strategy, systems, test, callback, progress)
+    return solve_systems(strategy_for(setup, served), reduction, systems, test, callback, progress)
 
 
 class Solver:
@@ -148,7 +158,7 @@ class Solver:
     n_systems : int, optional
         How many systems the factor is expected to serve, 20 by default. The more there are, the
         more "auto" and "adaptive" spend on it.
-    ordering, levels, coordinates, near_null_space, preconditioner
+    ordering, levels, coordinates, near_null_space, null_space, preconditioner
         As for `solve`.
     ritz_limit, threads, max_memory, triangle, **refinements
         As for `solve`.
@@ -178,6 +188,7 @@ class Solver:
         levels: int | str | None = None,
         coordinates: Any = None,
         near_null_space: Any = None,
+        null_space: Any = None,
         preconditioner: Any = None,
         n_systems: int | None = None,
         ritz_limit: float | None = None,
@@ -198,12 +209,11 @@ class Solver:
             levels=levels,
             coordinates=coordinates,
             near_null_space=near_null_space,
+            null_space=null_space,
         )
         expected = _DEFAULT_SYSTEMS if n_systems is None else integer("n_systems", n_systems, 1)
-        matrix = check_matrix(A, triangle).detached()
-        asked = check_against(matrix, asked)
-        setup = Setup(matrix, asked, clock)
-        strategy = settled_strategy(setup, expected)
+        self._reduction, setup = reduce(whole_matrix(A, triangle), asked, clock, copy=True)
+        asked, strategy = setup.asked, settled_strategy(setup, expected)
         # The preconditioner holds the permutation now; a user's function might not pickle.
         self._asked = asked if asked.chooses_ordering else replace(asked, ordering="given")
         self._built: Any = strategy.preconditioner
@@ -224,7 +234,7 @@ class Solver:
         atol: float = 0.0,
         x0: Any = None,
         maxiter: int | None = None,
-        stop: str = "residual",
+        stop: str = "auto",
         callback: Callable[[Array], Any] | None = None,
         progress: bool = False,
         **mistyped: Any,
@@ -232,14 +242,16 @@ class Solver:
         """As `cccg.solve`, with the factor at hand. The result's timings are of this call alone."""
         clock = Stopwatch()
         refuse_keywords(mistyped)
-        built = self._built
+        built, reduction = self._built, self._reduction
         test = check_stopping_test(built.matrix.n, rtol, atol, maxiter, stop)
         systems = check_systems(built.matrix, b, x0)
         strategy = strategy_for(Setup(built.matrix, self._asked, clock, self._notes), built=built)
         strategy.decisions += self._decisions
         if self._adaptive:
             self._adaptive.prepare(strategy, built)
-        result = solve_systems(strategy, systems, test, callback, progress)
+        if is_published(self._asked, test):
+            reduction = reduction.untouched()
+        result = solve_systems(strategy, reduction, systems, test, callback, progress)
         if self._adaptive:
             self._adaptive.observe(strategy.preconditioner, result.history)
         if self._built is built:
@@ -254,13 +266,14 @@ class Solver:
         changed.
         """
         clock = Stopwatch()
-        matrix, old = check_matrix(A, self._triangle).detached(), self._built
-        if matrix.n != old.matrix.n:
+        given, old = whole_matrix(A, self._triangle), self._built
+        if given.shape[0] != old.matrix.n:
             raise InputError(
                 f"update needs a matrix of the same shape, {old.operator.shape}, "
-                f"not {(matrix.n, matrix.n)}; make a new Solver"
+                f"not {given.shape}; make a new Solver"
             )
-        setup = Setup(matrix, self._asked, clock)
+        reduction, setup = reduce(given, self._asked, clock, copy=True)
+        matrix = setup.matrix
         if self._asked.preconditioner is not None:
             self._built = strategy_for(setup).preconditioner
         else:
@@ -270,7 +283,7 @@ class Solver:
             ordered = old.ordered and old.ordered.with_values(matrix)
             coarsening = None if matrix.is_complex else old.coarsening
             self._built = setup.build(Plan(ordered, options, coarsening))
-        self._notes, self.timings = setup.notes, clock.read()
+        self._reduction, self._notes, self.timings = reduction, setup.notes, clock.read()
 
     def __repr__(self) -> str:
         rows = {"order": f"{self._built.matrix.n:,}", **describe(self._built.operator)}

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from cccg._cg.stopping import StoppingTest
-from cccg._check.geometry import check_coordinates, check_real_columns
+from cccg._check.geometry import check_coordinates, check_real_columns, copy_columns
 from cccg._check.options import byte_count, choice, integer, real, suggestion
 from cccg._check.sparse import checked_csr
 from cccg._jit.team import default_threads
@@ -23,7 +23,7 @@ from cccg.orderings.registry import OrderingLike, ordering_name
 _FACTOR_KEYWORDS = ("eta", "ordering", "threads", "max_memory", "triangle", *REFINEMENTS)
 _SOLVE_KEYWORDS = ("rtol", "atol", "x0", "maxiter", "stop", "callback", "progress")
 _LEVEL_KEYWORDS = ("levels", "coordinates", "near_null_space")
-_OTHER_KEYWORDS = ("ritz_limit", "n_systems", "preconditioner", *_LEVEL_KEYWORDS)
+_OTHER_KEYWORDS = ("ritz_limit", "n_systems", "preconditioner", "null_space", *_LEVEL_KEYWORDS)
 _INSTEAD_OF = {
     "rtol (relative) or atol (absolute)": ("tol", "tolerance"),
     "rtol": ("reltol",),
@@ -35,6 +35,8 @@ _INSTEAD_OF = {
     "levels": ("max_levels",),
     "coordinates": ("coords", "points"),
     "near_null_space": ("B", "near_nullspace", "nearnullspace"),
+    "null_space": ("nullspace", "kernel"),
+    "it in cccg.solve or cccg.Solver": ("null_space",),
     "it in cccg.solve, cccg.Solver or cccg.preconditioner": _LEVEL_KEYWORDS,
     "intermediate": ("rsize",),
     "drop_tol": ("threshold", "discard_threshold"),
@@ -72,6 +74,7 @@ def check_keywords(
     levels: Any = 1,
     coordinates: Any = None,
     near_null_space: Any = None,
+    null_space: Any = None,
 ) -> Keywords:
     refuse_keywords(refinements, REFINEMENTS)
     if not isinstance(eta, str):
@@ -93,6 +96,7 @@ def check_keywords(
         _check_levels(levels, eta, has_modes),
         coordinates,
         near_null_space,
+        null_space,
     )
     shapes_factor = eta != "auto" or not asked.chooses_ordering or refinements or ritz_limit
     if preconditioner is not None and shapes_factor:
@@ -127,7 +131,8 @@ def check_against(matrix: Matrix, asked: Keywords) -> Keywords:
         raise InputError(
             f"coarse levels need a real matrix of order at most {MOST_UNKNOWNS:,}; leave out levels"
         )
-    points, modes = asked.coordinates, asked.near_null_space
+    points, modes, null = asked.coordinates, asked.near_null_space, asked.null_space
+    check_columns = copy_columns if matrix.is_complex else check_real_columns
     return replace(
         asked,
         levels=1 if one_level else asked.levels,
@@ -135,6 +140,7 @@ def check_against(matrix: Matrix, asked: Keywords) -> Keywords:
         near_null_space=None
         if modes is None
         else check_real_columns(modes, matrix.n, "near_null_space"),
+        null_space=None if null is None else check_columns(null, matrix.n, "null_space"),
     )
 
 
@@ -156,9 +162,16 @@ def refuse_adaptive(asked: Keywords) -> None:
 
 
 def check_stopping_test(n: int, rtol: Any, atol: Any, maxiter: Any, stop: Any) -> StoppingTest:
+    stop = choice("stop", stop, ("auto", "residual", "preconditioned"))
     return StoppingTest(
         real("rtol", rtol),
         real("atol", atol),
         max(10 * n, 1000) if maxiter is None else integer("maxiter", maxiter, least=0),
-        choice("stop", stop, ("residual", "preconditioned")) == "preconditioned",
+        preconditioned=stop == "preconditioned",
+        watches_error=stop == "auto",
     )
+
+
+def is_published(asked: Keywords, test: StoppingTest) -> bool:
+    """Whether the solve is to be the published method, step for step."""
+    return isinstance(asked.eta, int) and not test.watches_error

@@ -1,23 +1,21 @@
-"""From checked right-hand sides, through the iteration in panels, to a Result."""
+"""Right-hand sides as columns, on their way to the reduced system and back."""
 
-import math
-import warnings
-from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from cccg._cg.iteration import Monitor, Panel
-from cccg._cg.stopping import CONVERGED, Convergence, StoppingTest
 from cccg._check.vectors import check_vectors
-from cccg._output.progress import progress_bar
-from cccg._strategy.driver import Strategy
 from cccg._system.matrix import Matrix
-from cccg._system.panels import as_real_columns, from_real_columns, panels
+from cccg._system.null_space import without
+from cccg._system.panels import as_real_columns, from_real_columns
 from cccg._types import Array
-from cccg.errors import ConvergenceWarning, InputError
-from cccg.result import Result, factor_of
+from cccg.errors import InputError
+from cccg.solver.reduction import Reduction
+
+_QUADRATURE = 1e-4
+"""The net load along a null vector may be this share of the gross load."""
+_ROUNDING = 1e-14
 
 
 class Systems(NamedTuple):
@@ -31,6 +29,13 @@ class Systems(NamedTuple):
 
     def restore(self, columns: Array) -> Array:
         return from_real_columns(columns, self.split).reshape(self.shape)
+
+    def norms(self, columns: Array) -> Array:
+        """Without overflow. The two parts of a complex column share one."""
+        unit = abs(columns).max(axis=0, initial=1e-300)
+        scaled = abs(columns) / unit
+        sizes = unit * np.sqrt(np.einsum("ik,ik->k", scaled, scaled))
+        return np.repeat(np.hypot(sizes[::2], sizes[1::2]), 2) if self.split else sizes
 
 
 def check_systems(matrix: Matrix, b: Any, x0: Any) -> Systems:
@@ -52,88 +57,40 @@ def check_systems(matrix: Matrix, b: Any, x0: Any) -> Systems:
     return Systems(as_columns(b), start, b.shape, is_complex and not matrix.is_complex)
 
 
-def _iterate(
-    strategy: Strategy, systems: Systems, test: StoppingTest, monitor: Monitor
-) -> tuple[Array, list[Convergence]]:
-    b, x0, callback = systems.b, systems.x0, monitor.on_iterate
-    cuts = panels(b.shape[1], strategy.setup.matrix.is_complex)
-    if len(cuts) == 1 and callback is None:
-        cg = strategy.solve(Panel(b, x0, systems.split), test, monitor)
-        return np.ascontiguousarray(cg.x), cg.columns
-    x = np.zeros(b.shape, b.dtype) if x0 is None else x0.copy()
-    columns: list[Convergence] = []
-    for cut in cuts:
+@dataclass
+class Reduced:
+    """The systems that CG solves, and for each column what was taken from the given one."""
 
-        def report(latest: Array, cut: slice = cut) -> None:
-            x[:, cut] = latest
-            if callback:
-                callback(systems.restore(x.copy()))
+    reduction: Reduction
+    given: Systems
+    b: Array
+    x0: Array | None
+    fixed_size: Array
+    """The largest prescribed value."""
+    outside: Array
+    """The norm of what was projected out."""
+    is_inconsistent: Array
 
-        panel = Panel(b[:, cut], None if x0 is None else x0[:, cut], systems.split)
-        cg = strategy.solve(panel, test, monitor._replace(on_iterate=report if callback else None))
-        x[:, cut] = cg.x
-        columns += cg.columns
-        del cg  # It holds a factor that the next panel may replace.
-    return x, columns
+    def expand(self, y: Array) -> Array:
+        """The x of least norm."""
+        null, constraints = self.reduction.null, self.reduction.constraints
+        if constraints:
+            y = constraints.restore(y.copy(), self.given.b)
+        return without(null.basis, y) if null else y
 
 
-def _summary(columns: list[Convergence]) -> dict[str, Any]:
-    """The fields of a Result that describe these columns taken together."""
-    columns = columns or [Convergence(0.0, status=CONVERGED, best_norm=0.0, history=[np.zeros(1)])]
-    slowest = max(columns, key=lambda column: column.iterations)
-    failures = [column.status for column in columns if column.status != CONVERGED]
-    return {
-        "status": failures[0] if failures else CONVERGED,
-        "iterations": slowest.iterations,
-        "residual": max(column.residual for column in columns),
-        "backward_error": float(max(column.backward_error for column in columns)),
-        "history": np.concatenate(slowest.history),
-        "_coefficients": np.concatenate([np.empty((0, 2)), *slowest.coefficients]),
-    }
-
-
-def solve_systems(
-    strategy: Strategy,
-    systems: Systems,
-    test: StoppingTest,
-    callback: Callable[[Array], Any] | None,
-    progress: bool,
-) -> Result:
-    """Warns the caller of `solve` if a column did not converge."""
-    if callback is not None and not callable(callback):
-        raise TypeError(f"callback must be a function of x, not {callback!r}")
-    clock = strategy.setup.clock
-    with progress_bar("Solving", bool(progress)) as report, clock.phase("iterate"):
-        digits = math.log(min(max(test.rtol, 1e-16), 0.1))
-
-        def show(step: int, residual: float) -> None:
-            done = math.log(min(max(residual, 1e-300), 1.0)) / digits
-            report(min(done, 1.0), f"step {step}, residual {residual:.1e}")
-
-        monitor = Monitor(callback, show if progress else None)
-        x, columns = _iterate(strategy, systems, test, monitor)
-    x = systems.restore(x)
-    result = Result(
-        x=x,
-        timings=clock.read(),
-        factor=factor_of(strategy.preconditioner.operator),
-        preconditioner=strategy.preconditioner.operator,
-        refactorizations=tuple(strategy.refactorizations),
-        decisions=tuple(strategy.decisions),
-        **_summary(columns),
-    )
-    if x.ndim == 2:
-        each = 2 if systems.split else 1
-        singles = (
-            replace(result, x=x[:, k], **_summary(columns[each * k : each * (k + 1)]))
-            for k in range(x.shape[1])
-        )
-        result = replace(result, columns=tuple(singles))
-    if not result.converged:
-        warnings.warn(
-            f"cccg did not converge after {result.iterations} iterations: {result.status} "
-            f"(residual {result.residual:.2e}, backward error {result.backward_error:.2e})",
-            ConvergenceWarning,
-            stacklevel=3,
-        )
-    return result
+def reduce_systems(reduction: Reduction, given: Systems, rtol: float) -> Reduced:
+    b, x0, count = given.b, given.x0, given.b.shape[1]
+    fixed_size, outside, is_inconsistent = np.zeros(count), np.zeros(count), np.zeros(count, bool)
+    if constraints := reduction.constraints:
+        fixed_size = abs(constraints.prescribed(b)).max(axis=0)
+        b, x0 = constraints.lift(b), None if x0 is None else constraints.start(x0, b)
+    if null := reduction.null:
+        net, size = abs(null.basis.T.conj() @ b), given.norms(b)
+        outside, gross = given.norms(net), abs(null.basis).T @ abs(b)
+        excess = given.norms(np.where(net > _QUADRATURE * gross, net, 0))
+        is_inconsistent = excess > max(rtol, _ROUNDING) * size
+        b = reduction.project(without(null.basis, b))
+        b[:, given.norms(b) <= _ROUNDING * size] = 0
+        x0 = None if x0 is None else reduction.project(x0)
+    return Reduced(reduction, given, b, x0, fixed_size, outside, is_inconsistent)

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from cccg import gallery, orderings
 from cccg._check.memory import fits
+from cccg._system.matrix import check_matrix
 from cccg._types import Array, Sparse
 from cccg.errors import ConvergenceWarning
 from cccg.factor.operator import Factor
@@ -104,6 +105,7 @@ def remainder_norm(A: Sparse, F: Factor) -> float:
 def cell_task(A: Sparse, perm: Array, eta: int, protocol: Protocol, reorder_s: float) -> Fields:
     try:
         _warm_solver(A.dtype.kind == "c", protocol.stop)
+        check_matrix(A)  # A cell is of A itself, so no constraint may be taken out of it.
         b = right_hand_side(A, protocol.rhs)
         limits = {"rtol": protocol.rtol, "stop": protocol.stop, "maxiter": protocol.maxiter}
         with warnings.catch_warnings():

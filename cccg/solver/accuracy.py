@@ -1,0 +1,168 @@
+"""The second half of stop="auto": estimate the error of x, and improve x until that is small."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from cccg._cg.error import Corrector, Spectrum
+from cccg._cg.iteration import ConjugateGradients, Monitor, Panel
+from cccg._cg.refinement import Goal, Refined, probe, refine
+from cccg._cg.residual import true_residual
+from cccg._cg.ritz import extreme_ritz_values
+from cccg._cg.stopping import (
+    CONVERGED,
+    ITERATION_LIMIT,
+    STAGNATED,
+    Convergence,
+    StoppingTest,
+    doubt_of,
+    error_tolerance,
+)
+from cccg._strategy.choice import last_resort
+from cccg._strategy.driver import Strategy
+from cccg._strategy.evidence import examine
+from cccg._system.sealed import has_sealed_region
+from cccg._system.survey import CROWDED, OVERDRAWN
+from cccg._types import Array
+from cccg.factor.cholesky import Cholesky
+from cccg.solver.reduction import Reduction
+
+_SEALED, _SEALED_FROM_LEVELS = 1e-3, 1e-9
+"""A region with less energy for its volume may hide from one level, or from several."""
+_TELLING_FALL = 1e3
+"""From a guess, the residual must fall this far before the Ritz values say much."""
+_LEAST_PROBE_STEPS = 1000
+
+
+def _lowest_ritz_value(column: Convergence) -> float:
+    if not sum(map(len, column.coefficients)):
+        return math.inf
+    return extreme_ritz_values(*np.concatenate(column.coefficients).T)[0]
+
+
+class Accuracy(Corrector):
+    """It serves all panels of one call. A preconditioner is probed once, and keeps the result."""
+
+    def __init__(self, strategy: Strategy, reduction: Reduction, test: StoppingTest) -> None:
+        self._asked = self._strategy = strategy
+        self._reduction, self._test, self._matrix = reduction, test, reduction.matrix
+        self.diagonal, self.spectrum = reduction.matrix.diagonal, Spectrum()
+
+    def residual(self, x: Array, b: Array) -> Array:
+        return true_residual(self._matrix, x, b).r
+
+    def precondition(self, r: Array) -> Array:
+        return self._strategy.preconditioner.apply(r)
+
+    def project(self, v: Array) -> Array:
+        return self._reduction.project(v)
+
+    def solve(self, r: Array, rtol: float, x: Array | None) -> tuple[Array, bool]:
+        steps, monitor = max(self._test.maxiter, _LEAST_PROBE_STEPS), Monitor()
+        if x is not None:
+            steps = self._test.maxiter - self._cg.iterations
+            if report := self._report:
+                monitor = Monitor(lambda d: report(self._cg.unscaled(x + d)))
+        changes = len(self._strategy.refactorizations)
+        cg = self._strategy.solve(Panel(r), StoppingTest(rtol, 0.0, steps, True), monitor)
+        if len(self._strategy.refactorizations) > changes and self._hides_nothing():
+            self.spectrum = Spectrum(is_sure=True)
+        self._observe(cg.columns)
+        if x is not None:
+            for column, correction in zip(self._cg.columns, cg.columns, strict=False):
+                column.extend(correction)
+        return cg.latest, any(column.status == ITERATION_LIMIT for column in cg.columns)
+
+    def judge(
+        self, cg: ConjugateGradients, least_size: Array, report: Callable[[Array], object] | None
+    ) -> None:
+        """Give each column its error estimate, and its doubt if that stays too large."""
+        self._cg, self._report = cg, report
+        x, b, r = cg.scaled_system()
+        goal = self._goal(cg, least_size)
+        is_wanted = bool((goal.error < np.inf).any())
+        self._learn_spectrum(cg.columns, cg.is_warm, is_wanted)
+        found = refine(self, self.project(x), b, r, goal)
+        if (found.error > goal.error).any() and not found.ran_out:
+            found = self._with_complete_factor(found, b, goal)
+        if found.x is not x:
+            cg.take(found.x)
+        doubt = doubt_of(self.spectrum.curvature, found.ran_out, self.spectrum.is_sure)
+        is_partial = bool(self._reduction.null and self._reduction.null.is_partial)
+        for column, error, most in zip(
+            cg.columns, cg.joined(found.error), goal.error, strict=False
+        ):
+            column.error = max(float(error), float(is_partial))
+            column.doubt = doubt if error > most else None
+        del self._cg
+
+    def _goal(self, cg: ConjugateGradients, least_size: Array) -> Goal:
+        """Without its rotations, a floating solid has no one x to be near."""
+        goal, null = Goal(*np.zeros((3, cg.padded_width))), self._reduction.null
+        goal.error[:] = np.inf
+        if self._test.watches_error and not (null and null.is_partial):
+            for k, column in enumerate(cg.columns):
+                if column.status in (CONVERGED, STAGNATED) and column.b_norm:
+                    goal.error[k] = error_tolerance(column.tolerance / column.b_norm)
+                    goal.residual[k] = max(
+                        column.tolerance, 2 * column.best_norm * (column.status == STAGNATED)
+                    )
+        return goal._replace(least_size=cg.sizes_with(least_size))
+
+    def _observe(self, columns: list[Convergence]) -> None:
+        slowest = max(columns, key=lambda column: column.iterations)
+        self.spectrum.observe(_lowest_ritz_value(slowest), min(c.curvature for c in columns))
+
+    def _learn_spectrum(self, columns: list[Convergence], is_warm: bool, may_probe: bool) -> None:
+        probed = self._strategy.preconditioner.probed
+        self.spectrum = replace(probed) if probed else Spectrum()
+        if self._strategy is self._asked:
+            self._observe(columns)
+        if probed:
+            return
+        fall = max(column.history[0][0] / max(column.residual, 1e-300) for column in columns)
+        has_looked = self.spectrum.lowest < math.inf and (fall >= _TELLING_FALL or not is_warm)
+        self.spectrum.is_sure = self._is_exact() or (has_looked and self._hides_nothing())
+        if may_probe and not self.spectrum.is_sure:
+            probe(self)
+            self._strategy.preconditioner.probed = replace(self.spectrum)
+
+    def _is_exact(self) -> bool:
+        M = self._strategy.preconditioner
+        if not isinstance(M, Cholesky) or self._strategy.setup.asked.preconditioner is not None:
+            return False
+        F = M.factor
+        return F._is_complete and not F.shift and not {"drop_tol", "storage"} & F.refinements.keys()
+
+    def _hides_nothing(self) -> bool:
+        """Whether the entries of A rule out an isolated small eigenvalue of M⁻¹A."""
+        if self._is_exact():
+            return True
+        has_levels = getattr(self._strategy.preconditioner, "coarsening", None) is not None
+        limit, notes = _SEALED_FROM_LEVELS if has_levels else _SEALED, self._asked.setup.notes
+        if (key := f"open to {limit}") not in notes:
+            notes[key] = self._is_open(limit)
+        return bool(notes[key])
+
+    def _is_open(self, limit: float) -> bool:
+        """Floods look for regions of constant x. Those are the low modes only in natural units."""
+        A, rows, null = self._matrix, self._reduction.rows, self._reduction.null
+        if odd := rows.counts[OVERDRAWN] + rows.counts[CROWDED]:
+            seen = examine(A)
+            if not seen.is_mesh or seen.negative > 0.999 or odd > 0.2 * A.n:
+                return False
+        if null is None and rows.ground < limit / 10:
+            return False
+        return not has_sealed_region(A, limit, null.anchors if null else np.empty(0, int))
+
+    def _with_complete_factor(self, found: Refined, b: Array, goal: Goal) -> Refined:
+        """It serves this call alone, and the result still names the factor that was asked for."""
+        spent = self._cg.iterations
+        if self._strategy is not self._asked or not (other := last_resort(self._asked, spent)):
+            return found
+        self._strategy = other
+        self._asked.decisions.append(f"the complete factor corrected x (step {spent})")
+        self._learn_spectrum(self._cg.columns, is_warm=False, may_probe=True)
+        return refine(self, found.x, b, self.residual(found.x, b), goal)
