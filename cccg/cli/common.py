@@ -28,7 +28,10 @@ Ordering = Annotated[
     ),
 ]
 Rtol = Annotated[float, typer.Option("--rtol", "--tol", help="The relative tolerance.")]
-Stop = Annotated[str, typer.Option(help="residual, or preconditioned as in the thesis.")]
+Stop = Annotated[
+    str,
+    typer.Option(help="auto (residual and error), residual, or preconditioned as in the thesis."),
+]
 Maxiter = Annotated[int | None, typer.Option(help="The most iterations.")]
 IndexBase = Annotated[int | None, typer.Option(help="0 or 1: how a triplet file counts.")]
 Decimal = Annotated[str | None, typer.Option(help="The decimal mark of text files.")]

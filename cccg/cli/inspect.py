@@ -18,13 +18,20 @@ def _measures(A: Sparse, perm: Array | None = None) -> dict[str, int]:
 
 
 def _objection(A: Sparse) -> str | None:
-    from cccg._system.matrix import check_matrix
+    from cccg._system.constraints import admit_with_constraints
+    from cccg._system.matrix import whole_matrix
 
     try:
-        check_matrix(A)
+        admit_with_constraints(whole_matrix(A, None))
     except cccg.InputError as error:
         return str(error)
     return None
+
+
+def _is_symmetric(A: Sparse) -> bool:
+    from cccg._system.matrix import unequal_entries
+
+    return not unequal_entries(A, A.conj().T).nnz
 
 
 def info(
@@ -46,7 +53,7 @@ def info(
         "nnz": A.nnz,
         "stored_zeros": int((A.data == 0).sum()),
         "values": "pattern" if hasattr(A, PATTERN_SOURCE) else field,
-        "symmetric": rows == columns and (objection is None or (A != A.conj().T).nnz == 0),
+        "symmetric": rows == columns and _is_symmetric(A),
     }
     if rows == columns:
         fields |= _measures(A)

@@ -13,16 +13,35 @@ from cccg.cli import common
 
 _DEMONSTRATION = "poisson:200x200"
 _SCALARS = ("converged", "status", "iterations", "residual", "backward_error", "condition_estimate")
+_ACCURACY = ("error_estimate", "inconsistency")
+_DEFAULT_LOADS = {
+    "A*1": "A·1 (A times ones, the default)",
+    "A*random": "A times a seeded random vector, since A·1 is rounding noise or infinite",
+}
 _FACTOR = ("eta", "ordering", "nnz", "shift", "restarts", "nbytes", "refinements")
 
 
 def _fields(result: "cccg.Result") -> dict[str, Any]:
-    fields = {name: getattr(result, name) for name in (*_SCALARS, "eta", "ordering", "decisions")}
+    fields = {
+        name: getattr(result, name)
+        for name in (*_SCALARS, *_ACCURACY, "eta", "ordering", "decisions")
+    }
     fields["timings"] = vars(result.timings)
     fields["factor"] = {name: getattr(result.factor, name) for name in _FACTOR}
     fields["levels"] = len(getattr(result.preconditioner, "factors", [result.factor]))
     fields["refactorizations"] = [change._asdict() for change in result.refactorizations]
     return fields | {"history": result.history, "ritz_values": result.ritz_values}
+
+
+def _default_load(A: Any) -> tuple[Any, str]:
+    from cccg._system.null_space import SIX_DIGITS
+
+    diagonal, b = abs(A.diagonal()), A @ np.ones(A.shape[0])
+    if np.isfinite(b).all() and not (b.size and (abs(b) <= SIX_DIGITS * diagonal).all()):
+        return b, "A*1"
+    is_free = np.isfinite(diagonal)
+    b = A @ (np.random.default_rng(0).standard_normal(b.size) * is_free)
+    return np.where(is_free, b, 0.0), "A*random"
 
 
 def solve(
@@ -32,7 +51,8 @@ def solve(
     ] = "auto",
     ordering: common.Ordering = "auto",
     rhs: Annotated[
-        Path | None, typer.Option(help="A file with b. The default is A times ones.")
+        Path | None,
+        typer.Option(help="A file with b. The default is A times ones, unless that is zero."),
     ] = None,
     x0: Annotated[Path | None, typer.Option(help="A file with the starting guess.")] = None,
     output: Annotated[
@@ -41,7 +61,7 @@ def solve(
     rtol: common.Rtol = 1e-8,
     atol: Annotated[float, typer.Option(help="The absolute tolerance.")] = 0.0,
     maxiter: common.Maxiter = None,
-    stop: common.Stop = "residual",
+    stop: common.Stop = "auto",
     ritz_limit: Annotated[
         float | None, typer.Option(help="Refactor if a Ritz value is above this.")
     ] = None,
@@ -62,19 +82,19 @@ def solve(
     as_json: common.Json = False,
 ) -> None:
     """Solve A x = b."""
-    from cccg._system.matrix import check_matrix
+    from cccg._system.matrix import whole_matrix
     from cccg.formats.write import check_vector_format
 
     if output:
         check_writable(output)
-    A = check_matrix(common.load(matrix, index_base, decimal, variable), triangle)
-    b = cccg.read_vector(rhs, decimal=decimal) if rhs else A.to_scipy() @ np.ones(A.n)
+    A = whole_matrix(common.load(matrix, index_base, decimal, variable), triangle)
+    b, name = (cccg.read_vector(rhs, decimal=decimal), str(rhs)) if rhs else _default_load(A)
     if output:
-        check_vector_format(output, A.is_complex or b.dtype.kind == "c")
+        check_vector_format(output, "c" in (A.dtype.kind, b.dtype.kind))
     result = cccg.solve(
         A,
         b,
-        eta=eta if eta.lower() in ("auto", "adaptive") else common.eta_value(eta, A.n),
+        eta=eta if eta.lower() in ("auto", "adaptive") else common.eta_value(eta, A.shape[0]),
         ordering=ordering,
         levels=int(levels) if levels and levels.lstrip("+-").isdecimal() else levels,
         coordinates=cccg.read_vector(coordinates, decimal=decimal) if coordinates else None,
@@ -90,16 +110,17 @@ def solve(
     )
     if output:
         cccg.write_vector(output, result.x)
+    entries = int(A.count_nonzero())
     if as_json:
-        about = {"matrix": matrix, "n": A.n, "nnz": A.nnz, "rhs": str(rhs) if rhs else "A*1"}
+        about = {"matrix": matrix, "n": A.shape[0], "nnz": entries, "rhs": name}
         common.print_json(about | _fields(result) | {"output": output and str(output)})
     else:
-        rows = {"b": str(rhs) if rhs else "A·1 (A times ones, the default)", **result._rows()}
-        if not rhs:
+        rows = {"b": name if rhs else _DEFAULT_LOADS[name], **result._rows()}
+        if not rhs and name == "A*1" and result._null_basis is None:
             rows["max |x - 1|"] = f"{abs(result.x - 1).max(initial=0.0):.2e}"
         if output:
             rows["x written to"] = str(output)
-        common.print_summary(f"{matrix}: order {A.n:,}, {A.nnz:,} entries", rows)
+        common.print_summary(f"{matrix}: order {A.shape[0]:,}, {entries:,} entries", rows)
     if not result.converged:
         common.note(f"cccg: not converged: {result.status}")
         raise typer.Exit(common.NOT_CONVERGED)
