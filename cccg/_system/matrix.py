@@ -35,6 +35,9 @@ class Matrix:
     diagonal: Array
     symmetric_pattern: bool
     """False if some entry is round-off whose mirror image is zero."""
+    scales_exactly: bool = False
+    """Whether `scale` holds powers of two. Any other scaling rounds equal entries alike, which can
+    cost a nearly singular matrix digits. Only the supernodal factor takes such a matrix."""
 
     @property
     def n(self) -> int:
@@ -50,7 +53,9 @@ class Matrix:
 
     @cached_property
     def scale(self) -> Array:
-        """S such that S·A·S has a unit diagonal."""
+        """S such that S·A·S has a unit diagonal; or one from ½ to 2, if it `scales_exactly`."""
+        if self.scales_exactly:
+            return np.ldexp(1.0, -(np.frexp(self.diagonal)[1] // 2))
         scale = np.sqrt(self.diagonal)
         return np.reciprocal(scale, out=scale)
 

@@ -162,6 +162,8 @@ class Cholesky(Preconditioner):
         assert F._columns is not None
         return CholeskyPasses(A.triangle, F._columns, F._inverse_d, A.diagonal, int(A.parts[-1]))
 
-    def fused_step(self, threads: int) -> Step:
+    def fused_step(self, threads: int) -> Step | None:
+        if self.matrix.scales_exactly:
+            return None
         shares = shares_of(self.ordered.parts, self.matrix.n, self.members(threads))
         return OrderedStep(self.passes(), shares, self._work, self.ordered)

@@ -46,7 +46,7 @@ class _Queue(NamedTuple):
 
 @fused_step
 def _load_block(
-    V: Triangle, S: Supernodes, values: Array, w: Workspace, s: int, T: Block, shift: float
+    V: Triangle, S: Supernodes, values: Array, d: Array, w: Workspace, s: int, T: Block
 ) -> None:
     for p in range(T.base, T.base + T.n_rows * T.n_columns):
         values[p] = 0.0
@@ -54,7 +54,7 @@ def _load_block(
         w.local_row[S.rows[S.row_ptr[s] + r]] = r
     for c in range(T.n_columns):
         j, column = S.first[s] + c, T.base + c * T.stride
-        values[column + c] = 1.0 + shift
+        values[column + c] = d[j]
         for p in range(V.ptr[j], V.ptr[j + 1]):
             values[column + w.local_row[V.rows[p]]] = V.values[p]
 
@@ -106,7 +106,6 @@ def _work_through_queue(
     S: Supernodes,
     values: Array,
     d: Array,
-    shift: float,
     queue: _Queue,
     w: Workspace,
     signals: Array,
@@ -124,7 +123,7 @@ def _work_through_queue(
         s = queue.order[turn]
         height = S.row_ptr[s + 1] - S.row_ptr[s]
         T = Block(S.value_ptr[s], height, height, S.first[s + 1] - S.first[s])
-        _load_block(V, S, values, w, s, T, shift)
+        _load_block(V, S, values, d, w, s, T)
         for u in range(S.update_ptr[s], S.update_ptr[s + 1]):
             wait_for(queue.done, S.source[u], 1, signals)
             _apply_update(S, values, d, w, u, T)
@@ -198,7 +197,10 @@ class SupernodalElimination:
     def attempt(self, shift: float) -> Array | None:
         """Factor with this shift. Returns the pivots, or None if one was not positive."""
         V, S, queue = self._ordered.triangle, self._ordered.supernodes, self._queue
-        d = np.empty(self._ordered.matrix.n)
+        A = self._ordered.matrix
+        d = np.full(A.n, 1.0 + shift)  # The diagonal, until each pivot takes its place.
+        if A.scales_exactly:
+            d *= (A.diagonal * A.scale * A.scale)[self._ordered.perm]
         queue.next_task[:] = queue.done[:] = 0
 
         def member(rank: int, signals: Array) -> Array:
@@ -210,9 +212,7 @@ class SupernodalElimination:
             )
             turn = end = 0
             while turn != NONE:
-                turn, end = _work_through_queue(
-                    V, S, self._values, d, shift, queue, w, signals, turn, end
-                )
+                turn, end = _work_through_queue(V, S, self._values, d, queue, w, signals, turn, end)
             return signals
 
         return None if is_aborted(run_team(self._team, member)) else d
