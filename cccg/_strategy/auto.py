@@ -7,8 +7,9 @@ factor. Evidence picks the first; each review sets the predicted cost of going o
 import math
 from dataclasses import replace
 
+from cccg._cg.iteration import ConjugateGradients, Monitor, Panel
 from cccg._cg.recurrence import Progress
-from cccg._cg.stopping import Convergence
+from cccg._cg.stopping import CONVERGED, Convergence, StoppingTest
 from cccg._strategy import costs
 from cccg._strategy.candidates import MANY_SYSTEMS, Candidates, incomplete_options
 from cccg._strategy.coarse_levels import LONG_MESH, CoarseLevels
@@ -30,6 +31,7 @@ SCATTERED = 0.25
 """Rows that reach back this share of n are in no useful order. If RCM cannot halve that, the graph
 is like an expander, on which factors are dear and seldom pay."""
 RESCUE_BUDGET = 2e9
+_NEARLY_CONSISTENT = 0.05
 
 
 class AutoStrategy(RitzCheck):
@@ -127,6 +129,27 @@ class AutoStrategy(RitzCheck):
         if (cost := self.coarse.cost_within(worth)) < math.inf:
             return self._complete(cost, caution=2) or self.coarse.plan()
         return self._complete(budget, caution=2) or self._larger(min(SAVING * ahead, spent / 2))
+
+    def solve(self, panel: Panel, test: StoppingTest, monitor: Monitor) -> ConjugateGradients:
+        cg = super().solve(panel, test, monitor)
+        F, stuck = self.preconditioner.factor, cg.stopped_short()
+        is_near = any(column.residual < _NEARLY_CONSISTENT for column in stuck)
+        if F._is_complete and F.shift and is_near and not test.preconditioned:
+            self._take_plain_steps(cg, stuck)
+        return cg
+
+    def _take_plain_steps(self, cg: ConjugateGradients, stuck: list[Convergence]) -> None:
+        """The factor of a matrix that is singular within rounding magnifies the rounding in r.
+        Scaling does not, so it may reach a tolerance that the factor cannot."""
+        statuses, first = [column.status for column in stuck], cg.iterations
+        self.decisions.append(f"scaling alone: A is singular within rounding (step {first})")
+        cg.restart(self.setup.build(Plan(None, FactorOptions(-self.A.n))))
+        last = first + int(RESCUE_BUDGET / costs.scaled_step(self.A))
+        while not cg.finished and cg.iterations < last:
+            if cg.advance(cg.steps + last - cg.iterations):
+                cg.settle()
+        for column, status in zip(stuck, statuses, strict=True):
+            column.status = CONVERGED if column.status == CONVERGED else status
 
     def next_review(self, steps: int) -> int:
         own = max(FIRST_REVIEW, steps + steps // 2 + 2)
