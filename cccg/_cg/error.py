@@ -10,10 +10,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from cccg._cg.stopping import EPSILON
 from cccg._jit import fast_kernel, fast_step
 from cccg._types import Array
 
-EPSILON = float(np.finfo(np.float64).eps)
 _NOISE = 2 * EPSILON
 _X, _Z, _JACOBI = range(3)
 _ENERGY, _VOLUME, _SCATTER = range(3)

@@ -10,7 +10,7 @@ from cccg._cg import loop
 from cccg._cg.plain_step import PlainStep
 from cccg._cg.recurrence import Progress, Recurrence
 from cccg._cg.residual import norms, true_residual
-from cccg._cg.stopping import Convergence, StoppingTest
+from cccg._cg.stopping import EPSILON, Convergence, StoppingTest
 from cccg._check.sparse import kernel_ready
 from cccg._system.panels import padded
 from cccg._system.preconditioner import Preconditioner
@@ -172,8 +172,12 @@ class ConjugateGradients:
         """The larger of each pair, for both."""
         return np.repeat(np.maximum(values[::2], values[1::2]), 2) if self._paired else values
 
-    def take(self, x: Array) -> None:
-        """An x that was improved after the end, in the scaled units."""
+    def take(self, x: Array) -> bool:
+        """An x that was improved after the end, in the scaled units; unless it is out of range."""
+        if self._unit is not None:
+            lost = abs(self._as_returned(x) - x).max(axis=0)
+            if not (lost <= EPSILON * abs(x).max(axis=0)).all():
+                return False
         r, matrix_norm, _ = true_residual(self._matrix, x, self._b)
         sizes, products = self._joined(norms(r)), self._joined(norms(x, matrix_norm))
         self._x, self._best, self._r = x, x, r
@@ -182,6 +186,11 @@ class ConjugateGradients:
             column.backward_error = column.best_norm / (products[k] + column.b_norm or 1.0)
             if not self._test.preconditioned:
                 column.history[-1][-1] = column.residual
+        return True
+
+    def _as_returned(self, x: Array) -> Array:
+        with np.errstate(over="ignore", under="ignore", invalid="ignore"):
+            return x * self._unit / self._unit
 
     def _unsettled(self) -> list[tuple[int, Convergence]]:
         return [(k, column) for k, column in enumerate(self.columns) if column.status is None]
@@ -209,9 +218,8 @@ class ConjugateGradients:
     def _consider(self, x: Array) -> tuple[Array, Array, Array]:
         """Keep the columns of x that are the best so far. Returns r, its norms and measures."""
         if self._unit is not None:
-            with np.errstate(over="ignore", under="ignore", invalid="ignore"):
-                # What is judged must be what is returned, even if that overflows or underflows.
-                x[:] = x * self._unit / self._unit
+            # What is judged must be what is returned, even if that overflows or underflows.
+            x[:] = self._as_returned(x)
         r, matrix_norm, noise = true_residual(self._matrix, x, self._b)
         sizes, products = self._joined(norms(r)), self._joined(norms(x, matrix_norm))
         measures = self._measures(r, sizes)

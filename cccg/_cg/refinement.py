@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cccg._cg.error import EPSILON, Corrector, bound_error
-from cccg._cg.stopping import is_flat
+from cccg._cg.error import Corrector, bound_error
+from cccg._cg.stopping import EPSILON, is_flat
 from cccg._types import Array
 
 _UNSEEN = 0.005
@@ -78,7 +78,7 @@ def refine(solver: Corrector, x: Array, b: Array, r: Array, goal: Goal) -> Refin
         if ran_out or not is_open.any():
             break
         rtol = max(depth * (goal.error[is_open] / relative(error, size)[is_open]).min(), _DEEPEST)
-        load = solver.project(r * is_open)
+        load = solver.project(solver.residual(x, b) * is_open)
         d, ran_out = solver.solve(load, rtol, x)
         d = solver.project(d)
         of_d = bound_error(solver, d, load, solver.residual(d, load))
@@ -87,8 +87,9 @@ def refine(solver: Corrector, x: Array, b: Array, r: Array, goal: Goal) -> Refin
         next_error = np.minimum(own.error, own.z + _OVERSHOOT * of_d.x + of_d.error)
         error = np.maximum(error, of_d.x)
         has_halved = next_error < error / 2
-        is_open &= has_halved | (_norms(solver, next_r) <= goal.residual)
-        x, r = np.where(is_open, next_x, x), np.where(is_open, next_r, r)
+        is_better = (has_halved | (of_d.error < of_d.x / 2)) & (next_error < own.x)
+        is_open &= is_better | (_norms(solver, next_r) <= goal.residual)
+        x = np.where(is_open, next_x, x)
         size, error = np.where(is_open, own.x, size), np.where(is_open, next_error, error)
         if (is_open & ~has_halved).any():  # Perhaps d was not solved for deeply enough.
             depth *= 1e-4

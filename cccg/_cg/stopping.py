@@ -19,7 +19,7 @@ NOT_POSITIVE_DEFINITE = "not positive definite"
 INDEFINITE_PRECONDITIONER = "not positive definite: the preconditioner is indefinite"
 INCONSISTENT = "inconsistent: A is singular within rounding, and b is not in its range"
 
-_EPSILON = float(np.finfo(np.float64).eps)
+EPSILON = float(np.finfo(np.float64).eps)
 _ROUNDING_CURVATURE = 1e-13
 """Below this, in either direction, pᴴAp/pᴴp of the scaled system cannot be told from zero."""
 _ROUNDED_ENTRIES = 1e-5
@@ -45,14 +45,14 @@ def is_flat(curvature: float) -> bool:
 
 
 def error_tolerance(rtol: float) -> float:
-    return math.sqrt(max(rtol, _EPSILON))
+    return math.sqrt(max(rtol, EPSILON))
 
 
 def doubt_of(curvature: float, ran_out: bool, is_sure: bool) -> str:
     """The status of an x whose residual is small enough, and whose estimated error is not."""
     if curvature < -_ROUNDED_ENTRIES:
         return NOT_POSITIVE_DEFINITE
-    if is_flat(curvature) and not ran_out:
+    if is_flat(curvature):
         return SINGULAR
     return STAGNATED if is_sure and not ran_out else ITERATION_LIMIT
 
@@ -106,7 +106,7 @@ class Convergence:
         but not far below where it starts, since what is left may be rounding alone.
         """
         if self.restarts == 0:
-            return max(self.tolerance, _EPSILON * self.measure)
+            return max(self.tolerance, EPSILON * self.measure)
         return max(0.25 * self.tolerance, 0.03 * self.measure)
 
     def record(self, recurrence: Recurrence, column: int, preconditioned: bool) -> None:
@@ -127,7 +127,6 @@ class Convergence:
         """Count the steps of a solve for this one's residual."""
         self.iterations += correction.iterations
         self.history += [norms * self.history[-1][-1] for norms in correction.norms]
-        self.coefficients += correction.coefficients
 
     def conclude(self, is_met: bool) -> None:
         """The last word, from the residual of the final x and from its error."""

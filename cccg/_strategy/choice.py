@@ -9,8 +9,7 @@ import numpy as np
 from cccg._cg.iteration import Monitor, Panel
 from cccg._cg.residual import true_residual
 from cccg._cg.stopping import StoppingTest
-from cccg._strategy import costs
-from cccg._strategy.auto import RESCUE_BUDGET, AutoStrategy
+from cccg._strategy.auto import AutoStrategy
 from cccg._strategy.candidates import Candidates
 from cccg._strategy.coarse_levels import LONG_MESH, CoarseLevels, find_coarsening
 from cccg._strategy.driver import Strategy
@@ -62,17 +61,6 @@ def settled_strategy(setup: Setup, systems: int) -> Strategy:
         x = x.astype(A.values.dtype)
         strategy.solve(Panel(true_residual(A, x, np.zeros_like(x)).r), _TRIAL, Monitor())
     return strategy
-
-
-def last_resort(strategy: Strategy, steps: int) -> Strategy | None:
-    """The complete factor for an x that these steps left in doubt, if time and memory allow."""
-    setup, M = strategy.setup, strategy.preconditioner
-    if setup.asked.preconditioner is not None or M.factor._is_complete:
-        return None
-    setup = replace(setup, asked=replace(setup.asked, ordering="auto", refinements={}), notes={})
-    budget = max(10 * RESCUE_BUDGET, 4 * steps * costs.step(M, 1))
-    plan = Candidates(setup, None).complete(budget, costs.analysis(setup.matrix), 1)
-    return plan and Strategy(setup, setup.build(plan))
 
 
 def untried_preconditioner(setup: Setup) -> Built:

@@ -6,13 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from cccg._cg.compensated import compensated_residual
 from cccg._cg.error import Corrector, Spectrum
 from cccg._cg.iteration import ConjugateGradients, Monitor, Panel
 from cccg._cg.refinement import Goal, Refined, probe, refine
-from cccg._cg.residual import true_residual
+from cccg._cg.residual import norms
 from cccg._cg.ritz import extreme_ritz_values
 from cccg._cg.stopping import (
     CONVERGED,
+    INCONSISTENT,
     ITERATION_LIMIT,
     STAGNATED,
     Convergence,
@@ -20,9 +22,10 @@ from cccg._cg.stopping import (
     doubt_of,
     error_tolerance,
 )
-from cccg._strategy.choice import last_resort
+from cccg._strategy.auto import AutoStrategy
 from cccg._strategy.driver import Strategy
 from cccg._strategy.evidence import examine
+from cccg._strategy.last_resort import LastResort
 from cccg._system.sealed import has_sealed_region
 from cccg._system.survey import CROWDED, OVERDRAWN
 from cccg._types import Array
@@ -34,6 +37,10 @@ _SEALED, _SEALED_FROM_LEVELS = 1e-3, 1e-9
 _TELLING_FALL = 1e3
 """From a guess, the residual must fall this far before the Ritz values say much."""
 _LEAST_PROBE_STEPS = 1000
+_HOPEFUL = (CONVERGED, STAGNATED, INCONSISTENT)
+"""A nearly singular matrix may have a good x whose residual is as large as b."""
+_PAST_REFINEMENT = 1e-3
+"""With such an error, the rounding of a complete factor may keep its corrections from helping."""
 
 
 def _lowest_ritz_value(column: Convergence) -> float:
@@ -51,7 +58,7 @@ class Accuracy(Corrector):
         self.diagonal, self.spectrum = reduction.matrix.diagonal, Spectrum()
 
     def residual(self, x: Array, b: Array) -> Array:
-        return true_residual(self._matrix, x, b).r
+        return compensated_residual(self._matrix, x, b)
 
     def precondition(self, r: Array) -> Array:
         return self._strategy.preconditioner.apply(r)
@@ -73,6 +80,8 @@ class Accuracy(Corrector):
         if x is not None:
             for column, correction in zip(self._cg.columns, cg.columns, strict=False):
                 column.extend(correction)
+                if self._strategy.preconditioner is self._asked.preconditioner:
+                    column.coefficients += correction.coefficients
         return cg.latest, any(column.status == ITERATION_LIMIT for column in cg.columns)
 
     def judge(
@@ -83,12 +92,14 @@ class Accuracy(Corrector):
         x, b, r = cg.scaled_system()
         goal = self._goal(cg, least_size)
         is_wanted = bool((goal.error < np.inf).any())
+        if is_wanted and self._strategy is self._asked and type(self._asked) is not AutoStrategy:
+            self._strategy = LastResort(self._asked)
         self._learn_spectrum(cg.columns, cg.is_warm, is_wanted)
         found = refine(self, self.project(x), b, r, goal)
         if (found.error > goal.error).any() and not found.ran_out:
             found = self._with_complete_factor(found, b, goal)
-        if found.x is not x:
-            cg.take(found.x)
+        if found.x is not x and not cg.take(found.x):
+            found = found._replace(error=np.maximum(found.error, 1.0))
         doubt = doubt_of(self.spectrum.curvature, found.ran_out, self.spectrum.is_sure)
         is_partial = bool(self._reduction.null and self._reduction.null.is_partial)
         for column, error, most in zip(
@@ -96,6 +107,8 @@ class Accuracy(Corrector):
         ):
             column.error = max(float(error), float(is_partial))
             column.doubt = doubt if error > most else None
+            if column.status == INCONSISTENT and most < np.inf and error < 1:
+                column.status = STAGNATED
         del self._cg
 
     def _goal(self, cg: ConjugateGradients, least_size: Array) -> Goal:
@@ -104,11 +117,10 @@ class Accuracy(Corrector):
         goal.error[:] = np.inf
         if self._test.watches_error and not (null and null.is_partial):
             for k, column in enumerate(cg.columns):
-                if column.status in (CONVERGED, STAGNATED) and column.b_norm:
+                if column.status in _HOPEFUL and column.b_norm:
                     goal.error[k] = error_tolerance(column.tolerance / column.b_norm)
-                    goal.residual[k] = max(
-                        column.tolerance, 2 * column.best_norm * (column.status == STAGNATED)
-                    )
+                    floor = 2 * column.best_norm * (column.status == STAGNATED)
+                    goal.residual[k] = max(column.tolerance, floor)
         return goal._replace(least_size=cg.sizes_with(least_size))
 
     def _observe(self, columns: list[Convergence]) -> None:
@@ -118,7 +130,7 @@ class Accuracy(Corrector):
     def _learn_spectrum(self, columns: list[Convergence], is_warm: bool, may_probe: bool) -> None:
         probed = self._strategy.preconditioner.probed
         self.spectrum = replace(probed) if probed else Spectrum()
-        if self._strategy is self._asked:
+        if self._strategy.preconditioner is self._asked.preconditioner:
             self._observe(columns)
         if probed:
             return
@@ -158,11 +170,16 @@ class Accuracy(Corrector):
         return not has_sealed_region(A, limit, null.anchors if null else np.empty(0, int))
 
     def _with_complete_factor(self, found: Refined, b: Array, goal: Goal) -> Refined:
-        """It serves this call alone, and the result still names the factor that was asked for."""
-        spent = self._cg.iterations
-        if self._strategy is not self._asked or not (other := last_resort(self._asked, spent)):
+        if self._is_exact() and not (found.error > np.maximum(goal.error, _PAST_REFINEMENT)).any():
             return found
-        self._strategy = other
-        self._asked.decisions.append(f"the complete factor corrected x (step {spent})")
+        last = self._strategy if isinstance(self._strategy, LastResort) else LastResort(self._asked)
+        if not last.take_complete_factor(self._cg.iterations):
+            return found
+        self._strategy = last
         self._learn_spectrum(self._cg.columns, is_warm=False, may_probe=True)
-        return refine(self, found.x, b, self.residual(found.x, b), goal)
+        x = found.x
+        if self._is_exact():  # Where nothing vouches for x, a direct solver's is the better guess.
+            direct = self.precondition(b)
+            is_met = norms(self.residual(direct, b)) <= goal.residual
+            x = np.where(is_met & (found.error >= 1), self.project(direct), x)
+        return refine(self, x, b, self.residual(x, b), goal)

@@ -57,7 +57,8 @@ def test_the_preconditioned_rule_is_that_of_figure_3_1():
 def test_ritz_values_are_eigenvalues_once_the_space_is_exhausted(seed):
     A = random_spd(seed, 8)
     A = A + 0.1 * sp.diags_array(A.diagonal())
-    r = solve_quietly(A, np.random.default_rng(seed).standard_normal(8), eta=-8, rtol=1e-13)
+    b = np.random.default_rng(seed).standard_normal(8)
+    r = solve_quietly(A, b, eta=-8, rtol=1e-13, stop="residual")
     w = np.linalg.eigvalsh(r.factor.scale[:, None] * A.toarray() * r.factor.scale)
     assert abs(r.ritz_values[:, None] - w).min(axis=0).max() < 1e-4
     assert r.condition_estimate == pytest.approx(w[-1] / w[0], rel=1e-3)
