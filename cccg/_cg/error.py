@@ -15,6 +15,7 @@ from cccg._jit import fast_kernel, fast_step
 from cccg._types import Array
 
 _NOISE = 2 * EPSILON
+_MARGIN = 2.0
 _X, _Z, _JACOBI = range(3)
 _ENERGY, _VOLUME, _SCATTER = range(3)
 
@@ -112,6 +113,6 @@ def bound_error(solver: Corrector, x: Array, b: Array, r: Array) -> Bound:
         # If z has no energy beyond rounding, M⁻¹ says nothing of A⁻¹ there.
         z_size = np.where(abs(energy) < EPSILON * volume, np.maximum(z_size, x_size), z_size)
         lowest = solver.spectrum.lowest
-        error = z_size / (max(lowest, 1e-300) if lowest < math.inf else 1.0)
+        error = _MARGIN * z_size / (max(lowest, 1e-300) if lowest < math.inf else 1.0)
     error[np.isnan(error) | np.isnan(energy)] = np.inf
     return Bound(x_size, z_size, np.maximum(error, jacobi))

@@ -5,6 +5,7 @@ import cccg
 from cccg.study.cholmod import cholmod_factor
 from experiments.carmo2005.agreement import compare, printed_cells, solve_cell
 from experiments.common import listed_matrices, matrices_at_hand
+from tests.solver.troubles import Case
 from tests.support import relative_residual, rhs_for, solve_quietly
 
 pytestmark = pytest.mark.usefixtures("data_folder")
@@ -43,13 +44,31 @@ def test_truthful_and_as_accurate_as_cholmod(name):
         default, published = solve_quietly(A, b), solve_quietly(A, b, eta=10, ordering="amd")
         for r in (default, published):
             assert r.residual == pytest.approx(relative_residual(A, r.x, b), rel=1e-9)
-            assert r.converged == (r.residual <= 1e-8)
+            assert r.residual <= 1e-8 or not r.converged
+            assert r.error_estimate <= 1e-4 or r.status != "converged"
             assert "not positive definite" not in r.status
         try:
-            reachable = relative_residual(A, cholmod_factor(A).solve(b), b) <= 1e-9
+            factor = cholmod_factor(A)
         except cholmod.CholmodNotPositiveDefiniteError:
-            reachable = False
-        assert default.converged or not reachable
+            continue
+        x = direct = factor.solve(b)
+        for _ in range(8):
+            x = x + factor.solve((b - A.astype(np.longdouble) @ x).astype(float))
+        case = Case(A, b, x)
+        assert default.residual <= 1e-8 or relative_residual(A, direct, b) > 1e-9
+        for r in (default, published):
+            assert r.error_estimate >= case.error(r.x) / 10
+        if default.error_estimate < 1:  # Otherwise A is singular, and the reference is luck.
+            assert case.error(default.x) <= max(1e-4, 10 * case.error(direct))
+
+
+def test_a_memory_cap_gives_no_silent_wrong_answer():
+    A = cccg.datasets.load("bcsstk24")
+    x = np.random.default_rng(0).standard_normal(A.shape[0])
+    r = solve_quietly(A, A @ x, max_memory="1 MB")
+    error = Case(A, A @ x, x).error(r.x)
+    assert error <= r.error_estimate
+    assert error <= 1e-4 or r.status != "converged"
 
 
 @pytest.mark.parametrize("keywords", [{}, {"eta": 10, "ordering": "amd"}])
