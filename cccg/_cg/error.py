@@ -14,6 +14,8 @@ from cccg._cg.stopping import EPSILON
 from cccg._jit import fast_kernel, fast_step
 from cccg._types import Array
 
+TELLING_FALL = 1e3
+"""From a guess, the residual must fall this far before the Ritz values say much."""
 _NOISE = 2 * EPSILON
 _MARGIN = 2.0
 _X, _Z, _JACOBI = range(3)

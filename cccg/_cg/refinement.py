@@ -12,6 +12,7 @@ from cccg._cg.error import Corrector, bound_error
 from cccg._cg.stopping import EPSILON, is_flat
 from cccg._types import Array
 
+LEAST_PROBE_STEPS = 1000
 _UNSEEN = 0.005
 """The share of its usual size below which a mode's part of the probe may go unnoticed."""
 _MOST_ROUNDS = 8

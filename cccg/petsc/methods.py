@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from cccg._multilevel.levels import SMOOTHER
+from cccg.petsc.iteration import MOST_STEPS
 from cccg.petsc.library import petsc
 from cccg.petsc.preconditioner import CCF, CoarseCCF
 
@@ -42,7 +43,14 @@ def conjugate_gradients(A: Any, prefix: str) -> Any:
     ksp.setType("cg")
     ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
     ksp.setInitialGuessNonzero(True)
+    ksp.setComputeSingularValues(True)
     return ksp
+
+
+def _set_up(ksp: Any) -> None:
+    ksp.setFromOptions()
+    ksp.setTolerances(max_it=MOST_STEPS)
+    ksp.setUp()
 
 
 def _use_ccf(ksp: Any, context: CCF) -> CCF:
@@ -56,8 +64,7 @@ def use_schwarz(ksp: Any, overlap: int, keywords: dict[str, Any]) -> list[CCF]:
     pc.setType("asm")
     pc.setASMType(petsc().PC.ASMType.BASIC)  # The default, "restrict", is not symmetric.
     pc.setASMOverlap(overlap)
-    ksp.setFromOptions()
-    ksp.setUp()
+    _set_up(ksp)
     blocks = pc.getASMSubKSP() if pc.getType() == "asm" else ()
     return [_use_ccf(block, CCF(**keywords)) for block in blocks]
 
@@ -72,8 +79,7 @@ def use_gamg(ksp: Any, levels: int | None, keywords: dict[str, Any]) -> list[CCF
     if levels:
         pc.setGAMGLevels(levels)
     with _by_default(prefix, _WHILE_COARSENING):
-        ksp.setFromOptions()
-        ksp.setUp()
+        _set_up(ksp)
     count = pc.getMGLevels() if pc.getType() == "gamg" else 0
     finest = _SMOOTHER | keywords | {"eta": SMOOTHER.eta} if keywords["eta"] == "auto" else keywords
     contexts = []

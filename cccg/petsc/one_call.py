@@ -1,23 +1,27 @@
 """One call for a distributed system: its checks, its choice of method, and its verdict."""
 
+import contextlib
+import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from cccg._cg import stopping
-from cccg._cg.stopping import StoppingTest
-from cccg._check.options import integer
+from cccg._cg.refinement import Goal, probe, refine
+from cccg._cg.stopping import StoppingTest, doubt_of, error_tolerance
+from cccg._check.options import choice, integer
 from cccg.errors import ConvergenceWarning, InputError
+from cccg.petsc.iteration import Iteration, gathered
 from cccg.petsc.library import petsc
 from cccg.petsc.methods import conjugate_gradients, use_gamg, use_schwarz
 from cccg.petsc.preconditioner import CCF
 from cccg.solver.keywords import check_keywords, check_stopping_test
 
-_MOST_RUNS = 4
 _FEWEST_FOR_LEVELS = 1000
-_LARGEST_INT = 2**31 - 1
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,7 @@ class DistributedResult:
     status: str
     iterations: int
     residual: float
+    error_estimate: float = math.inf
 
 
 def _check_operands(A: Any, b: Any, x0: Any) -> None:
@@ -60,52 +65,55 @@ def _suits_levels(A: Any, prefix: str) -> bool:
     return A.getType() in ("seqaij", "mpiaij") and A.getSize()[0] >= _FEWEST_FOR_LEVELS
 
 
-class _Outcome(NamedTuple):
+class _Attempt(NamedTuple):
     iterations: int
     reason: int
     norm: float
     errors: list[str]
+    error_estimate: float = math.inf
+    doubt: str | None = None
+
+
+def _judge(
+    cg: Iteration, b: Any, x: Any, test: StoppingTest, is_met: bool
+) -> tuple[float, str | None]:
+    """Improve x while its estimated error is too large. Returns that, and the doubt if any."""
+    load, start, b_norm = b.array_r[:, None].copy(), x.array[:, None].copy(), b.norm()
+    if not b_norm:
+        return 0.0, None
+    tolerance, spectrum = max(test.rtol * b_norm, test.atol), cg.spectrum
+    most = error_tolerance(tolerance / b_norm) if test.watches_error and is_met else math.inf
+    spectrum.is_sure = cg.has_looked and cg.hides_nothing()
+    if most < math.inf and not spectrum.is_sure:
+        probe(cg, seed=b.getComm().getRank())
+    goal = Goal(np.array([most]), np.array([tolerance]), np.zeros(1))
+    found = refine(cg, cg.project(start), load, cg.residual(start, load), goal)
+    x.array[:], error = found.x[:, 0], float(found.error[0])
+    doubt = doubt_of(spectrum.curvature, found.ran_out, spectrum.is_sure)
+    return error, doubt if error > most else None
+
+
+def _attempt(
+    ksp: Any, set_up: Callable[[Any], list[CCF]], b: Any, x: Any, test: StoppingTest
+) -> _Attempt:
+    """Improve x. The KSP is destroyed."""
+    with contextlib.ExitStack() as stack:
+        stack.callback(ksp.destroy)
+        contexts, reasons = set_up(ksp), petsc().KSP.ConvergedReason
+        if gathered(np.array([len(_errors(contexts))]), b.getComm()).any():
+            return _Attempt(0, reasons.DIVERGED_NANORINF, b.norm(), _errors(contexts))
+        cg = Iteration(ksp, test)
+        stack.callback(cg.destroy)
+        reason, norm = cg.reach(b, x)
+        is_met = norm <= max(test.rtol * b.norm(), test.atol)
+        if not (is_met or reason > 0 or reason == reasons.DIVERGED_MAX_IT):
+            return _Attempt(cg.iterations, reason, norm, _errors(contexts))
+        verdict = _judge(cg, b, x, test, is_met or reason > 0)
+        return _Attempt(cg.iterations, reason, cg.residual_norm(b, x), [], *verdict)
 
 
 def _errors(contexts: list[CCF]) -> list[str]:
     return [str(context.error) for context in contexts if context.error]
-
-
-def _on_any_rank(is_so: bool, like: Any) -> bool:
-    flags = petsc().Vec().createMPI((1, None), comm=like.getComm())
-    flags.array[:] = is_so
-    count = flags.norm()
-    flags.destroy()
-    return bool(count)
-
-
-def _iterate(
-    ksp: Any, set_up: Callable[[Any], list[CCF]], b: Any, x: Any, test: StoppingTest
-) -> _Outcome:
-    """Improve x, with restarts while its true residual lags. The KSP is destroyed."""
-    A, r, b_norm, iterations = ksp.getOperators()[0], b.duplicate(), b.norm(), 0
-    tolerance = max(test.rtol * b_norm, test.atol)
-    try:
-        contexts = set_up(ksp)
-        if _on_any_rank(any(context.error for context in contexts), b):
-            return _Outcome(
-                0, petsc().KSP.ConvergedReason.DIVERGED_NANORINF, b_norm, _errors(contexts)
-            )
-        for run in range(_MOST_RUNS):
-            steps = min(test.maxiter - iterations, _LARGEST_INT)
-            aim = max(tolerance, 1e-16 * b_norm, 1e-300) / 2**run
-            ksp.setTolerances(rtol=0.0, atol=aim, divtol=1e300, max_it=steps)
-            ksp.solve(b, x)
-            iterations, reason = iterations + ksp.getIterationNumber(), ksp.getConvergedReason()
-            A.mult(x, r)
-            r.aypx(-1.0, b)
-            norm = r.norm()
-            if norm <= tolerance or reason < 0:
-                break
-        return _Outcome(iterations, reason, norm, _errors(contexts))
-    finally:
-        ksp.destroy()
-        r.destroy()
 
 
 def _status(reason: int) -> str:
@@ -128,6 +136,7 @@ def solve(
     atol: float = 0.0,
     x0: Any = None,
     maxiter: int | None = None,
+    stop: str = "auto",
     levels: int | str | None = None,
     overlap: int | None = None,
     prefix: str = "cccg_",
@@ -149,7 +158,9 @@ def solve(
     levels = 1 if levels is None and overlap is not None else levels
     asked = check_keywords(eta, ordering, refinements, threads, max_memory, levels=levels)
     overlap = 1 if overlap is None else integer("overlap", overlap, least=0)
-    test = check_stopping_test(A.getSize()[0], rtol, atol, maxiter, "residual")
+    test = check_stopping_test(
+        A.getSize()[0], rtol, atol, maxiter, choice("stop", stop, ("auto", "residual"))
+    )
     keywords = {
         "eta": asked.eta,
         "ordering": ordering,
@@ -171,18 +182,23 @@ def solve(
         if x0 is not None and b_norm > 0:
             x0.copy(x)
         left = test._replace(maxiter=test.maxiter - iterations)
-        steps, reason, norm, errors = _iterate(conjugate_gradients(A, prefix), method, b, x, left)
-        iterations += steps
+        found = _attempt(conjugate_gradients(A, prefix), method, b, x, left)
+        iterations, reason = iterations + found.iterations, found.reason
         if reason > 0 or reason == reasons.DIVERGED_MAX_IT:
             break
     if reason == reasons.DIVERGED_NANORINF:
         raise InputError(
-            errors[0] if errors else "another rank's block cannot be factored, or A holds NaN"
+            found.errors[0]
+            if found.errors
+            else "another rank's block cannot be factored, or A holds NaN"
         )
-    converged = bool(norm <= tolerance)
-    status = stopping.CONVERGED if converged else _status(reason)
-    if not converged:
+    status = found.doubt or stopping.CONVERGED if found.norm <= tolerance else _status(reason)
+    converged, error = status in (stopping.CONVERGED, stopping.SINGULAR), found.error_estimate
+    if status != stopping.CONVERGED:
+        outcome = "stopped" if converged else "did not converge"
         warnings.warn(
-            f"cccg.petsc.solve did not converge: {status}", ConvergenceWarning, stacklevel=2
+            f"cccg.petsc.solve {outcome}: {status} (estimated error of x {error:.1e})",
+            ConvergenceWarning,
+            stacklevel=2,
         )
-    return DistributedResult(x, converged, status, iterations, norm / (b_norm or 1.0))
+    return DistributedResult(x, converged, status, iterations, found.norm / (b_norm or 1.0), error)

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from cccg._cg.compensated import compensated_residual
-from cccg._cg.error import Corrector, Spectrum
+from cccg._cg.error import TELLING_FALL, Corrector, Spectrum
 from cccg._cg.iteration import ConjugateGradients, Monitor, Panel
-from cccg._cg.refinement import Goal, Refined, probe, refine
+from cccg._cg.refinement import LEAST_PROBE_STEPS, Goal, Refined, probe, refine
 from cccg._cg.residual import norms
 from cccg._cg.ritz import extreme_ritz_values
 from cccg._cg.stopping import (
@@ -34,9 +34,6 @@ from cccg.solver.reduction import Reduction
 
 _SEALED, _SEALED_FROM_LEVELS = 1e-3, 1e-9
 """A region with less energy for its volume may hide from one level, or from several."""
-_TELLING_FALL = 1e3
-"""From a guess, the residual must fall this far before the Ritz values say much."""
-_LEAST_PROBE_STEPS = 1000
 _HOPEFUL = (CONVERGED, STAGNATED, INCONSISTENT)
 """A nearly singular matrix may have a good x whose residual is as large as b."""
 _PAST_REFINEMENT = 1e-3
@@ -67,7 +64,7 @@ class Accuracy(Corrector):
         return self._reduction.project(v)
 
     def solve(self, r: Array, rtol: float, x: Array | None) -> tuple[Array, bool]:
-        steps, monitor = max(self._test.maxiter, _LEAST_PROBE_STEPS), Monitor()
+        steps, monitor = max(self._test.maxiter, LEAST_PROBE_STEPS), Monitor()
         if x is not None:
             steps = self._test.maxiter - self._cg.iterations
             if report := self._report:
@@ -135,7 +132,7 @@ class Accuracy(Corrector):
         if probed:
             return
         fall = max(column.history[0][0] / max(column.residual, 1e-300) for column in columns)
-        has_looked = self.spectrum.lowest < math.inf and (fall >= _TELLING_FALL or not is_warm)
+        has_looked = self.spectrum.lowest < math.inf and (fall >= TELLING_FALL or not is_warm)
         self.spectrum.is_sure = self._is_exact() or (has_looked and self._hides_nothing())
         if may_probe and not self.spectrum.is_sure:
             probe(self)

@@ -7,12 +7,14 @@ import warnings
 import weakref
 
 import numpy as np
+import scipy.sparse as sp
 
 import cccg
 from experiments.benchmarks.applications.on_ranks import distributed, gathered
 from experiments.benchmarks.applications.system import System
 from experiments.petsc_poisson import poisson
 from tests.multilevel.problems import bricks
+from tests.solver import troubles
 
 SIDE = 14
 
@@ -112,6 +114,25 @@ def coarse_levels():
             else 0,
         }
     return found
+
+
+def right_answers():
+    cube, wave = np.ones((20, 20, 20)), np.cos(np.arange(8000) / 900)
+    cases = {
+        "layers": troubles.slab(troubles.layers((140, 60), 1e-7)),
+        "penalty": troubles.slab(cube, "penalty"),
+        "units": troubles.slab(1e-9 * cube, "unit rows"),
+        "floating": troubles.floating(cube, wave),
+    }
+    found = {}
+    for name, case in cases.items():
+        A, b = distributed(System(sp.csr_array(case.A), case.b, None))
+        for method, keywords in (("levels", {}), ("one level", {"eta": 0})):
+            r = cccg.petsc.solve(A, b, **keywords)
+            found[f"{name}, {method}"] = [r.status, case.error(gathered(r.x)), r.error_estimate]
+    A, b = distributed(System(*cases["penalty"][:2], None))
+    plain = cccg.petsc.solve(A, b, eta=0, stop="residual")
+    return {"auto": found, "residual": [plain.iterations, plain.error_estimate]}
 
 
 def fail_on_one_rank():

@@ -46,6 +46,17 @@ def test_one_call(ranks):
     assert ("diagonal" if ranks == 1 else "another rank") in found["error"]
 
 
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_converged_means_that_x_is_right(ranks):
+    found = outcome(launch(ranks, "right_answers", OPENBLAS_NUM_THREADS="1"))
+    for name, (status, error, estimate) in found["auto"].items():
+        assert status == "converged", name
+        assert error <= estimate <= 1e-4, name
+    steps, estimate = found["residual"]
+    assert steps == 1
+    assert estimate >= 1
+
+
 def test_coarse_levels_keep_the_steps_level_on_1_to_8_ranks():
     runs = [
         outcome(launch(ranks, "coarse_levels", OPENBLAS_NUM_THREADS="1")) for ranks in (1, 2, 4, 8)
