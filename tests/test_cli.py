@@ -6,6 +6,8 @@ import scipy.sparse as sp
 
 import cccg
 from cccg.cli import main
+from tests.multilevel.problems import diffusion
+from tests.solver import troubles
 from tests.support import run_python
 
 
@@ -41,6 +43,24 @@ def test_solve_files(run):
         expected.iterations,
         expected.factor.nnz,
     )
+
+
+@pytest.mark.parametrize("ground", [0.0, np.inf])
+def test_the_default_load_is_no_rounding_noise(run, ground):
+    A = diffusion(np.random.default_rng(0).uniform(1, 2, (9, 9)), grounded=False)
+    sp.save_npz("A.npz", sp.csr_array(A + sp.diags_array(np.r_[ground, np.zeros(80)])))
+    fields = run("solve A.npz --output x.npy --json")
+    assert (fields["rhs"], fields["status"]) == ("A*random", "converged")
+    assert np.load("x.npy").std() > 0.5
+    assert "seeded random vector" in run("solve A.npz")
+
+
+def test_the_default_stop_watches_the_error(run):
+    case = troubles.slab(troubles.layers((140, 60), 1e-7))
+    cccg.write_matrix("A.mtx", case.A)
+    cccg.write_vector("b.npy", case.b)
+    fields = run("solve A.mtx --rhs b.npy --eta 0 --output x.npy --json")
+    assert case.error(np.load("x.npy")) <= fields["error_estimate"] <= 1e-4
 
 
 def test_not_converged_is_status_1(run):

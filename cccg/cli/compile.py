@@ -25,6 +25,7 @@ def _solve(dtype: type, columns: int) -> None:
     A, b = cccg.gallery.poisson((9, 9)).astype(dtype), np.ones((81, columns))
     for keywords in ({"eta": -81}, {"preconditioner": np.eye(81)}, {}):
         cccg.solve(A, b, **keywords)
+    cccg.solve(A, b, eta=0, x0=cccg.solve(A, b).x)  # Such a guess calls for a probe.
     for storage, extra, ordering in itertools.product(
         ("float32", "float64"), (0, 1), ("natural", "amd")
     ):
