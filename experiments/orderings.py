@@ -84,7 +84,10 @@ def compare(table: Table, out: Path) -> None:
 def _iterations(A: Sparse, eta: int, ordering: object) -> int:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", cccg.ConvergenceWarning)
-        return cccg.solve(A, random_rhs(A), eta=eta, ordering=ordering, maxiter=MAXITER).iterations
+        b = random_rhs(A)
+        return cccg.solve(
+            A, b, eta=eta, ordering=ordering, maxiter=MAXITER, stop="residual"
+        ).iterations
 
 
 def weighted_against_plain() -> None:

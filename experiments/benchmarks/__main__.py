@@ -8,6 +8,7 @@ from pathlib import Path
 
 from experiments import heat
 from experiments.benchmarks import (
+    accuracy,
     against_peers,
     files,
     graphs,
@@ -24,6 +25,7 @@ def main() -> None:
     parts: dict[str, Callable[..., str]] = {
         "peers": against_peers.run,
         "applications": race.run,
+        "accuracy": accuracy.run,
         "growth": growth.steps,
         "sweep": settings.sweep,
         "threads": kernels.threads,
@@ -51,7 +53,9 @@ def main() -> None:
         "--problems", nargs="+", help="for peers, applications and release: which of them"
     )
     parser.add_argument("--commit", default=release.RELEASE, help="for startup and release")
-    parser.add_argument("--systems", type=Path, help="for applications: the folder of systems")
+    parser.add_argument(
+        "--systems", type=Path, help="for applications and accuracy: a folder of systems"
+    )
     parser.add_argument(
         "--petsc-python", default=sys.executable, help="for applications: one that has petsc4py"
     )
@@ -70,6 +74,7 @@ def main() -> None:
         names=arguments.problems,
         petsc_python=arguments.petsc_python,
     )
+    parts["accuracy"] = partial(accuracy.run, folder=arguments.systems)
     parts["startup"] = partial(release.first_run, commit=arguments.commit)
     parts["release"] = partial(release.speed, commit=arguments.commit, names=arguments.problems)
     arguments.out.mkdir(parents=True, exist_ok=True)

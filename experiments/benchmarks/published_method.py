@@ -57,7 +57,7 @@ def pieces(out: Path) -> str:
         rows.append([name, our_amd / their_amd, None])
         if _icholt_converges(A, b):
             ours, ilupp = race(
-                partial(cccg.solve, A, b, eta=10, ordering="natural"),
+                partial(cccg.solve, A, b, eta=10, ordering="natural", stop="residual"),
                 partial(peers.ilupp_icholt, A, b),
             )
             rows[-1][2] = ilupp / ours

@@ -20,7 +20,7 @@ _LARGEST_COMPLETE = 4e7
 def _seconds(A: Sparse, b: Array, repeats: int = 1, **keywords: Any) -> float:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", cccg.ConvergenceWarning)
-        seconds, result = timed(lambda: cccg.solve(A, b, **keywords), repeats)
+        seconds, result = timed(lambda: cccg.solve(A, b, stop="residual", **keywords), repeats)
     return seconds if result.converged else np.inf
 
 
