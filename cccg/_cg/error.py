@@ -45,6 +45,10 @@ class Corrector(Protocol):
 
     def residual(self, x: Array, b: Array) -> Array: ...
 
+    def fine_residual(self, x: Array, b: Array) -> Array:
+        """With less rounding, at more cost."""
+        return self.residual(x, b)
+
     def precondition(self, r: Array) -> Array: ...
 
     def solve(self, r: Array, rtol: float, x: Array | None) -> tuple[Array, bool]:

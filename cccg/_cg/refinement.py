@@ -84,11 +84,11 @@ def refine(solver: Corrector, x: Array, b: Array, r: Array, goal: Goal) -> Refin
             break
         rtol = max(depth * (aim[is_open] / relative(error, size)[is_open]).min(), _DEEPEST)
         aim = goal.error
-        load = solver.project(solver.residual(x, b) * is_open)
+        load = solver.project(solver.fine_residual(x, b) * is_open)
         d, ran_out = solver.solve(load, rtol, x)
         d = solver.project(d)
-        of_d = bound_error(solver, d, load, solver.residual(d, load))
-        next_r = solver.residual(next_x := x + d, b)
+        of_d = bound_error(solver, d, load, solver.fine_residual(d, load))
+        next_r = solver.fine_residual(next_x := x + d, b)
         own = bound_error(solver, next_x, b, next_r)
         next_error = np.minimum(own.error, own.z + _OVERSHOOT * of_d.x + of_d.error)
         error = np.maximum(error, of_d.x)

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
+from cccg._jit import fast_kernel, kernel, step
+from cccg._jit.hints import keep_rolled
 from cccg._system.matrix import SYMMETRY_TOLERANCE, Matrix
 from cccg._types import Array, Sparse
 
@@ -66,11 +67,39 @@ class Pieces:
         return V
 
 
+@step
+def _root(parent: Array, i: int) -> int:
+    while parent[i] != i:
+        parent[i] = parent[parent[i]]
+        i = parent[i]
+    return i
+
+
+@kernel
+def _label_components(ptr: Array, idx: Array, parent: Array) -> int:
+    """Union and find. A parent is never later than its child, so one pass then numbers them."""
+    for i in range(parent.size):
+        root = parent[i] = i
+        for p in range(ptr[i], ptr[i + 1]):
+            keep_rolled()
+            if idx[p] >= i:
+                break
+            if parent[idx[p]] != root:
+                other = _root(parent, idx[p])
+                parent[max(root, other)] = min(root, other)
+                root = min(root, other)
+        parent[i] = root
+    count = 0
+    for i in range(parent.size):
+        is_root = parent[i] == i
+        parent[i] = count if is_root else parent[parent[i]]
+        count += is_root
+    return count
+
+
 def components_of(A: Matrix) -> Pieces:
-    # With a symmetric pattern the strong components are the same, and need no transpose.
-    graph = sp.csr_array(abs(A.to_scipy())) if A.is_complex else A.to_scipy()
-    count, labels = connected_components(graph, connection="strong")
-    return Pieces(labels, count)
+    labels = np.empty(A.n, np.int32)
+    return Pieces(labels, _label_components(A.ptr, A.idx, labels))
 
 
 class Modes(NamedTuple):
@@ -81,20 +110,33 @@ class Modes(NamedTuple):
     """For each component: whether A annihilates them only as far as its entries were rounded."""
 
 
+@fast_kernel
+def _measure(diagonal: Array, piece: Array, z: Array, image: Array, found: Array) -> None:
+    """For each piece: max|Az|/d, max|z|, zᴴDz, zᴴAz, and the terms of that in size and squared."""
+    for i in range(piece.size):
+        own, size = found[piece[i]], abs(z[i])
+        own[0], own[1] = max(own[0], abs(image[i]) / diagonal[i]), max(own[1], size)
+        own[2] += diagonal[i] * size * size
+    for i in range(piece.size):
+        own = found[piece[i]]
+        term = (z[i].conjugate() * image[i]).real / max(own[2], 1e-300)
+        own[3] += term
+        own[4] += abs(term)
+        own[5] += term * term
+
+
 def _verdicts(A: Matrix, pieces: Pieces, z: Array, precision: float) -> tuple[Array, Array]:
     """Whether each piece of z is a null vector, and whether it is one in double precision.
 
     A weak ground adds energy in every row that it touches; rounding adds and takes at random.
     """
-    image = A.to_scipy() @ z
-    worst, size = pieces.largest(abs(image) / A.diagonal), pieces.largest(abs(z))
-    terms = (z.conj() * image).real
-    energy, volume = abs(pieces.sum(terms)), pieces.sum(A.diagonal * abs(z) ** 2)
-    is_exact = (worst <= _EXACT_ROW * size) & (energy <= _EXACT_ENERGY * volume)
-    is_rounded = (worst <= 32 * precision * size) & (energy <= precision * volume)
-    terms /= np.where(volume > 0, volume, 1)[pieces.of]
-    noise = np.minimum(0.3 * pieces.sum(abs(terms)), 4 * np.sqrt(pieces.sum(terms**2)))
-    is_null = (worst <= SIX_DIGITS * size) & (is_exact | is_rounded | (energy <= noise * volume))
+    found, z = np.zeros((pieces.count, 6)), np.ascontiguousarray(z, A.values.dtype)
+    _measure(A.diagonal, pieces.of, z, A.to_scipy() @ z, found)
+    worst, size, _, energy, gross, squares = abs(found.T)
+    is_exact = (worst <= _EXACT_ROW * size) & (energy <= _EXACT_ENERGY)
+    is_rounded = (worst <= 32 * precision * size) & (energy <= precision)
+    is_noise = energy <= np.minimum(0.3 * gross, 4 * np.sqrt(squares))
+    is_null = (worst <= SIX_DIGITS * size) & (is_exact | is_rounded | is_noise)
     return is_null & (size > 0), is_exact
 
 

@@ -13,7 +13,8 @@ from cccg._types import Array
 COUPLED, BALANCED, OVERDRAWN, CROWDED, HELD, LONE = range(6)
 """A BALANCED row sums to nothing, to six digits, and an OVERDRAWN one to less. The diagonal is a
 small part of a CROWDED row, nearly all of a HELD one, and all of a LONE one."""
-_OVERDRAFT, _CROWD, _HOLD = 1e-3, 8.0, 1e-4
+_OVERDRAFT, _CROWD, _HOLD, _EVEN = 1e-3, 8.0, 1e-4, 0.02
+_HUGE = 1e308
 
 
 class Survey(NamedTuple):
@@ -24,6 +25,15 @@ class Survey(NamedTuple):
     """Whether a balanced row could be the first of its component."""
     ground: float
     """1ᵀA1 / 1ᵀD1, over the rows that are not held or lone, with those taken as ground."""
+    norm: float
+    """‖A‖∞."""
+    slack: float
+    """The least excess of a diagonal entry over the rest of its row. If it is positive, it bounds
+    1/‖A⁻¹‖∞ from below (Varah 1975)."""
+    contrast: float
+    """Of the diagonal, over the same rows as `ground`."""
+    is_even: bool
+    """Whether those rows have no entry that is weak beside their largest diagonal entry."""
 
 
 @fast_step
@@ -33,14 +43,16 @@ def pull(value: Any) -> float:
 
 
 @fast_kernel
-def _sort_rows(A: Rows, kinds: Array, counts: Array) -> tuple[bool, float]:
-    may_float, energy, volume = False, 0.0, 0.0
+def _sort_rows(A: Rows, kinds: Array, counts: Array) -> tuple:
+    may_float, energy, volume, norm, largest = False, 0.0, 0.0, 0.0, 0.0
+    slack = least = weakest = _HUGE
     for i in range(kinds.size):
-        own, total, others = A.diagonal[i], 0.0, 0.0
+        own, total, others, weak = A.diagonal[i], 0.0, 0.0, _HUGE
         for p in range(A.ptr[i], A.ptr[i + 1]):
             keep_rolled()
             total += pull(A.values[p])
-            others += abs(A.values[p])
+            others, weak = others + abs(A.values[p]), min(weak, abs(A.values[p]))
+        norm, slack = max(norm, others), min(slack, 2 * own - (1 + 1e-14) * others)
         others -= own
         kind = COUPLED
         if others <= _HOLD * own:
@@ -48,6 +60,7 @@ def _sort_rows(A: Rows, kinds: Array, counts: Array) -> tuple[bool, float]:
             energy += others
         else:
             energy, volume = energy + total, volume + own
+            least, largest, weakest = min(least, own), max(largest, own), min(weakest, weak)
             if abs(total) <= SYMMETRY_TOLERANCE * (own + others):
                 kind = BALANCED
                 may_float |= A.idx[A.ptr[i]] == i
@@ -57,10 +70,11 @@ def _sort_rows(A: Rows, kinds: Array, counts: Array) -> tuple[bool, float]:
                 kind = OVERDRAWN
         kinds[i] = kind
         counts[kind] += 1
-    return may_float, energy / volume if volume else 1.0
+    ground = energy / volume if volume else 1.0
+    return may_float, ground, norm, slack, largest / least, weakest >= _EVEN * largest
 
 
 def survey(A: Matrix) -> Survey:
     kinds, counts = np.empty(A.n, np.int8), np.zeros(LONE + 1, np.int64)
-    may_float, ground = _sort_rows(rows_of(A), kinds, counts)
-    return Survey(kinds, counts.tolist(), may_float, ground)
+    found = _sort_rows(rows_of(A), kinds, counts)
+    return Survey(kinds, counts.tolist(), *found)

@@ -10,10 +10,11 @@ from cccg._cg.compensated import compensated_residual
 from cccg._cg.error import TELLING_FALL, Corrector, Spectrum
 from cccg._cg.iteration import ConjugateGradients, Monitor, Panel
 from cccg._cg.refinement import LEAST_PROBE_STEPS, Goal, Refined, probe, refine
-from cccg._cg.residual import norms
+from cccg._cg.residual import norms, true_residual
 from cccg._cg.ritz import extreme_ritz_values
 from cccg._cg.stopping import (
     CONVERGED,
+    EPSILON,
     INCONSISTENT,
     ITERATION_LIMIT,
     STAGNATED,
@@ -34,6 +35,8 @@ from cccg.solver.reduction import Reduction
 
 _SEALED, _SEALED_FROM_LEVELS = 1e-3, 1e-9
 """A region with less energy for its volume may hide from one level, or from several."""
+_WORKING_LEVELS, _MILD_CONTRAST = 0.03, 1e6
+"""Levels with no Ritz value below this follow the regions, and miss none at such a contrast."""
 _HOPEFUL = (CONVERGED, STAGNATED, INCONSISTENT)
 """A nearly singular matrix may have a good x whose residual is as large as b."""
 _PAST_REFINEMENT = 1e-3
@@ -55,6 +58,9 @@ class Accuracy(Corrector):
         self.diagonal, self.spectrum = reduction.matrix.diagonal, Spectrum()
 
     def residual(self, x: Array, b: Array) -> Array:
+        return true_residual(self._matrix, x, b).r
+
+    def fine_residual(self, x: Array, b: Array) -> Array:
         return compensated_residual(self._matrix, x, b)
 
     def precondition(self, r: Array) -> Array:
@@ -85,10 +91,14 @@ class Accuracy(Corrector):
         self, cg: ConjugateGradients, least_size: Array, report: Callable[[Array], object] | None
     ) -> None:
         """Give each column its error estimate, and its doubt if that stays too large."""
-        self._cg, self._report = cg, report
         x, b, r = cg.scaled_system()
         goal = self._goal(cg, least_size)
         is_wanted = bool((goal.error < np.inf).any())
+        if (error := self._by_dominance(x, b, r, goal)) is not None:
+            for column, each in zip(cg.columns, cg.joined(error), strict=False):
+                column.error = float(each)
+            return
+        self._cg, self._report = cg, report
         if is_wanted and self._strategy is self._asked and type(self._asked) is not AutoStrategy:
             self._strategy = LastResort(self._asked)
         self._learn_spectrum(cg.columns, cg.is_warm, is_wanted)
@@ -107,6 +117,8 @@ class Accuracy(Corrector):
             if column.status == INCONSISTENT and most < np.inf and error < 1:
                 column.status = STAGNATED
         del self._cg
+        if self._strategy.preconditioner is self._asked.preconditioner:
+            self._strategy = self._asked  # The next panel may want to free that preconditioner.
 
     def _goal(self, cg: ConjugateGradients, least_size: Array) -> Goal:
         """Without its rotations, a floating solid has no one x to be near."""
@@ -119,6 +131,17 @@ class Accuracy(Corrector):
                     floor = 2 * column.best_norm * (column.status == STAGNATED)
                     goal.residual[k] = max(column.tolerance, floor)
         return goal._replace(least_size=cg.sizes_with(least_size))
+
+    def _by_dominance(self, x: Array, b: Array, r: Array, goal: Goal) -> Array | None:
+        """A bound that needs no spectrum, if A has one and it is small enough."""
+        rows = self._reduction.rows
+        if rows.slack <= 0 or self._reduction.null or not x.size:
+            return None
+        x_size, r_size = abs(x).max(axis=0), abs(r).max(axis=0)
+        with np.errstate(all="ignore"):
+            bound = (r_size + 4 * EPSILON * rows.norm * x_size) / rows.slack
+            error = np.where(bound > 0, bound / np.maximum(x_size, goal.least_size), 0.0)
+        return error if (error <= np.minimum(goal.error, 1e-4) / 10).all() else None
 
     def _observe(self, columns: list[Convergence]) -> None:
         slowest = max(columns, key=lambda column: column.iterations)
@@ -150,7 +173,8 @@ class Accuracy(Corrector):
         if self._is_exact():
             return True
         has_levels = getattr(self._strategy.preconditioner, "coarsening", None) is not None
-        limit, notes = _SEALED_FROM_LEVELS if has_levels else _SEALED, self._asked.setup.notes
+        do_work = has_levels and self.spectrum.lowest >= _WORKING_LEVELS
+        limit, notes = _SEALED_FROM_LEVELS if do_work else _SEALED, self._asked.setup.notes
         if (key := f"open to {limit}") not in notes:
             notes[key] = self._is_open(limit)
         return bool(notes[key])
@@ -164,6 +188,8 @@ class Accuracy(Corrector):
                 return False
         if null is None and rows.ground < limit / 10:
             return False
+        if rows.is_even or (limit == _SEALED_FROM_LEVELS and rows.contrast < _MILD_CONTRAST):
+            return True
         return not has_sealed_region(A, limit, null.anchors if null else np.empty(0, int))
 
     def _with_complete_factor(self, found: Refined, b: Array, goal: Goal) -> Refined:

@@ -1,6 +1,7 @@
 """From A as it was given to the matrix that CG gets, and between their vectors."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from cccg._system.constraints import (
 )
 from cccg._system.matrix import Matrix, admit
 from cccg._system.null_space import Modes
-from cccg._system.survey import HELD, Survey, survey
+from cccg._system.survey import BALANCED, HELD, Survey, survey
 from cccg._types import Array, Sparse
 from cccg.errors import InputError
 from cccg.solver.keywords import check_against
@@ -60,11 +61,12 @@ class Reduction:
         """Onto the space in which `matrix` is definite."""
         if self.null is None:
             return v
-        v = v.copy()
-        v[self.null.pinned] = 0
+        if self.null.pinned.size:
+            v = v.copy()
+            v[self.null.pinned] = 0
         return null_space.without(self._free_basis, v) if self._free_basis.shape[1] else v
 
-    @property
+    @cached_property
     def _free_basis(self) -> Sparse:
         assert self.null is not None
         Z, pinned = self.null.basis, self.null.pinned
@@ -102,9 +104,16 @@ def _mended(A: Matrix, is_rough: Array, pinned: Array) -> Matrix:
     return admit(taken_out(sp.csr_array(matrix), pinned))
 
 
-def _null_space(setup: Setup, empty: Array, precision: float) -> tuple[NullSpace | None, Matrix]:
+def _null_space(
+    setup: Setup, rows: Survey, empty: Array, precision: float
+) -> tuple[NullSpace | None, Matrix]:
     A, given = setup.matrix, setup.asked.null_space
+    is_told = given is not None or setup.asked.has_modes or empty.size
+    if not A.n or not (is_told or rows.may_float):
+        return None, A
     pieces = null_space.components_of(A)
+    if not is_told and np.bincount(pieces.of[rows.kinds != BALANCED], minlength=pieces.count).all():
+        return None, A
     modes = constants = null_space.constant_modes(A, pieces, precision)
     B, is_partial = _candidates(setup, constants)
     if B is not None and B.any():
@@ -144,12 +153,11 @@ def reduce(
     if rows.counts[HELD] and asked.eta == "auto" and asked.preconditioner is None:
         admitted = without_penalties(admitted, rows)
         rows = survey(admitted.matrix)
-    setup, given, null = Setup(admitted.matrix, asked, clock), admitted.given, None
+    setup, given = Setup(admitted.matrix, asked, clock), admitted.given
     constraints = find_constraints(admitted, rows)
-    if A.shape[0] and (rows.may_float or admitted.empty.size or null_was_given or asked.has_modes):
-        precision = float(np.finfo(A.dtype).eps) if A.dtype.kind in "fc" else 0.0
-        null, setup.matrix = _null_space(setup, admitted.empty, precision)
-        if setup.matrix is not admitted.matrix and given is None:
-            given = admitted.matrix.to_scipy()
+    precision = float(np.finfo(A.dtype).eps) if A.dtype.kind in "fc" else 0.0
+    null, setup.matrix = _null_space(setup, rows, admitted.empty, precision)
+    if setup.matrix is not admitted.matrix and given is None:
+        given = admitted.matrix.to_scipy()
     found = Reduction(setup.matrix, rows, given, admitted.infinite, constraints, null)
     return replace(found, null_was_given=null_was_given), setup

@@ -36,7 +36,8 @@ def judge_as_given(
         r = systems.b - A @ x
         r[reduction.infinite] = 0
         sizes, b_norms = systems.norms(r), references(reduced)[0]
-        products = (abs(A) @ np.ones(len(x))).max() * systems.norms(x)
+        norm = reduction.rows.norm if reduction.given is None else abs(A).sum(axis=1).max()
+        products = norm * systems.norms(x)
     for k, column in enumerate(columns):
         is_met = bool(sizes[k] <= max(test.rtol * b_norms[k], test.atol))
         if not test.preconditioned:

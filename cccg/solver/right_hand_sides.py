@@ -32,9 +32,11 @@ class Systems(NamedTuple):
 
     def norms(self, columns: Array) -> Array:
         """Without overflow. The two parts of a complex column share one."""
-        unit = abs(columns).max(axis=0, initial=1e-300)
-        scaled = abs(columns) / unit
-        sizes = unit * np.sqrt(np.einsum("ik,ik->k", scaled, scaled))
+        with np.errstate(all="ignore"):
+            sizes = np.sqrt(np.einsum("ik,ik->k", columns.conj(), columns).real)
+        if not ((sizes > 1e-140) & (sizes < 1e140)).all():
+            unit = abs(columns).max(axis=0, initial=1e-300)
+            sizes = unit * np.sqrt(((abs(columns) / unit) ** 2).sum(axis=0))
         return np.repeat(np.hypot(sizes[::2], sizes[1::2]), 2) if self.split else sizes
 
 
@@ -90,7 +92,7 @@ def reduce_systems(reduction: Reduction, given: Systems, rtol: float) -> Reduced
         outside, gross = given.norms(net), abs(null.basis).T @ abs(b)
         excess = given.norms(np.where(net > _QUADRATURE * gross, net, 0))
         is_inconsistent = excess > max(rtol, _ROUNDING) * size
-        b = reduction.project(without(null.basis, b))
+        b = reduction.project(without(null.basis, b))  # Twice leaves no rounding there.
         b[:, given.norms(b) <= _ROUNDING * size] = 0
         x0 = None if x0 is None else reduction.project(x0)
     return Reduced(reduction, given, b, x0, fixed_size, outside, is_inconsistent)
