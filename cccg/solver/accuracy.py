@@ -14,7 +14,6 @@ from cccg._cg.residual import norms, true_residual
 from cccg._cg.ritz import extreme_ritz_values
 from cccg._cg.stopping import (
     CONVERGED,
-    EPSILON,
     INCONSISTENT,
     ITERATION_LIMIT,
     STAGNATED,
@@ -25,18 +24,12 @@ from cccg._cg.stopping import (
 )
 from cccg._strategy.auto import AutoStrategy
 from cccg._strategy.driver import Strategy
-from cccg._strategy.evidence import examine
 from cccg._strategy.last_resort import LastResort
-from cccg._system.sealed import has_sealed_region
-from cccg._system.survey import CROWDED, OVERDRAWN
 from cccg._types import Array
-from cccg.factor.cholesky import Cholesky
+from cccg.solver.guarantees import bound_by_dominance, hides_nothing, is_exact
 from cccg.solver.reduction import Reduction
 
-_SEALED, _SEALED_FROM_LEVELS = 1e-3, 1e-9
-"""A region with less energy for its volume may hide from one level, or from several."""
-_WORKING_LEVELS, _MILD_CONTRAST = 0.03, 1e6
-"""Levels with no Ritz value below this follow the regions, and miss none at such a contrast."""
+_USUAL_GOAL = 1e-4
 _HOPEFUL = (CONVERGED, STAGNATED, INCONSISTENT)
 """A nearly singular matrix may have a good x whose residual is as large as b."""
 _PAST_REFINEMENT = 1e-3
@@ -94,7 +87,8 @@ class Accuracy(Corrector):
         x, b, r = cg.scaled_system()
         goal = self._goal(cg, least_size)
         is_wanted = bool((goal.error < np.inf).any())
-        if (error := self._by_dominance(x, b, r, goal)) is not None:
+        error = bound_by_dominance(self._reduction, x, r, goal.least_size)
+        if (error <= np.minimum(goal.error, _USUAL_GOAL) / 10).all():
             for column, each in zip(cg.columns, cg.joined(error), strict=False):
                 column.error = float(each)
             return
@@ -132,17 +126,6 @@ class Accuracy(Corrector):
                     goal.residual[k] = max(column.tolerance, floor)
         return goal._replace(least_size=cg.sizes_with(least_size))
 
-    def _by_dominance(self, x: Array, b: Array, r: Array, goal: Goal) -> Array | None:
-        """A bound that needs no spectrum, if A has one and it is small enough."""
-        rows = self._reduction.rows
-        if rows.slack <= 0 or self._reduction.null or not x.size:
-            return None
-        x_size, r_size = abs(x).max(axis=0), abs(r).max(axis=0)
-        with np.errstate(all="ignore"):
-            bound = (r_size + 4 * EPSILON * rows.norm * x_size) / rows.slack
-            error = np.where(bound > 0, bound / np.maximum(x_size, goal.least_size), 0.0)
-        return error if (error <= np.minimum(goal.error, 1e-4) / 10).all() else None
-
     def _observe(self, columns: list[Convergence]) -> None:
         slowest = max(columns, key=lambda column: column.iterations)
         self.spectrum.observe(_lowest_ritz_value(slowest), min(c.curvature for c in columns))
@@ -156,44 +139,20 @@ class Accuracy(Corrector):
             return
         fall = max(column.history[0][0] / max(column.residual, 1e-300) for column in columns)
         has_looked = self.spectrum.lowest < math.inf and (fall >= TELLING_FALL or not is_warm)
-        self.spectrum.is_sure = self._is_exact() or (has_looked and self._hides_nothing())
+        self.spectrum.is_sure = is_exact(self._strategy) or (has_looked and self._hides_nothing())
         if may_probe and not self.spectrum.is_sure:
             probe(self)
             self._strategy.preconditioner.probed = replace(self.spectrum)
 
-    def _is_exact(self) -> bool:
-        M = self._strategy.preconditioner
-        if not isinstance(M, Cholesky) or self._strategy.setup.asked.preconditioner is not None:
-            return False
-        F = M.factor
-        return F._is_complete and not F.shift and not {"drop_tol", "storage"} & F.refinements.keys()
-
     def _hides_nothing(self) -> bool:
-        """Whether the entries of A rule out an isolated small eigenvalue of M⁻¹A."""
-        if self._is_exact():
-            return True
-        has_levels = getattr(self._strategy.preconditioner, "coarsening", None) is not None
-        do_work = has_levels and self.spectrum.lowest >= _WORKING_LEVELS
-        limit, notes = _SEALED_FROM_LEVELS if do_work else _SEALED, self._asked.setup.notes
-        if (key := f"open to {limit}") not in notes:
-            notes[key] = self._is_open(limit)
-        return bool(notes[key])
-
-    def _is_open(self, limit: float) -> bool:
-        """Floods look for regions of constant x. Those are the low modes only in natural units."""
-        A, rows, null = self._matrix, self._reduction.rows, self._reduction.null
-        if odd := rows.counts[OVERDRAWN] + rows.counts[CROWDED]:
-            seen = examine(A)
-            if not seen.is_mesh or seen.negative > 0.999 or odd > 0.2 * A.n:
-                return False
-        if null is None and rows.ground < limit / 10:
-            return False
-        if rows.is_even or (limit == _SEALED_FROM_LEVELS and rows.contrast < _MILD_CONTRAST):
-            return True
-        return not has_sealed_region(A, limit, null.anchors if null else np.empty(0, int))
+        notes, lowest = self._asked.setup.notes, self.spectrum.lowest
+        return hides_nothing(self._strategy, self._reduction, lowest, notes)
 
     def _with_complete_factor(self, found: Refined, b: Array, goal: Goal) -> Refined:
-        if self._is_exact() and not (found.error > np.maximum(goal.error, _PAST_REFINEMENT)).any():
+        if (
+            is_exact(self._strategy)
+            and not (found.error > np.maximum(goal.error, _PAST_REFINEMENT)).any()
+        ):
             return found
         last = self._strategy if isinstance(self._strategy, LastResort) else LastResort(self._asked)
         if not last.take_complete_factor(self._cg.iterations):
@@ -201,7 +160,9 @@ class Accuracy(Corrector):
         self._strategy = last
         self._learn_spectrum(self._cg.columns, is_warm=False, may_probe=True)
         x = found.x
-        if self._is_exact():  # Where nothing vouches for x, a direct solver's is the better guess.
+        if is_exact(
+            self._strategy
+        ):  # Where nothing vouches for x, a direct solver's is the better guess.
             direct = self.precondition(b)
             is_met = norms(self.residual(direct, b)) <= goal.residual
             x = np.where(is_met & (found.error >= 1), self.project(direct), x)

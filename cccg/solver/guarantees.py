@@ -1,0 +1,64 @@
+"""What the entries of A say of the error, so that no probe need be solved."""
+
+import numpy as np
+
+from cccg._cg.stopping import EPSILON
+from cccg._strategy.driver import Strategy
+from cccg._strategy.evidence import examine
+from cccg._system.sealed import has_sealed_region
+from cccg._system.survey import CROWDED, OVERDRAWN
+from cccg._types import Array
+from cccg.factor.cholesky import Cholesky
+from cccg.solver.reduction import Reduction
+
+_SEALED, _SEALED_FROM_LEVELS = 1e-3, 1e-9
+"""A region with less energy for its volume may hide from one level, or from several."""
+_WORKING_LEVELS, _MILD_CONTRAST = 0.03, 1e6
+"""Levels with no Ritz value below this follow the regions, and miss none at such a contrast."""
+
+
+def bound_by_dominance(reduction: Reduction, x: Array, r: Array, least_size: Array) -> Array:
+    """Of the relative error of each column. It is infinite unless the diagonal dominates."""
+    rows = reduction.rows
+    if rows.slack <= 0 or reduction.null or not x.size:
+        return np.full(x.shape[1], np.inf)
+    x_size, r_size = abs(x).max(axis=0), abs(r).max(axis=0)
+    with np.errstate(all="ignore"):
+        bound = (r_size + 4 * EPSILON * rows.norm * x_size) / rows.slack
+        return np.where(bound > 0, bound / np.maximum(x_size, least_size), 0.0)
+
+
+def is_exact(strategy: Strategy) -> bool:
+    """Whether M is A, but for rounding."""
+    M = strategy.preconditioner
+    if not isinstance(M, Cholesky) or strategy.setup.asked.preconditioner is not None:
+        return False
+    F = M.factor
+    return F._is_complete and not F.shift and not {"drop_tol", "storage"} & F.refinements.keys()
+
+
+def _is_open(reduction: Reduction, limit: float) -> bool:
+    """Floods look for regions of constant x. Those are the low modes only in natural units."""
+    A, rows, null = reduction.matrix, reduction.rows, reduction.null
+    if odd := rows.counts[OVERDRAWN] + rows.counts[CROWDED]:
+        seen = examine(A)
+        if not seen.is_mesh or seen.negative > 0.999 or odd > 0.2 * A.n:
+            return False
+    if null is None and rows.ground < limit / 10:
+        return False
+    if rows.is_even or (limit == _SEALED_FROM_LEVELS and rows.contrast < _MILD_CONTRAST):
+        return True
+    return not has_sealed_region(A, limit, null.anchors if null else np.empty(0, int))
+
+
+def hides_nothing(
+    strategy: Strategy, reduction: Reduction, lowest: float, notes: dict[str, float]
+) -> bool:
+    """Whether M⁻¹A can have no isolated eigenvalue far below the `lowest` Ritz value."""
+    if is_exact(strategy):
+        return True
+    has_levels = getattr(strategy.preconditioner, "coarsening", None) is not None
+    limit = _SEALED_FROM_LEVELS if has_levels and lowest >= _WORKING_LEVELS else _SEALED
+    if (key := f"open to {limit}") not in notes:
+        notes[key] = _is_open(reduction, limit)
+    return bool(notes[key])
