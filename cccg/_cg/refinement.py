@@ -17,7 +17,7 @@ _UNSEEN = 0.005
 """The share of its usual size below which a mode's part of the probe may go unnoticed."""
 _MOST_ROUNDS = 8
 _DEEPEST = 1e-12
-_MARGIN = 10.0
+MARGIN = 10.0
 """Corrections aim this far below the goal: a region that weighs little in the norm of CG may have
 lower eigenvalues than those seen."""
 _OVERSHOOT = 3.0
@@ -77,7 +77,7 @@ def refine(solver: Corrector, x: Array, b: Array, r: Array, goal: Goal) -> Refin
     (size, _, error), depth, ran_out = bound_error(solver, x, b, r), 0.1, False
     is_singular = not solver.spectrum.is_sure and is_flat(solver.spectrum.curvature)
     is_open = np.full(error.size, not is_singular)
-    aim = goal.error / _MARGIN
+    aim = goal.error / MARGIN
     for _ in range(_MOST_ROUNDS):
         is_open &= relative(error, size) > aim
         if ran_out or not is_open.any():

@@ -142,7 +142,7 @@ class AutoStrategy(RitzCheck):
         """The factor of a matrix that is singular within rounding magnifies the rounding in r.
         Scaling does not, so it may reach a tolerance that the factor cannot."""
         statuses, first = [column.status for column in stuck], cg.iterations
-        self.decisions.append(f"scaling alone: A is singular within rounding (step {first})")
+        self.remarks.append(f"scaling alone: A is singular within rounding (step {first})")
         cg.restart(self.setup.build(Plan(None, FactorOptions(-self.A.n))))
         last = first + int(RESCUE_BUDGET / costs.scaled_step(self.A))
         while not cg.finished and cg.iterations < last:

@@ -29,6 +29,8 @@ class Strategy:
         self.setup, self.preconditioner = setup, preconditioner
         self.refactorizations: list[Refactorization] = []
         self.decisions: list[str] = []
+        self.remarks: list[str] = []
+        """Decisions that leave the preconditioner as it is, and hold for one call."""
 
     def next_review(self, steps: int) -> int:
         """When to look again. Steps count from the latest restart."""

@@ -23,7 +23,7 @@ class LastResort(Strategy):
         keywords = replace(keywords, ordering="auto", refinements={}, max_memory=room)
         exact = replace(A, scales_exactly=not A.is_complex)
         super().__init__(Setup(exact, keywords, asked.setup.clock), M)
-        self.decisions, self._candidates = asked.decisions, Candidates(self.setup, None)
+        self.remarks, self._candidates = asked.remarks, Candidates(self.setup, None)
 
     def _is_final(self) -> bool:
         return self._is_given or bool(self.refactorizations)
@@ -48,4 +48,4 @@ class LastResort(Strategy):
         return bool(change)
 
     def announce(self, reason: str) -> None:
-        self.decisions.append(reason)
+        self.remarks.append(reason)

@@ -9,7 +9,7 @@ import numpy as np
 from cccg._cg.compensated import compensated_residual
 from cccg._cg.error import TELLING_FALL, Corrector, Spectrum
 from cccg._cg.iteration import ConjugateGradients, Monitor, Panel
-from cccg._cg.refinement import LEAST_PROBE_STEPS, Goal, Refined, probe, refine
+from cccg._cg.refinement import LEAST_PROBE_STEPS, MARGIN, Goal, Refined, probe, refine
 from cccg._cg.residual import norms, true_residual
 from cccg._cg.ritz import extreme_ritz_values
 from cccg._cg.stopping import (
@@ -85,34 +85,42 @@ class Accuracy(Corrector):
     ) -> None:
         """Give each column its error estimate, and its doubt if that stays too large."""
         x, b, r = cg.scaled_system()
-        goal = self._goal(cg, least_size)
-        is_wanted = bool((goal.error < np.inf).any())
-        error = bound_by_dominance(self._reduction, x, r, goal.least_size)
-        if (error <= np.minimum(goal.error, _USUAL_GOAL) / 10).all():
-            for column, each in zip(cg.columns, cg.joined(error), strict=False):
-                column.error = float(each)
-            return
-        self._cg, self._report = cg, report
-        if is_wanted and self._strategy is self._asked and type(self._asked) is not AutoStrategy:
-            self._strategy = LastResort(self._asked)
-        self._learn_spectrum(cg.columns, cg.is_warm, is_wanted)
-        found = refine(self, self.project(x), b, r, goal)
-        if (found.error > goal.error).any() and not found.ran_out:
-            found = self._with_complete_factor(found, b, goal)
+        goal, null = self._goal(cg, least_size), self._reduction.null
+        found = Refined(x, bound_by_dominance(self._reduction, x, r, goal.least_size), False)
+        if not (found.error <= np.minimum(goal.error, _USUAL_GOAL) / MARGIN).all():
+            self._cg, self._report = cg, report
+            found = self._refined(x, b, r, goal)
+            del self._cg
         if found.x is not x and not cg.take(found.x):
             found = found._replace(error=np.maximum(found.error, 1.0))
         doubt = doubt_of(self.spectrum.curvature, found.ran_out, self.spectrum.is_sure)
-        is_partial = bool(self._reduction.null and self._reduction.null.is_partial)
-        for column, error, most in zip(
-            cg.columns, cg.joined(found.error), goal.error, strict=False
-        ):
-            column.error = max(float(error), float(is_partial))
-            column.doubt = doubt if error > most else None
+        errors = np.maximum(cg.joined(found.error), float(bool(null and null.is_partial)))
+        for column, error, most in zip(cg.columns, errors.tolist(), goal.error, strict=False):
+            column.error, column.doubt = error, doubt if error > most else None
             if column.status == INCONSISTENT and most < np.inf and error < 1:
                 column.status = STAGNATED
-        del self._cg
+
+    def _refined(self, x: Array, b: Array, r: Array, goal: Goal) -> Refined:
+        """A Solver that had to call on the complete factor once probes its own the next time,
+        since only that result can be kept."""
+        notes, is_wanted = self._asked.setup.notes, bool((goal.error < np.inf).any())
+        if is_wanted and "taken over" not in notes:
+            self._allow_complete_factor()
+        self._learn_spectrum(self._cg.columns, self._cg.is_warm, is_wanted)
+        if is_wanted:
+            self._allow_complete_factor()
+        found = refine(self, self.project(x), b, r, goal)
+        if (found.error > goal.error).any() and not found.ran_out:
+            found = self._with_complete_factor(found, b, goal)
         if self._strategy.preconditioner is self._asked.preconditioner:
             self._strategy = self._asked  # The next panel may want to free that preconditioner.
+        else:
+            notes["taken over"] = True
+        return found
+
+    def _allow_complete_factor(self) -> None:
+        if self._strategy is self._asked and not isinstance(self._asked, AutoStrategy):
+            self._strategy = LastResort(self._asked)
 
     def _goal(self, cg: ConjugateGradients, least_size: Array) -> Goal:
         """Without its rotations, a floating solid has no one x to be near."""

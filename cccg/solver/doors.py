@@ -255,7 +255,7 @@ class Solver:
         if self._adaptive:
             self._adaptive.observe(strategy.preconditioner, result.history)
         if self._built is built:
-            self._built, self._decisions = strategy.preconditioner, result.decisions
+            self._built, self._decisions = strategy.preconditioner, tuple(strategy.decisions)
         return result
 
     def update(self, A: MatrixLike) -> None:

@@ -76,7 +76,7 @@ def result_of(strategy: Strategy, reduced: Reduced, x: Array, columns: list[Conv
         factor=factor_of(strategy.preconditioner.operator),
         preconditioner=strategy.preconditioner.operator,
         refactorizations=tuple(strategy.refactorizations),
-        decisions=tuple(strategy.decisions),
+        decisions=(*strategy.decisions, *strategy.remarks),
         fixed=reduction.constraints.fixed.copy() if reduction.constraints else None,
         _null_basis=reduction.null.basis if reduction.null else None,
         **_summary(columns),

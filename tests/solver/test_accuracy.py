@@ -89,6 +89,14 @@ def test_a_solver_judges_each_matrix_anew(eta):
         solver = pickle.loads(pickle.dumps(solver))
 
 
+def test_a_solver_does_not_factor_anew_for_every_guess():
+    A, b, x = troubles.slab(np.ones((140, 60)))
+    solver = cccg.Solver(A, eta=-b.size)
+    first, _, third = (solver.solve(b, x0=x) for _ in range(3))
+    assert "complete factor" in first.decisions[-1]
+    assert (third.decisions, third.timings.precondition) == ((), 0)
+
+
 def test_with_a_preconditioner_of_ones_own():
     jacobi = sp.diags_array(1 / LAYERS.A.diagonal())
     assert_right(LAYERS, cccg.solve(LAYERS.A, LAYERS.b, preconditioner=jacobi))
