@@ -26,7 +26,8 @@ def incomplete_options(seen: Evidence, systems: float, is_block: bool) -> Factor
         return FactorOptions(16, drop_tol=4e-3, storage="float32")
     # The best share to move is 1 − O(h), and a mesh in a local order is n/reach cells long.
     regular = seen.is_local and seen.is_dominant
-    relax = round(1 - min(max(1.5 * seen.reach / seen.n, 0.002), 0.05), 3) if regular else 0.97
+    kept = (0.6 if seen.is_uniform else 1.5) * seen.reach / seen.n
+    relax = round(1 - min(max(kept, 0.002), 0.05), 3) if regular else 0.97
     eta = (2 if regular else 4) + 4 * (systems >= MANY_SYSTEMS)
     return FactorOptions(eta, drop_tol=1e-3, relax=0.9 if is_block else relax, storage="float32")
 
