@@ -45,6 +45,7 @@ class ConjugateGradients:
         self._width, self.is_warm = panel.b.shape[1], panel.x0 is not None
         self._b = kernel_ready(padded(panel.b), M.matrix.values.dtype)
         self._unit: Array | None = None
+        self._members = 1
         b_norms = self._joined(norms(self._b))
         if not all(_SAFE_NORMS[0] < size < _SAFE_NORMS[1] for size in b_norms[: self._width]):
             exponents = np.frexp(self._joined(abs(self._b).max(axis=0, initial=0.0)))[1]
@@ -220,7 +221,7 @@ class ConjugateGradients:
         if self._unit is not None:
             # What is judged must be what is returned, even if that overflows or underflows.
             x[:] = self._as_returned(x)
-        r, matrix_norm, noise = true_residual(self._matrix, x, self._b)
+        r, matrix_norm, noise = true_residual(self._matrix, x, self._b, self._members)
         sizes, products = self._joined(norms(r)), self._joined(norms(x, matrix_norm))
         measures = self._measures(r, sizes)
         better = np.zeros(x.shape[1], bool)
@@ -240,7 +241,8 @@ class ConjugateGradients:
 
     def _start(self) -> Recurrence:
         M = self.preconditioner
-        recurrence = Recurrence(M.fused_step(self._threads) or PlainStep(M), self._r)
+        step = M.fused_step(self._threads) or PlainStep(M)
+        recurrence, self._members = Recurrence(step, self._r), step.shares.size - 1
         self._next_audit = math.inf if self._test.preconditioned else _FIRST_AUDIT
         watched = loop.RZ_TARGET if self._test.preconditioned else loop.RR_TARGET
         for k, column in self._unsettled():

@@ -7,6 +7,7 @@ import numpy as np
 from cccg._jit import fast_kernel, kernel
 from cccg._jit.hints import keep_rolled
 from cccg._jit.lanes import as_lanes, at, inner, put, real_zero, store, zero
+from cccg._jit.team import share_out
 from cccg._system.matrix import Matrix
 from cccg._types import Array
 
@@ -53,10 +54,16 @@ def _sum_squares(x: Array, factor: float, out: Array) -> None:
     store(out, 0, total)
 
 
-def true_residual(A: Matrix, x: Array, b: Array) -> Residual:
-    r, squares = np.empty_like(b), np.empty(b.shape[1])
-    norm = _subtract_product(A.ptr, A.idx, A.values, as_lanes(x), as_lanes(b), as_lanes(r), squares)
-    return Residual(r, norm, _UNIT_ROUNDOFF * np.sqrt(squares))
+def true_residual(A: Matrix, x: Array, b: Array, threads: int = 1) -> Residual:
+    r = np.empty_like(b)
+
+    def of_rows(first: int, end: int) -> tuple[float, Array]:
+        ptr, squares = A.ptr[first : end + 1], np.empty(b.shape[1])
+        given, out = as_lanes(b[first:end]), as_lanes(r[first:end])
+        return _subtract_product(ptr, A.idx, A.values, as_lanes(x), given, out, squares), squares
+
+    sizes, squares = zip(*share_out(of_rows, A.n, A.nnz, threads), strict=True)
+    return Residual(r, max(sizes), _UNIT_ROUNDOFF * np.sqrt(sum(squares)))
 
 
 def norms(block: Array, factor: float = 1.0) -> Array:

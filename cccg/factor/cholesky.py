@@ -12,6 +12,7 @@ import numpy as np
 from cccg._jit import fast_kernel, fast_step
 from cccg._jit.hints import keep_rolled, prefetch
 from cccg._jit.lanes import as_lanes, at, inner, put, real_zero, zero
+from cccg._jit.team import share_out
 from cccg._system.matrix import Matrix
 from cccg._system.passes import PP, PQ, RR, RZ, Member, Vectors, contribute, meet, move
 from cccg._system.preconditioner import Preconditioner, Step
@@ -134,8 +135,13 @@ class OrderedStep(Step):
         to_ordered(self.ordered.perm, self.ordered.matrix.scale, as_lanes(r), as_lanes(out))
 
     def leave(self, e: Array, x: Array) -> Array:
-        out = np.empty_like(x)
-        from_ordered(self.ordered.position, self.ordered.matrix.scale, *map(as_lanes, (e, x, out)))
+        out, position, scale = np.empty_like(x), self.ordered.position, self.ordered.matrix.scale
+
+        def fill(first: int, end: int) -> None:
+            rows = slice(first, end)
+            from_ordered(position[rows], scale[rows], *map(as_lanes, (e, x[rows], out[rows])))
+
+        share_out(fill, len(x), 2 * len(x), self.shares.size - 1)
         return out
 
 
