@@ -12,6 +12,7 @@ import numpy as np
 from cccg._graph.adjacency import Graph
 from cccg._jit import kernel, step
 from cccg._jit.hints import keep_rolled
+from cccg._jit.team import share_out
 from cccg._multilevel.groups import Groups
 from cccg._system.matrix import Matrix
 from cccg._system.product import Rows, rows_of
@@ -33,15 +34,23 @@ class Couplings(NamedTuple):
     """For each unknown."""
 
 
+class _Share(NamedTuple):
+    """Threads can share out nodes of one unknown, whose edges are the entries of their rows."""
+
+    first: int
+    end: int
+    slot: Array
+    """Where each neighbour's edge is. Such nodes need none."""
+
+
 @kernel
 def _couple(
-    A: Rows, scale: Array, mode: Array, signed: bool, nodes: Groups, out: Couplings, slot: Array
+    A: Rows, scale: Array, mode: Array, signed: bool, nodes: Groups, out: Couplings, share: _Share
 ) -> None:
-    ptr, adj = out.graph
-    size = 0
-    for v in range(out.strongest.size):
-        start = ptr[v] = size
-        excess = 0.0
+    (ptr, adj), slot = out.graph, share.slot
+    size = A.ptr[share.first] - share.first
+    for v in range(share.first, share.end):
+        start, excess = size, 0.0
         for member in range(nodes.ptr[v], nodes.ptr[v + 1]):
             i, whole = nodes.members[member], 0.0
             for p in range(A.ptr[i], A.ptr[i + 1]):
@@ -50,11 +59,15 @@ def _couple(
                 w, pull = nodes.of[j], A.values[p] * mode[i] * mode[j]
                 whole += abs(pull)
                 if w != v:
-                    if slot[w] < start:
-                        slot[w], adj[size], out.strength[size] = size, w, 0.0
-                        size += 1
                     scaled = A.values[p] * scale[i] * scale[j]
-                    out.strength[slot[w]] += scaled * scaled * (pull < 0 or not signed)
+                    strength = scaled * scaled * (pull < 0 or not signed)
+                    if slot.size and slot[w] >= start:
+                        out.strength[slot[w]] += strength
+                        continue
+                    if slot.size:
+                        slot[w] = size
+                    adj[size], out.strength[size] = w, strength
+                    size += 1
             own = A.diagonal[i] * mode[i] * mode[i]
             out.is_fixed[i] = whole < (1 + _FIXED) * own
             excess += 0.0 if out.is_fixed[i] else whole - (1 + _HELD) * own
@@ -63,17 +76,22 @@ def _couple(
             keep_rolled()
             strongest = max(strongest, out.strength[p])
         out.strongest[v] = strongest if size > start and excess > 0 else np.inf
-    ptr[out.strongest.size] = size
+        ptr[v + 1] = size
 
 
-def couple(A: Matrix, nodes: Groups, modes: Array) -> Couplings:
+def couple(A: Matrix, nodes: Groups, modes: Array, threads: int = 1) -> Couplings:
     signed = modes.shape[1] == 1
     mode = modes[:, 0].copy() if signed else np.sqrt(np.einsum("ij,ij->i", modes, modes))
     room = A.nnz - A.n
-    graph = Graph(np.empty(nodes.n + 1, np.int64), np.empty(room, np.int32))
+    graph = Graph(np.zeros(nodes.n + 1, np.int64), np.empty(room, np.int32))
     strength, strongest = np.empty(room, np.float32), np.empty(nodes.n, np.float32)
     out = Couplings(graph, strength, strongest, np.empty(A.n, np.int8))
-    _couple(rows_of(A), A.scale, mode, signed, nodes, out, np.full(nodes.n, NONE, np.int64))
+    scale, slot = A.scale, np.full(0 if nodes.are_single else nodes.n, NONE, np.int64)
+
+    def of_nodes(first: int, end: int) -> None:
+        _couple(rows_of(A), scale, mode, signed, nodes, out, _Share(first, end, slot))
+
+    share_out(of_nodes, nodes.n, 4 * A.nnz if nodes.are_single else 0, threads)
     size = graph.ptr[-1]
     return out._replace(graph=Graph(graph.ptr, graph.adj[:size]), strength=strength[:size])
 

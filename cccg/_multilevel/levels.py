@@ -110,7 +110,7 @@ def descend(
     A, nodes, by_node, P = symmetrized(A), plan.nodes.groups, plan.order, None
     modes, kept, count = starting_modes(A, plan.known, plan.learnt), iter(plan.aggregates), 1
     while count == 1 or (A.n > _SMALL if plan.levels is None else count < plan.levels):
-        c = couple(A, nodes, modes.B[:, : modes.known])
+        c = couple(A, nodes, modes.B[:, : modes.known], size)
         by_node = natural_or_rcm(c.graph) if by_node is None else by_node
         aggregates = next(kept, None) or aggregate(c, by_node)
         if count > 1 and not aggregates.n and A.n <= _SMALL:
