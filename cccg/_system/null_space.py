@@ -198,6 +198,8 @@ def pins(pieces: Pieces, V: Array) -> Array:
 
 def as_basis(pieces: Pieces, V: Array) -> Sparse:
     """A column for each piece of each column that is not zero."""
+    if pieces.count == V.shape[1] == 1 and V.any():
+        return sp.csc_array((V[:, 0], np.arange(len(V), dtype=np.int32), [0, len(V)]), V.shape)
     rows, columns = np.nonzero(V)
     is_used = pieces.sum(abs(V)) > 0
     numbers = (np.cumsum(is_used) - 1).reshape(is_used.shape)[pieces.of[rows], columns]
@@ -206,4 +208,7 @@ def as_basis(pieces: Pieces, V: Array) -> Sparse:
 
 def without(Z: Sparse, v: Array) -> Array:
     """v less its part in the span of the orthonormal Z."""
-    return v - Z @ (Z.T.conj(copy=False) @ v)
+    if Z.nnz < Z.shape[0] * Z.shape[1]:
+        return v - Z @ (Z.T.conj(copy=False) @ v)
+    rows = Z.data.reshape(Z.shape[::-1])  # BLAS is avoided: its threads spin afterwards.
+    return v - np.einsum("ji,jk->ik", rows, np.einsum("ji,ik->jk", rows.conj(), v))
