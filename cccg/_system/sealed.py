@@ -11,6 +11,7 @@ import numpy as np
 
 from cccg._jit import kernel, step
 from cccg._jit.hints import keep_rolled
+from cccg._jit.team import share_out
 from cccg._system.matrix import Matrix
 from cccg._system.product import Rows, rows_of
 from cccg._system.survey import pull
@@ -67,8 +68,8 @@ def _is_sealed(A: Rows, flood: _Flood, seed: int, level: float, limit: float) ->
 
 
 @kernel
-def _any_sealed(A: Rows, flood: _Flood, limit: float) -> bool:
-    for seed in range(A.diagonal.size):
+def _any_sealed(A: Rows, flood: _Flood, limit: float, first: int, end: int) -> bool:
+    for seed in range(first, end):
         largest = escape = 0.0
         for p in range(A.ptr[seed], A.ptr[seed + 1]):
             keep_rolled()
@@ -80,9 +81,13 @@ def _any_sealed(A: Rows, flood: _Flood, limit: float) -> bool:
     return False
 
 
-def has_sealed_region(A: Matrix, limit: float, anchors: Array) -> bool:
+def has_sealed_region(A: Matrix, limit: float, anchors: Array, threads: int) -> bool:
     """Whether one has less energy than `limit` times its volume. The anchors count as ground."""
     is_anchor = np.zeros(A.n, np.int8)
     is_anchor[anchors] = 1
-    flood = _Flood(A.diagonal.view(np.int64), is_anchor, *np.zeros((2, A.n), np.int32))
-    return _any_sealed(rows_of(A), flood, limit)
+
+    def from_seeds(first: int, end: int) -> bool:
+        flood = _Flood(A.diagonal.view(np.int64), is_anchor, *np.zeros((2, A.n), np.int32))
+        return _any_sealed(rows_of(A), flood, limit, first, end)
+
+    return any(share_out(from_seeds, A.n, 3 * A.nnz, threads))

@@ -37,7 +37,7 @@ def is_exact(strategy: Strategy) -> bool:
     return F._is_complete and not F.shift and not {"drop_tol", "storage"} & F.refinements.keys()
 
 
-def _is_open(reduction: Reduction, limit: float) -> bool:
+def _is_open(reduction: Reduction, limit: float, threads: int) -> bool:
     """Floods look for regions of constant x. Those are the low modes only in natural units."""
     A, rows, null = reduction.matrix, reduction.rows, reduction.null
     if odd := rows.counts[OVERDRAWN] + rows.counts[CROWDED]:
@@ -48,7 +48,7 @@ def _is_open(reduction: Reduction, limit: float) -> bool:
         return False
     if rows.is_even or (limit == _SEALED_FROM_LEVELS and rows.contrast < _MILD_CONTRAST):
         return True
-    return not has_sealed_region(A, limit, null.anchors if null else np.empty(0, int))
+    return not has_sealed_region(A, limit, null.anchors if null else np.empty(0, int), threads)
 
 
 def hides_nothing(
@@ -60,5 +60,5 @@ def hides_nothing(
     has_levels = getattr(strategy.preconditioner, "coarsening", None) is not None
     limit = _SEALED_FROM_LEVELS if has_levels and lowest >= _WORKING_LEVELS else _SEALED
     if (key := f"open to {limit}") not in notes:
-        notes[key] = _is_open(reduction, limit)
+        notes[key] = _is_open(reduction, limit, strategy.setup.asked.threads)
     return bool(notes[key])
