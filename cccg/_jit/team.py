@@ -21,6 +21,7 @@ from cccg._jit.lanes import address
 from cccg._types import Array
 
 _Outcome = TypeVar("_Outcome")
+_Other = TypeVar("_Other")
 _LINE = 16
 _ABORTED = 0
 _SPINS_BEFORE_YIELD = 2000
@@ -95,6 +96,21 @@ def share_out(
 
     run_team(size, member)
     return outcomes
+
+
+def side_by_side(
+    first: Callable[[], _Outcome], second: Callable[[], _Other], work: float, threads: int
+) -> tuple[_Outcome, _Other]:
+    """Two serial tasks, at once if their work repays a thread."""
+    outcomes: list[Any] = [None, None]
+    size = 2 if threads > 1 and work >= 2 * _LEAST_PIECE else 1
+
+    def member(rank: int, signals: Array) -> None:
+        for k in range(rank, 2, size):
+            outcomes[k] = (first, second)[k]()
+
+    run_team(size, member)
+    return outcomes[0], outcomes[1]
 
 
 def abort(signals: Array) -> None:

@@ -2,10 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from cccg._graph.adjacency import Graph, graph_of_pattern
+from cccg._jit.team import side_by_side
 from cccg._multilevel.aggregates import aggregate
 from cccg._multilevel.bases import coarse_modes, local_bases
 from cccg._multilevel.coarsening import Coarsening
@@ -87,6 +90,17 @@ def _banded(A: Matrix, nodes: Groups, graph: Graph, by_node: Array, size: int) -
     return OrderedMatrix(A, name, members_in_order(nodes, perm), parts)
 
 
+def _aggregates(kept: Groups | None, c: Couplings, by_node: Array) -> Groups:
+    return kept or aggregate(c, by_node)
+
+
+def _with_triangle(given: OrderedMatrix | None, *how: Any) -> OrderedMatrix:
+    """The smoother will need that, and a core is idle now."""
+    ordered = given or _banded(*how)
+    _ = ordered.triangle, ordered.diagonal
+    return ordered
+
+
 def _prolongator(
     A: Matrix, nodes: Groups, c: Couplings, aggregates: Groups, modes: Modes, size: int
 ) -> tuple[Prolongator, Modes]:
@@ -112,10 +126,14 @@ def descend(
     while count == 1 or (A.n > _SMALL if plan.levels is None else count < plan.levels):
         c = couple(A, nodes, modes.B[:, : modes.known], size)
         by_node = natural_or_rcm(c.graph) if by_node is None else by_node
-        aggregates = next(kept, None) or aggregate(c, by_node)
+        aggregates, ordered = side_by_side(
+            partial(_aggregates, next(kept, None), c, by_node),
+            partial(_with_triangle, ordered, A, nodes, c.graph, by_node, size),
+            4 * A.nnz,
+            size,
+        )
         if count > 1 and not aggregates.n and A.n <= _SMALL:
             break
-        ordered = ordered or _banded(A, nodes, c.graph, by_node, size)
         options = replace(options, parts=max(ordered.parts.size - 1, 1))
         yield (level := Level(ordered, options, modes, aggregates if aggregates.n else None, P))
         if not aggregates.n:
