@@ -88,7 +88,7 @@ def reduce_systems(reduction: Reduction, given: Systems, rtol: float) -> Reduced
         fixed_size = abs(constraints.prescribed(b)).max(axis=0)
         b, x0 = constraints.lift(b), None if x0 is None else constraints.start(x0, b)
     if null := reduction.null:
-        net, size = abs(null.basis.T.conj() @ b), given.norms(b)
+        net, size = abs(null.basis.T.conj(copy=False) @ b), given.norms(b)
         outside, gross = given.norms(net), abs(null.basis).T @ abs(b)
         excess = given.norms(np.where(net > _QUADRATURE * gross, net, 0))
         is_inconsistent = excess > max(rtol, _ROUNDING) * size
