@@ -100,4 +100,5 @@ def refine(solver: Corrector, x: Array, b: Array, r: Array, goal: Goal) -> Refin
             depth *= 1e-4
             is_open &= has_halved | ((of_d.error > of_d.x) & (rtol > _DEEPEST))
     least = np.where(error > 0, EPSILON if solver.spectrum.is_sure else 1.0, 0.0)
-    return Refined(x, np.maximum(relative(error, size), least), ran_out)
+    error = np.maximum(relative(error, size), least)
+    return Refined(x, np.where(error < 1 / EPSILON, error, np.inf), ran_out)

@@ -45,7 +45,8 @@ def is_flat(curvature: float) -> bool:
 
 
 def error_tolerance(rtol: float) -> float:
-    return math.sqrt(max(rtol, EPSILON))
+    """One that x = 0 meets asks nothing of the error."""
+    return math.sqrt(max(rtol, EPSILON)) if rtol < 1 else math.inf
 
 
 def doubt_of(curvature: float, ran_out: bool, is_sure: bool) -> str:

@@ -134,6 +134,7 @@ def test_the_error_asked_for_follows_rtol():
     A = diffusion(np.ones((16, 16, 16)))
     for rtol in (1e-2, 1e-6, 1e-12):
         assert cccg.solve(A, np.ones(16**3), rtol=rtol).error_estimate <= rtol**0.5
+    assert cccg.solve(A, np.full(16**3, 1e-12), atol=1e-9).iterations == 0
 
 
 @pytest.mark.parametrize("n", [4000, 10000])
