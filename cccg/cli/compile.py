@@ -21,11 +21,20 @@ _FILES = (
 )
 
 
+def _check_and_correct(A: Any, b: Any) -> None:
+    """One part floats, and another hangs on a ground so weak that the first x misses it."""
+    import scipy.sparse as sp
+
+    floating = A - sp.diags_array(A.sum(axis=1))
+    parts = sp.block_diag([A, floating, 1e-6 * floating + 1e-15 * A])
+    cccg.solve(parts, np.vstack([b, 0 * b, 1e-15 * b]), eta=0)
+
+
 def _solve(dtype: type, columns: int) -> None:
     A, b = cccg.gallery.poisson((9, 9)).astype(dtype), np.ones((81, columns))
     for keywords in ({"eta": -81}, {"preconditioner": np.eye(81)}, {}):
         cccg.solve(A, b, **keywords)
-    cccg.solve(A, b, eta=0, x0=cccg.solve(A, b).x)  # Such a guess calls for a probe.
+    _check_and_correct(A, b)
     for storage, extra, ordering in itertools.product(
         ("float32", "float64"), (0, 1), ("natural", "amd")
     ):
