@@ -15,8 +15,8 @@ class Entrant(NamedTuple):
     prepare: Callable[..., in_process.Timed]
     ranks: int = 0
     """Of MPI; 0 for a plain process."""
-    patience: float = 1.5
-    """A peer is stopped once it has taken this many times as long as the fastest so far."""
+    timeout: float = 0.0
+    """The least time that it is allowed, in seconds, so that its memory is known."""
 
 
 _boomeramg = partial(
@@ -38,12 +38,12 @@ _icc = partial(petsc_cg, pc_type="bjacobi", sub_pc_type="icc")
 ENTRANTS = [
     Entrant(OURS, partial(in_process.ours, coordinates=True)),
     Entrant(OURS_ALONE, in_process.ours),
+    Entrant("PARDISO", in_process.pardiso, timeout=15),
     Entrant("GAMG", _gamg, 2),
     Entrant("GAMG", partial(_gamg, pc_gamg_threshold=0.01), 2),
     Entrant("BoomerAMG", partial(_lean_boomeramg, pc_hypre_boomeramg_agg_nl=1), 2),
     Entrant("BoomerAMG", partial(_boomeramg, pc_hypre_boomeramg_strong_threshold=0.5), 2),
     Entrant("BoomerAMG", _lean_boomeramg, 2),
-    Entrant("PARDISO", in_process.pardiso, patience=5),
     Entrant("CHOLMOD", in_process.cholmod),
     Entrant("ICC", _icc, 2),
     Entrant("ICC", partial(_icc, sub_pc_factor_mat_ordering_type="rcm"), 2),

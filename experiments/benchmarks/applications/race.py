@@ -13,9 +13,9 @@ from experiments.benchmarks.applications.entrants import ENTRANTS, OURS, OURS_AL
 from experiments.benchmarks.applications.system import System, load_system, names_in
 from experiments.common import geometric_mean, show
 
-RTOL, TIMEOUT = 1e-8, 60.0
-_CONTENDER, _ROUNDS = 1.3, 5
-"""We, and peers this near the fastest, run this often in all, and keep our best times."""
+RTOL, TIMEOUT, _FIRST_TIMEOUT = 1e-8, 60.0, 3.75
+_CONTENDER, _ROUNDS = 1.3, 3
+"""We, and peers this near the fastest, then run this often, and keep our best times."""
 _DRIFT = 10.0
 """Peers stop on a recurred residual, which near the floor is this much below the true one."""
 
@@ -26,25 +26,36 @@ def _tolerance(system: System) -> float:
         return max(RTOL, system.rounding_floor(cccg.solve(system.A, system.b, rtol=1e-6).x))
 
 
+def _fastest_peer(best: list[Attempt]) -> float:
+    return min(a.seconds for a, e in zip(best, ENTRANTS, strict=True) if e.solver in PEERS)
+
+
 def _race(system: System, folder: Path, name: str, petsc_python: str) -> dict[str, Attempt]:
-    rtol, best = _tolerance(system), [Attempt()] * len(ENTRANTS)
-    for turn in range(_ROUNDS):
-        for k, entrant in enumerate(ENTRANTS):
-            is_peer = entrant.solver in PEERS
-            fastest = min(
-                a.seconds for a, e in zip(best, ENTRANTS, strict=True) if e.solver in PEERS
-            )
-            if turn and is_peer and not best[k].seconds <= _CONTENDER * fastest:
-                continue
-            if entrant.solver == OURS_ALONE and system.coordinates is None:
-                best[k] = best[0]
-                continue
-            timeout = min(TIMEOUT, 1 + entrant.patience * fastest) if is_peer else TIMEOUT
-            new = attempt(k, folder, name, rtol, timeout, petsc_python)
-            if not new.failure and not system.residual(new.x) <= (_DRIFT if is_peer else 1) * rtol:
-                new = Attempt(failure="no convergence")
-            print(name, entrant.solver, new.failure or f"{new.seconds:.2f} s", file=sys.stderr)
-            best[k] = min(new, best[k], key=lambda each: each.seconds)
+    """The time allowed is doubled until some peer finishes in it."""
+    rtol, best, allowed = _tolerance(system), [Attempt()] * len(ENTRANTS), _FIRST_TIMEOUT
+
+    def enter(k: int, timeout: float) -> None:
+        solver, new = ENTRANTS[k].solver, attempt(k, folder, name, rtol, timeout, petsc_python)
+        if not new.failure and not system.residual(new.x) <= rtol * _DRIFT ** (solver in PEERS):
+            new = Attempt(failure="no convergence")
+        print(name, solver, new.failure or f"{new.seconds:.2f} s", file=sys.stderr)
+        best[k] = min(new, best[k], key=lambda each: each.seconds)
+
+    peers = [k for k, entrant in enumerate(ENTRANTS) if entrant.solver in PEERS]
+    while _fastest_peer(best) == np.inf and allowed <= TIMEOUT:
+        for k in peers:
+            fastest = _fastest_peer(best)
+            limit = allowed if fastest == np.inf else 1 + _CONTENDER * fastest
+            enter(k, max(limit, ENTRANTS[k].timeout))
+        allowed *= 2
+    for _ in range(_ROUNDS):
+        for k in range(1 if system.coordinates is None else 2):
+            enter(k, TIMEOUT)
+        for k in peers:
+            if best[k].seconds < _CONTENDER * _fastest_peer(best):
+                enter(k, TIMEOUT)
+    if system.coordinates is None:
+        best[1] = best[0]
     slowest_first = sorted(zip(ENTRANTS, best, strict=True), key=lambda pair: -pair[1].seconds)
     return {entrant.solver: outcome for entrant, outcome in slowest_first}
 
