@@ -3,7 +3,7 @@
 from typing import Any
 
 from cccg._check.options import integer
-from cccg._jit.team import default_threads
+from cccg._jit.cores import default_threads
 from cccg._multilevel.coarsening import Coarsening
 from cccg._multilevel.levels import cycle_team, descend, passing_bytes
 from cccg._strategy.choice import planned

@@ -5,6 +5,8 @@ import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
 
+from cccg._jit.cores import crowding
+
 matplotlib.use("Agg")
 settings.register_profile(
     "seeded",
@@ -21,6 +23,12 @@ settings.load_profile("seeded")
 def offline(monkeypatch, tmp_path_factory):
     monkeypatch.setenv("CCCG_OFFLINE", "1")
     monkeypatch.setenv("CCCG_CACHE", str(tmp_path_factory.getbasetemp() / "unused-cache"))
+
+
+@pytest.fixture(autouse=True)
+def whole_teams(monkeypatch):
+    """Tests that run side by side keep the cores busy, and no team would ever be formed."""
+    monkeypatch.setattr(crowding, "free_cores", lambda most: most)
 
 
 def _folder(variable):

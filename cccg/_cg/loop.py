@@ -1,6 +1,6 @@
 """The compiled loop of preconditioned conjugate gradients (Carmo 2005, Figures 2.7 and 3.1).
 
-Every member of the team runs this loop on its share of the rows. Each adds up the partial sums
+Every member of the team runs this loop on its shares of the rows. Each adds up the partial sums
 itself, in the same order, so all take the same branches without a leader. The columns of a panel
 advance together, and one that has finished is frozen by α = β = 0.
 """
@@ -11,7 +11,19 @@ import numpy as np
 
 from cccg._jit import fast_kernel, fast_step
 from cccg._jit.lanes import at, per_column, put, zero
-from cccg._system.passes import PP, PQ, RR, RZ, Member, Vectors, multiply, precondition, update
+from cccg._system.passes import (
+    PP,
+    PQ,
+    RR,
+    RZ,
+    Member,
+    Vectors,
+    multiply,
+    own_shares,
+    precondition,
+    rows_in,
+    update,
+)
 from cccg._types import Array
 
 # Rows of a member's state. The first four, of which RR and RZ are sums too, are those of the log.
@@ -30,8 +42,8 @@ _NEARLY_FLAT, _PATIENCE = 1e-14, 30
 @fast_step
 def _total(sums: Array, row: int, column: int) -> float:
     total = 0.0
-    for member in range(sums.shape[0]):
-        total += sums[member, row, column]
+    for share in range(sums.shape[0]):
+        total += sums[share, row, column]
     return total
 
 
@@ -99,9 +111,10 @@ def _save_previous(v: Vectors, state: Array, me: Member) -> None:
     """best ← x − αp in the columns where TAKE is 1 and KEEP is 0."""
     alpha, is_first = per_column(state[ALPHA], 0, v.r), state[SAVES, 0] == 0
     take, keep = per_column(state[TAKE], 0, v.r), per_column(state[KEEP], 0, v.r)
-    for i in range(me.first, me.end):
-        kept = zero(v.r) if is_first else keep * at(v.best, i)
-        put(v.best, i, kept + take * (at(v.x, i) - alpha * at(v.p, i)))
+    for share in own_shares(me):
+        for i in rows_in(me, share):
+            kept = zero(v.r) if is_first else keep * at(v.best, i)
+            put(v.best, i, kept + take * (at(v.x, i) - alpha * at(v.p, i)))
     state[SAVES, 0] += 1
 
 

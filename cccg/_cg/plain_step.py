@@ -6,7 +6,7 @@ import numpy as np
 
 from cccg._jit import fast_step
 from cccg._jit.lanes import at, inner, put, real_zero
-from cccg._system.passes import PP, RR, RZ, Member, Vectors, contribute, move
+from cccg._system.passes import PP, RR, RZ, Member, Vectors, contribute, move, own_shares, rows_in
 from cccg._system.preconditioner import Preconditioner, Step
 from cccg._system.product import Rows, multiply_rows, product_work, rows_of
 
@@ -16,28 +16,31 @@ class PlainPasses(NamedTuple):
 
     @fast_step
     def precondition(self, v: Vectors, me: Member) -> None:
-        rz = real_zero(v.r)
-        for i in range(me.end):
-            rz += inner(at(v.r, i), at(v.z, i))
-        contribute(me, RZ, rz)
+        for share in own_shares(me):
+            rz = real_zero(v.r)
+            for i in rows_in(me, share):
+                rz += inner(at(v.r, i), at(v.z, i))
+            contribute(me, share, RZ, rz)
 
     @fast_step
     def multiply(self, v: Vectors, beta: Any, me: Member) -> None:
-        pp = real_zero(v.r)
-        for i in range(me.end):
-            p = at(v.z, i) + beta * at(v.p, i)
-            put(v.p, i, p)
-            pp += inner(self.A.diagonal[i] * p, p)
-        contribute(me, PP, pp)
+        for share in own_shares(me):
+            pp = real_zero(v.r)
+            for i in rows_in(me, share):
+                p = at(v.z, i) + beta * at(v.p, i)
+                put(v.p, i, p)
+                pp += inner(self.A.diagonal[i] * p, p)
+            contribute(me, share, PP, pp)
         multiply_rows(self.A, v, me)
 
     @fast_step
     def update(self, v: Vectors, alpha: Any, me: Member) -> None:
-        rr = real_zero(v.r)
-        for i in range(me.end):
-            r = move(v, alpha, i)
-            rr += inner(r, r)
-        contribute(me, RR, rr)
+        for share in own_shares(me):
+            rr = real_zero(v.r)
+            for i in rows_in(me, share):
+                r = move(v, alpha, i)
+                rr += inner(r, r)
+            contribute(me, share, RR, rr)
 
 
 class PlainStep(Step):

@@ -6,7 +6,7 @@ import numpy as np
 
 from cccg._cg import loop
 from cccg._jit.lanes import as_lanes
-from cccg._jit.team import run_team
+from cccg._jit.team import Team, run_team
 from cccg._system.passes import Member, Vectors
 from cccg._system.preconditioner import Step
 from cccg._types import Array
@@ -59,12 +59,12 @@ class Recurrence:
         step, (size, _, width) = self._step, self._states.shape
         affordable = 1 + _WORK_BETWEEN_INTERRUPTS // (step.work * (1 + width // 3))
         count = step.prepare(self._v, min(most_steps, affordable, _MOST_STEPS_A_CALL))
-        log, shares, fresh = np.empty((count, 4, width)), step.shares.tolist(), self.steps == 0
+        log, fresh = np.empty((count, 4, width)), self.steps == 0
         self._states[1:] = self.state
 
-        def member(rank: int, signals: Array) -> int:
-            me = Member(rank, size, shares[rank], shares[rank + 1], signals, self._sums)
-            return loop.advance(step.passes, self._lanes, self._states[rank], log, me, fresh)
+        def member(team: Team) -> int:
+            me = Member(*team, step.shares, self._sums)
+            return loop.advance(step.passes, self._lanes, self._states[me.rank], log, me, fresh)
 
         taken = run_team(size, member)
         self._logs.append(log[:taken])

@@ -5,18 +5,19 @@ for one call and shares nothing with any other, so neither can happen. Its membe
 barriers, which cost a fraction of a microsecond and yield the core when they have to wait long.
 """
 
-import os
+import itertools
 import sys
 import threading
 import time
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 from numba.core import types
 from numba.extending import intrinsic
 
 from cccg._jit import step
+from cccg._jit.cores import crowding
 from cccg._jit.lanes import address
 from cccg._types import Array
 
@@ -25,37 +26,43 @@ _Other = TypeVar("_Other")
 _LINE = 16
 _ABORTED = 0
 _SPINS_BEFORE_YIELD = 2000
-_MOST_DEFAULT_THREADS = 4
-_LEAST_PIECE, _LONGEST_PIECE = 5e5, 2e8
+_LEAST_PIECE, _LONGEST_PIECE, _LONG_WORK = 5e5, 2e8, 4e7
+"""Nanoseconds."""
 _yield_core = types.ExternalFunction(
     "SwitchToThread" if sys.platform == "win32" else "sched_yield", types.int32()
 )
 
 
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+class Team(NamedTuple):
+    """As one member sees it."""
+
+    rank: int
+    size: int
+    signals: Array
 
 
-def default_threads() -> int:
-    """The usable cores, at most four, and at most OMP_NUM_THREADS where that is set."""
-    asked = os.environ.get("OMP_NUM_THREADS", "")
-    limit = int(asked) if asked.isdigit() and int(asked) > 0 else _MOST_DEFAULT_THREADS
-    return min(available_cores(), limit)
+def run_team(most: int, task: Callable[[Team], _Outcome], work: float = 0.0) -> _Outcome:
+    """Run the task on up to `most` threads, and return what rank 0 returns.
 
-
-def run_team(size: int, task: Callable[[int, Array], _Outcome]) -> _Outcome:
-    """Run ``task(rank, signals)`` for every rank below `size`; return what rank 0 returns.
-
-    If any member raises, or Ctrl-C arrives, all waits end at once and the error is raised here.
+    Busy cores make the team smaller, unless it has `work` for many turns on a core. If any member
+    raises, or Ctrl-C arrives, all waits end at once and the error is raised here.
     """
+    size = most if most == 1 or work > _LONG_WORK else crowding.free_cores(most)
     signals = np.zeros(_LINE * (size + 1), np.int64)
     if size == 1:
-        return task(0, signals)
+        return task(Team(0, 1, signals))
     errors: list[BaseException] = []
+    began, waits = time.perf_counter(), [0.0] * size
+
+    def timed(rank: int) -> _Outcome:
+        used = time.thread_time()
+        outcome = task(Team(rank, size, signals))
+        waits[rank] = time.perf_counter() - began - (time.thread_time() - used)
+        return outcome
 
     def member(rank: int) -> None:
         try:
-            task(rank, signals)
+            timed(rank)
         except BaseException as error:
             errors.append(error)
             abort(signals)
@@ -64,7 +71,7 @@ def run_team(size: int, task: Callable[[int, Array], _Outcome]) -> _Outcome:
     try:
         for thread in others:
             thread.start()
-        outcome = task(0, signals)
+        outcome = timed(0)
         for thread in others:
             thread.join()
     except BaseException:
@@ -75,42 +82,48 @@ def run_team(size: int, task: Callable[[int, Array], _Outcome]) -> _Outcome:
         raise
     if errors:
         raise errors[0]
+    crowding.record(time.perf_counter() - began, max(waits))
     return outcome
+
+
+def run_each(
+    task: Callable[[int], _Outcome], count: int, work: float, threads: int
+) -> list[_Outcome]:
+    """``[task(k) for k in range(count)]``, on as many threads as the work repays.
+
+    `work` is that of all tasks, in about nanoseconds. Ctrl-C is seen between them.
+    """
+    outcomes: list[Any] = [None] * count
+    tickets = itertools.count()
+
+    def member(team: Team) -> None:
+        while not is_aborted(team.signals) and (k := next(tickets)) < count:
+            outcomes[k] = task(k)
+
+    run_team(min(_repaid(work, threads), count), member, work)
+    return outcomes
 
 
 def share_out(
     task: Callable[[int, int], _Outcome], count: int, work: float, threads: int
 ) -> list[_Outcome]:
-    """Run ``task(first, end)`` on pieces of ``range(count)``, and list what it returns, in order.
-
-    `work` is that of all pieces, in about nanoseconds. Ctrl-C is seen between them.
-    """
-    size = max(1, min(threads, int(work / _LEAST_PIECE)))
+    """Run ``task(first, end)`` on pieces of ``range(count)``, as `run_each` does."""
+    size = _repaid(work, threads)
     pieces = size * (1 + int(work / (size * _LONGEST_PIECE)))
-    outcomes: list[Any] = [None] * pieces
-
-    def member(rank: int, signals: Array) -> None:
-        for piece in range(rank, pieces, size):
-            if not is_aborted(signals):
-                outcomes[piece] = task(count * piece // pieces, count * (piece + 1) // pieces)
-
-    run_team(size, member)
-    return outcomes
+    return run_each(
+        lambda k: task(count * k // pieces, count * (k + 1) // pieces), pieces, work, size
+    )
 
 
 def side_by_side(
     first: Callable[[], _Outcome], second: Callable[[], _Other], work: float, threads: int
 ) -> tuple[_Outcome, _Other]:
-    """Two serial tasks, at once if their work repays a thread."""
-    outcomes: list[Any] = [None, None]
-    size = 2 if threads > 1 and work >= 2 * _LEAST_PIECE else 1
+    one, other = run_each(lambda k: (first, second)[k](), 2, work, threads)
+    return cast(_Outcome, one), cast(_Other, other)
 
-    def member(rank: int, signals: Array) -> None:
-        for k in range(rank, 2, size):
-            outcomes[k] = (first, second)[k]()
 
-    run_team(size, member)
-    return outcomes[0], outcomes[1]
+def _repaid(work: float, threads: int) -> int:
+    return max(1, min(threads, int(work / _LEAST_PIECE)))
 
 
 def abort(signals: Array) -> None:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cccg._jit.lanes import as_lanes
-from cccg._jit.team import run_team
+from cccg._jit.team import Team, run_team
 from cccg._multilevel.smoother import Smoother, level_vectors, postsmooth, presmooth, team_sums
 from cccg._multilevel.transfer import SPARE, Transfer, prolong, restrict
 from cccg._system.passes import Member, Vectors
@@ -31,7 +31,7 @@ class _Coarse(NamedTuple):
     v: Vectors
     padded_x: Array
     restricted: Array
-    """[member, row]: each one's share of r."""
+    """[share, row]: what each adds to r."""
 
 
 def _coarse_vectors(n: int, width: int, size: int) -> _Coarse:
@@ -54,18 +54,18 @@ class Cycle:
     def apply(self, r: Array, z: Array) -> None:
         """z ← M⁻¹r and product ← A·z, scaled and ordered. z must hold finite numbers."""
         v = level_vectors(z, self.product, r, self._scratch)
-        run_team(self._size, lambda rank, signals: self._visit(0, v, rank, signals))
+        run_team(self._size, lambda team: self._visit(0, v, team))
 
-    def _visit(self, depth: int, v: Vectors, rank: int, signals: Array) -> None:
+    def _visit(self, depth: int, v: Vectors, team: Team) -> None:
         if depth == len(self._levels):
-            if rank == 0:
+            if team.rank == 0:
                 self._bottom._apply_into(v.r, v.z, v.p)
             return
         (smoother, transfer, corrections), below = self._levels[depth], self._below[depth]
-        me = Member(rank, self._size, *self._shares[depth][rank], signals, self._sums)
+        me = Member(*team, self._shares[depth], self._sums)
         presmooth(smoother.passes, v, me)
         for _ in range(corrections):
             restrict(transfer, v, below.restricted, below.v.r, me)
-            self._visit(depth + 1, below.v, rank, signals)
+            self._visit(depth + 1, below.v, team)
             prolong(transfer, v, below.padded_x, me)
             postsmooth(smoother.passes, v, me)

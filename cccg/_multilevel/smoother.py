@@ -4,7 +4,6 @@ Of a level's vectors, r is the right-hand side, p the correction x, q its produc
 scratch. The cycle is positive definite if ω·λ < 2 for every eigenvalue λ of M⁻¹A.
 """
 
-import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -16,10 +15,10 @@ from cccg._jit.hints import keep_rolled, prefetch
 from cccg._jit.lanes import as_lanes, at, put
 from cccg._jit.team import run_team
 from cccg._multilevel.transfer import Numbering
-from cccg._system.passes import PQ, RZ, Member, Vectors, meet, precondition
+from cccg._system.passes import PQ, RZ, Member, Vectors, meet, own_shares, precondition, rows_in
 from cccg._types import Array
 from cccg.factor.build import build_factor
-from cccg.factor.cholesky import Cholesky, CholeskyPasses, multiply_backward, shares_of
+from cccg.factor.cholesky import Cholesky, CholeskyPasses, multiply_backward, part_of, shares_of
 from cccg.factor.columns import AHEAD, eliminate
 from cccg.factor.operator import Factor
 from cccg.factor.options import FactorOptions
@@ -37,8 +36,9 @@ _SUMS = 16
 @fast_kernel
 def presmooth(A: CholeskyPasses, v: Vectors, me: Member) -> None:
     """x ← ωM⁻¹r, with A·x, and the sums RZ and PQ."""
-    for j in range(me.first, me.end):
-        put(v.z, j, at(v.r, j))
+    for share in own_shares(me):
+        for j in rows_in(me, share):
+            put(v.z, j, at(v.r, j))
     meet(me)
     precondition(A, v, me)
     multiply_backward(A, v, 0.0, me, True)
@@ -66,7 +66,8 @@ def _forward_on_residual(A: CholeskyPasses, v: Vectors, first: int, end: int) ->
 def postsmooth(A: CholeskyPasses, v: Vectors, me: Member) -> None:
     """x ← x + ωM⁻¹(r − A·x), with A·x. It expects r in z."""
     n = A.inverse_d.size
-    _forward_on_residual(A, v, me.first, min(me.end, A.tail))
+    for share in own_shares(me):
+        _forward_on_residual(A, v, *part_of(A, me, share))
     meet(me)
     _forward_on_residual(A, v, A.tail if me.rank == 0 else n, n)
     multiply_backward(A, v, 1.0, me, True)
@@ -93,17 +94,13 @@ class Smoother:
         passes = self.passes._replace(inverse_d=omega * self.passes.inverse_d)
         return replace(self, passes=passes, largest=omega * self.largest)
 
-    def shares(self, size: int) -> list[tuple[int, int]]:
-        return list(itertools.pairwise(shares_of(self.parts, self.n, size).tolist()))
+    def shares(self, size: int) -> Array:
+        return shares_of(self.parts, self.n, size)
 
     def run(self, sweep: Callable[..., None], v: Vectors, size: int) -> Array:
         """One sweep by a team of its own. Returns its sums."""
         sums, shares = team_sums(size, v.r.itemsize // 8), self.shares(size)
-
-        def member(rank: int, signals: Array) -> None:
-            sweep(self.passes, v, Member(rank, size, *shares[rank], signals, sums))
-
-        run_team(size, member)
+        run_team(size, lambda team: sweep(self.passes, v, Member(*team, shares, sums)))
         return sums.sum(axis=0)
 
 

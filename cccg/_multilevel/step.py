@@ -6,7 +6,19 @@ from typing import Any, NamedTuple
 from cccg._jit import fast_step
 from cccg._jit.lanes import as_lanes, at, inner, put, real_zero
 from cccg._multilevel.operator import Hierarchy
-from cccg._system.passes import PP, PQ, RR, RZ, Member, Vectors, contribute, meet, move
+from cccg._system.passes import (
+    PP,
+    PQ,
+    RR,
+    RZ,
+    Member,
+    Vectors,
+    contribute,
+    meet,
+    move,
+    own_shares,
+    rows_in,
+)
 from cccg._types import Array
 from cccg.factor.cholesky import OrderedStep
 
@@ -17,33 +29,36 @@ class CyclePasses(NamedTuple):
 
     @fast_step
     def precondition(self, v: Vectors, me: Member) -> None:
-        rz = real_zero(v.r)
-        for j in range(me.first, me.end):
-            rz += inner(at(v.r, j), at(v.z, j))
-        contribute(me, RZ, rz)
+        for share in own_shares(me):
+            rz = real_zero(v.r)
+            for j in rows_in(me, share):
+                rz += inner(at(v.r, j), at(v.z, j))
+            contribute(me, share, RZ, rz)
         meet(me)
 
     @fast_step
     def multiply(self, v: Vectors, beta: Any, me: Member) -> None:
-        pq = pp = real_zero(v.r)
-        for j in range(me.first, me.end):
-            p = at(v.z, j) + beta * at(v.p, j)
-            q = at(self.product, j) + beta * at(v.q, j)
-            put(v.p, j, p)
-            put(v.q, j, q)
-            pq += inner(p, q)
-            pp += inner(p, p)
-        contribute(me, PQ, pq)
-        contribute(me, PP, pp)
+        for share in own_shares(me):
+            pq = pp = real_zero(v.r)
+            for j in rows_in(me, share):
+                p = at(v.z, j) + beta * at(v.p, j)
+                q = at(self.product, j) + beta * at(v.q, j)
+                put(v.p, j, p)
+                put(v.q, j, q)
+                pq += inner(p, q)
+                pp += inner(p, p)
+            contribute(me, share, PQ, pq)
+            contribute(me, share, PP, pp)
         meet(me)
 
     @fast_step
     def update(self, v: Vectors, alpha: Any, me: Member) -> None:
-        rr = real_zero(v.r)
-        for j in range(me.first, me.end):
-            r = move(v, alpha, j)
-            rr += self.diagonal[j] * inner(r, r)
-        contribute(me, RR, rr)
+        for share in own_shares(me):
+            rr = real_zero(v.r)
+            for j in rows_in(me, share):
+                r = move(v, alpha, j)
+                rr += self.diagonal[j] * inner(r, r)
+            contribute(me, share, RR, rr)
         meet(me)
 
 

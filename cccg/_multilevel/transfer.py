@@ -9,7 +9,7 @@ from cccg._jit.hints import keep_rolled
 from cccg._jit.lanes import at, put, zero
 from cccg._jit.team import share_out
 from cccg._multilevel.prolongation import REACH, Prolongator
-from cccg._system.passes import Member, Vectors, meet
+from cccg._system.passes import Member, Vectors, meet, own_shares, rows_in
 from cccg._types import NONE, Array
 
 SPARE = 64
@@ -72,22 +72,23 @@ def transfer_of(P: Prolongator, fine: Numbering, coarse: Numbering, threads: int
 
 
 @fast_kernel
-def restrict(T: Transfer, v: Vectors, shares: Array, coarse: Array, me: Member) -> None:
-    """coarse ← Tᵀ(r − A·x). Each member adds into its own row of `shares`, and leaves it zero."""
-    own = shares[me.rank]
-    for j in range(me.first, me.end):
-        residual = at(v.r, j) - at(v.q, j)
-        for a in range(T.values.shape[0]):
-            keep_rolled()
-            for k in range(REACH):
-                column = T.columns[REACH * j + k] + a
-                put(own, column, at(own, column) + T.values[a, REACH * j + k] * residual)
+def restrict(T: Transfer, v: Vectors, partial: Array, coarse: Array, me: Member) -> None:
+    """coarse ← Tᵀ(r − A·x). Each share adds into its own row of `partial`, which is left zero."""
+    for share in own_shares(me):
+        own = partial[share]
+        for j in rows_in(me, share):
+            residual = at(v.r, j) - at(v.q, j)
+            for a in range(T.values.shape[0]):
+                keep_rolled()
+                for k in range(REACH):
+                    column = T.columns[REACH * j + k] + a
+                    put(own, column, at(own, column) + T.values[a, REACH * j + k] * residual)
     meet(me)
     for column in range(coarse.size * me.rank // me.size, coarse.size * (me.rank + 1) // me.size):
         total = zero(coarse)
-        for member in range(me.size):
-            total += at(shares[member], column)
-            put(shares[member], column, zero(coarse))
+        for share in range(len(partial)):
+            total += at(partial[share], column)
+            put(partial[share], column, zero(coarse))
         put(coarse, column, total)
     meet(me)
 
@@ -96,14 +97,15 @@ def restrict(T: Transfer, v: Vectors, shares: Array, coarse: Array, me: Member) 
 def prolong(T: Transfer, v: Vectors, coarse: Array, me: Member) -> None:
     """x ← x + T·coarse, and z ← r for the smoother."""
     meet(me)
-    for j in range(me.first, me.end):
-        x = at(v.p, j)
-        for a in range(T.values.shape[0]):
-            keep_rolled()
-            entry = zero(coarse)
-            for k in range(REACH):
-                entry += T.values[a, REACH * j + k] * at(coarse, T.columns[REACH * j + k] + a)
-            x += entry
-        put(v.p, j, x)
-        put(v.z, j, at(v.r, j))
+    for share in own_shares(me):
+        for j in rows_in(me, share):
+            x = at(v.p, j)
+            for a in range(T.values.shape[0]):
+                keep_rolled()
+                entry = zero(coarse)
+                for k in range(REACH):
+                    entry += T.values[a, REACH * j + k] * at(coarse, T.columns[REACH * j + k] + a)
+                x += entry
+            put(v.p, j, x)
+            put(v.z, j, at(v.r, j))
     meet(me)

@@ -21,15 +21,15 @@ class Vectors(NamedTuple):
 
 
 class Member(NamedTuple):
-    """One thread of a team. Its share of the rows is ``first:end``."""
+    """One thread of a team. The shares are fixed, so results do not depend on the team's size."""
 
     rank: int
     size: int
-    first: int
-    end: int
     signals: Array
+    shares: Array
+    """Share s is the rows ``shares[s]:shares[s + 1]``."""
     sums: Array
-    """[member, sum, column]."""
+    """[share, sum, column]."""
 
 
 @abstract_step
@@ -57,8 +57,18 @@ def move(v: Vectors, alpha: Any, i: int) -> Any:
 
 
 @fast_step
-def contribute(me: Member, which: int, value: Any) -> None:
-    store(me.sums[me.rank, which], 0, value)
+def own_shares(me: Member) -> range:
+    return range(me.rank, me.shares.size - 1, me.size)
+
+
+@fast_step
+def rows_in(me: Member, share: int) -> range:
+    return range(me.shares[share], me.shares[share + 1])
+
+
+@fast_step
+def contribute(me: Member, share: int, which: int, value: Any) -> None:
+    store(me.sums[share, which], 0, value)
 
 
 @fast_step

@@ -33,7 +33,7 @@ class Step:
     passes: Any
     """A named tuple of arrays, with a method for each of the three in `passes`."""
     shares: Array
-    """The row bounds of each member of the team."""
+    """The bounds of the runs of rows that threads can take."""
     work: int
     """About how many stored entries a step visits."""
 

@@ -6,7 +6,7 @@ from cccg._jit import fast_step
 from cccg._jit.hints import keep_rolled
 from cccg._jit.lanes import at, inner, put, real_zero, zero
 from cccg._system.matrix import Matrix
-from cccg._system.passes import PQ, Member, Vectors, contribute, meet
+from cccg._system.passes import PQ, Member, Vectors, contribute, meet, own_shares, rows_in
 from cccg._types import Array
 
 _ROW_WORK = 6
@@ -41,22 +41,23 @@ def _pair(A: Rows, p: Array, k: int) -> Any:
 @fast_step
 def multiply_rows(A: Rows, v: Vectors, me: Member) -> None:
     """q ← A·p, with PQ."""
-    pq = real_zero(v.r)
-    for i in range(me.first, me.end):
-        q = other = zero(v.r)
-        k, stop = A.ptr[i], A.ptr[i + 1]
-        while k + 3 < stop:
-            keep_rolled()
-            q += _pair(A, v.p, k)
-            other += _pair(A, v.p, k + 2)
-            k += 4
-        if k + 1 < stop:
-            q += _pair(A, v.p, k)
-            k += 2
-        if k < stop:
-            other += A.values[k] * at(v.p, A.idx[k])
-        q += other
-        put(v.q, i, q)
-        pq += inner(at(v.p, i), q)
-    contribute(me, PQ, pq)
+    for share in own_shares(me):
+        pq = real_zero(v.r)
+        for i in rows_in(me, share):
+            q = other = zero(v.r)
+            k, stop = A.ptr[i], A.ptr[i + 1]
+            while k + 3 < stop:
+                keep_rolled()
+                q += _pair(A, v.p, k)
+                other += _pair(A, v.p, k + 2)
+                k += 4
+            if k + 1 < stop:
+                q += _pair(A, v.p, k)
+                k += 2
+            if k < stop:
+                other += A.values[k] * at(v.p, A.idx[k])
+            q += other
+            put(v.q, i, q)
+            pq += inner(at(v.p, i), q)
+        contribute(me, share, PQ, pq)
     meet(me)

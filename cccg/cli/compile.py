@@ -87,7 +87,7 @@ def compile(
 ) -> None:
     """Compile every kernel into the cache, so that no later run waits."""
     from cccg._jit.cache import writable_folder
-    from cccg._jit.team import available_cores
+    from cccg._jit.cores import available_cores
 
     folder = writable_folder()
     if folder is None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from cccg._jit import kernel, step
 from cccg._jit.hints import keep_rolled
-from cccg._jit.team import abort, is_aborted, run_team
+from cccg._jit.team import Team, abort, is_aborted, run_team
 from cccg._types import NONE, Array
 from cccg.factor.columns import Columns, entry_arrays
 from cccg.factor.options import FactorOptions
@@ -22,6 +22,8 @@ from cccg.factor.triangle import Triangle
 EPSILON = float(np.finfo(np.float64).eps)
 BROKE_DOWN = -1
 _WORK_BETWEEN_INTERRUPTS = 50_000_000
+_PER_ENTRY = 16
+"""Nanoseconds, at the least."""
 
 
 class _Shared(NamedTuple):
@@ -241,12 +243,12 @@ class Elimination:
         )
         tail = len(self._bounds) - 2
 
-        def factor_parts(member: int, signals: Array) -> Array:
-            for part in range(member, tail, self._team):
-                self._factor_part(V, shared, part, signals)
-            return signals
+        def factor_parts(team: Team) -> Array:
+            for part in range(team.rank, tail, team.size):
+                self._factor_part(V, shared, part, team.signals)
+            return team.signals
 
-        signals = run_team(self._team, factor_parts)
+        signals = run_team(self._team, factor_parts, _PER_ENTRY * self._offsets[-1])
         self._factor_part(V, shared, tail, signals)
         return None if is_aborted(signals) else shared.d
 

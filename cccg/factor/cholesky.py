@@ -11,10 +11,22 @@ import numpy as np
 
 from cccg._jit import fast_kernel, fast_step
 from cccg._jit.hints import keep_rolled, prefetch
-from cccg._jit.lanes import as_lanes, at, inner, put, real_zero, zero
+from cccg._jit.lanes import as_lanes, at, inner, per_column, put, real_zero, zero
 from cccg._jit.team import share_out
 from cccg._system.matrix import Matrix
-from cccg._system.passes import PP, PQ, RR, RZ, Member, Vectors, contribute, meet, move
+from cccg._system.passes import (
+    PP,
+    PQ,
+    RR,
+    RZ,
+    Member,
+    Vectors,
+    contribute,
+    meet,
+    move,
+    own_shares,
+    rows_in,
+)
 from cccg._system.preconditioner import Preconditioner, Step
 from cccg._system.product import product_work, team_size
 from cccg._types import Array
@@ -36,11 +48,13 @@ class CholeskyPasses(NamedTuple):
     @fast_step
     def precondition(self, v: Vectors, me: Member) -> None:
         """Only the forward solve: that is enough for RZ, and `multiply` finishes z."""
-        rz = forward(self.L, self.inverse_d, v.z, me.first, min(me.end, self.tail))
+        for share in own_shares(me):
+            rz = forward(self.L, self.inverse_d, v.z, *part_of(self, me, share))
+            contribute(me, share, RZ, rz)
         meet(me)
         if me.rank == 0:
-            rz += forward(self.L, self.inverse_d, v.z, self.tail, self.inverse_d.size)
-        contribute(me, RZ, rz)
+            rz = forward(self.L, self.inverse_d, v.z, self.tail, self.inverse_d.size)
+            contribute(me, 0, RZ, per_column(me.sums[0, RZ], 0, v.r) + rz)
         meet(me)
 
     @fast_step
@@ -49,13 +63,20 @@ class CholeskyPasses(NamedTuple):
 
     @fast_step
     def update(self, v: Vectors, alpha: Any, me: Member) -> None:
-        rr = real_zero(v.r)
-        for j in range(me.first, me.end):
-            r = move(v, alpha, j)
-            put(v.z, j, r)
-            rr += self.diagonal[j] * inner(r, r)
-        contribute(me, RR, rr)
+        for share in own_shares(me):
+            rr = real_zero(v.r)
+            for j in rows_in(me, share):
+                r = move(v, alpha, j)
+                put(v.z, j, r)
+                rr += self.diagonal[j] * inner(r, r)
+            contribute(me, share, RR, rr)
         meet(me)
+
+
+@fast_step
+def part_of(A: CholeskyPasses, me: Member, share: int) -> tuple[int, int]:
+    """The first and the end of a share's columns, without the tail."""
+    return me.shares[share], min(me.shares[share + 1], A.tail)
 
 
 @fast_step
@@ -64,9 +85,10 @@ def multiply_backward(A: CholeskyPasses, v: Vectors, beta: Any, me: Member, long
     n = A.inverse_d.size
     tail_pq, tail_pp = _backward(A, v, beta, A.tail if me.rank == 0 else n, n, long)
     meet(me)
-    pq, pp = _backward(A, v, beta, me.first, min(me.end, A.tail), long)
-    contribute(me, PQ, pq + tail_pq)
-    contribute(me, PP, pp + tail_pp)
+    for share in own_shares(me):
+        pq, pp = _backward(A, v, beta, *part_of(A, me, share), long)
+        contribute(me, share, PQ, pq if share else pq + tail_pq)
+        contribute(me, share, PP, pp if share else pp + tail_pp)
     meet(me)
 
 
@@ -121,7 +143,7 @@ def from_ordered(position: Array, scale: Array, e: Array, x: Array, out: Array) 
 
 
 def shares_of(parts: Array, n: int, size: int) -> Array:
-    """The row bounds of each member: whole parts, and for the last the tail too."""
+    """The row bounds of each share: whole parts, and for the last the tail too."""
     shares = parts[np.arange(size + 1) * (parts.size - 1) // size]
     shares[-1] = n
     return shares

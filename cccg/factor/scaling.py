@@ -8,7 +8,18 @@ import numpy as np
 from cccg._jit import fast_step
 from cccg._jit.lanes import at, inner, put, real_zero
 from cccg._system.matrix import Matrix
-from cccg._system.passes import PP, RR, RZ, Member, Vectors, contribute, meet, move
+from cccg._system.passes import (
+    PP,
+    RR,
+    RZ,
+    Member,
+    Vectors,
+    contribute,
+    meet,
+    move,
+    own_shares,
+    rows_in,
+)
 from cccg._system.preconditioner import Preconditioner, Step
 from cccg._system.product import Rows, multiply_rows, product_work, rows_of, team_size
 from cccg._types import Array
@@ -25,25 +36,27 @@ class ScalingPasses(NamedTuple):
 
     @fast_step
     def multiply(self, v: Vectors, beta: Any, me: Member) -> None:
-        pp = real_zero(v.r)
-        for i in range(me.first, me.end):
-            p = self.inverse[i] * at(v.r, i) + beta * at(v.p, i)
-            put(v.p, i, p)
-            pp += inner(self.A.diagonal[i] * p, p)
-        contribute(me, PP, pp)
+        for share in own_shares(me):
+            pp = real_zero(v.r)
+            for i in rows_in(me, share):
+                p = self.inverse[i] * at(v.r, i) + beta * at(v.p, i)
+                put(v.p, i, p)
+                pp += inner(self.A.diagonal[i] * p, p)
+            contribute(me, share, PP, pp)
         meet(me)
         multiply_rows(self.A, v, me)
 
     @fast_step
     def update(self, v: Vectors, alpha: Any, me: Member) -> None:
-        rr = rz = real_zero(v.r)
-        for i in range(me.first, me.end):
-            r = move(v, alpha, i)
-            square = inner(r, r)
-            rr += square
-            rz += self.inverse[i] * square
-        contribute(me, RR, rr)
-        contribute(me, RZ, rz)
+        for share in own_shares(me):
+            rr = rz = real_zero(v.r)
+            for i in rows_in(me, share):
+                r = move(v, alpha, i)
+                square = inner(r, r)
+                rr += square
+                rz += self.inverse[i] * square
+            contribute(me, share, RR, rr)
+            contribute(me, share, RZ, rz)
         meet(me)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from cccg._jit import fused_kernel, fused_step, kernel
 from cccg._jit.lanes import WIDTH
 from cccg._jit.team import (
+    Team,
     aborted,
     is_aborted,
     release,
@@ -32,6 +33,8 @@ _WORK_BETWEEN_INTERRUPTS = 2e9
 _LEAST_WORK_PER_THREAD = 5e6
 _LEAST_WORK_PER_TASK = 2e4
 _TASKS_PER_THREAD = 8
+_PER_FLOP = 0.05
+"""Nanoseconds."""
 
 
 class _Queue(NamedTuple):
@@ -203,7 +206,8 @@ class SupernodalElimination:
             d *= (A.diagonal * A.scale * A.scale)[self._ordered.perm]
         queue.next_task[:] = queue.done[:] = 0
 
-        def member(rank: int, signals: Array) -> Array:
+        def member(team: Team) -> Array:
+            signals = team.signals
             w = Workspace(
                 local_row=np.empty(d.size, np.int32),
                 rel=np.empty(self._tallest, np.int32),
@@ -215,7 +219,7 @@ class SupernodalElimination:
                 turn, end = _work_through_queue(V, S, self._values, d, queue, w, signals, turn, end)
             return signals
 
-        return None if is_aborted(run_team(self._team, member)) else d
+        return None if is_aborted(run_team(self._team, member, _PER_FLOP * queue.work.sum())) else d
 
     def result(self) -> tuple[Columns, int]:
         """L after a successful attempt, and its entries with the diagonal."""

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cccg._jit import kernel, step
-from cccg._jit.team import default_threads, run_team
+from cccg._jit.cores import default_threads
+from cccg._jit.team import run_each
 from cccg._types import Array
 from cccg.errors import FormatError
 from cccg.formats.decimal import BAD, HARD, digit_at, parse_hard, parse_real, powers_of_ten
@@ -187,25 +188,20 @@ def read_table(
     pieces = min(default_threads(), 1 + (text.size - start) // _BYTES_PER_THREAD)
     cuts = _cut_at_lines(source, start, pieces if one_row_a_line or fields == 1 else 1)
     pieces = len(cuts) - 1
-    firsts = np.zeros(pieces + 1, np.int64)
 
-    def count(rank: int, signals: Array) -> None:
-        piece = text[cuts[rank] : cuts[rank + 1]]
-        firsts[rank + 1] = min(_count_rows(piece, one_row_a_line), piece.size // fields + 1)
+    def count(k: int) -> int:
+        piece = text[cuts[k] : cuts[k + 1]]
+        return min(_count_rows(piece, one_row_a_line), piece.size // fields + 1)
 
-    run_team(pieces, count)
-    np.cumsum(firsts, out=firsts)
+    firsts = np.cumsum([0, *run_each(count, pieces, text.size / 4, pieces)])
     out = Table(np.empty((len(bounds), firsts[-1]), np.int32), np.empty((firsts[-1], n_values)))
     hard = np.zeros(out.values.shape, np.int64)
-    outcomes = np.zeros((pieces, 4), np.int64)
 
-    def parse(rank: int, signals: Array) -> None:
-        rows = firsts[rank], firsts[rank + 1]
-        outcomes[rank] = _parse_rows(
-            text, cuts[rank], cuts[rank + 1], layout, out, hard, *rows, powers
-        )
+    def parse(k: int) -> tuple[int, ...]:
+        rows = firsts[k], firsts[k + 1]
+        return _parse_rows(text, cuts[k], cuts[k + 1], layout, out, hard, *rows, powers)
 
-    run_team(pieces, parse)
+    outcomes = np.array(run_each(parse, pieces, 2 * text.size, pieces), np.int64)
     for verdict, offset in outcomes[:, :2].tolist():
         if verdict != _DONE:
             raise _complaint(source, verdict, offset, layout, fields)

@@ -12,7 +12,7 @@ from cccg._cg.stopping import StoppingTest
 from cccg._check.geometry import check_coordinates, check_real_columns, copy_columns
 from cccg._check.options import byte_count, choice, integer, real, suggestion
 from cccg._check.sparse import checked_csr
-from cccg._jit.team import default_threads
+from cccg._jit.cores import default_threads
 from cccg._multilevel.prolongation import MOST_UNKNOWNS
 from cccg._strategy.setup import Keywords
 from cccg._system.matrix import Matrix

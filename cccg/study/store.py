@@ -12,7 +12,7 @@ from datetime import datetime, timezone
 from pathlib import Path
 from typing import Any
 
-from cccg._jit.team import available_cores
+from cccg._jit.cores import available_cores
 from cccg._output.atomic import write_text
 from cccg._version import __version__
 from cccg.errors import FormatError, InputError

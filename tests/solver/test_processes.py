@@ -28,8 +28,8 @@ def test_threads_share_a_solver_and_a_factor():
 
 
 def test_an_error_in_one_member_is_raised_by_the_team():
-    def task(rank, signals):
-        if rank == 1:
+    def task(team):
+        if team.rank == 1:
             raise ZeroDivisionError
 
     with pytest.raises(ZeroDivisionError):
@@ -42,13 +42,13 @@ def test_ctrl_c_in_the_wait_for_a_member_leaves_none_behind():
         import signal, threading, time
         from cccg._jit.team import run_team
         signal.signal(signal.SIGINT, signal.default_int_handler)
-        def task(rank, signals):
-            if rank:
+        def task(team):
+            if team.rank:
                 time.sleep(0.2)
                 signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
                 time.sleep(0.2)
         try:
-            run_team(2, task)
+            run_team(2, task, work=1e9)
         except KeyboardInterrupt:
             print(threading.active_count())
     """

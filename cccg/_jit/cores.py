@@ -1,0 +1,90 @@
+"""How many cores a process may use, and how many of those are free just now."""
+
+import contextlib
+import functools
+import math
+import os
+import time
+from pathlib import Path
+
+_MOST_DEFAULT_THREADS = 4
+_WINDING_DOWN = 1e-3
+"""Seconds for which the threads of a finished team may still count as running."""
+_BEARABLE_SHARE, _THREAD_START, _MOST_CREDIT = 0.25, 5e-4, 0.02
+"""A team may wait for cores this share of its time, and these seconds more. Credit is carried
+over, since some systems count a thread's time in ticks of 16 ms."""
+_PAUSE_PER_DEBT, _LONGEST_PAUSE = 20, 0.5
+
+
+def _quota_of(group: Path) -> float:
+    """In cores, from the files of either version of Linux's control groups."""
+    for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
+        with contextlib.suppress(OSError, ValueError):
+            quota, period = map(int, " ".join((group / name).read_text() for name in names).split())
+            return quota / period if min(quota, period) > 0 else math.inf
+    return math.inf
+
+
+@functools.cache
+def cpu_quota(root: Path = Path("/")) -> float:
+    """The cores' worth of time that a container allows: the least of its group and those above."""
+    quotas = [math.inf]
+    with contextlib.suppress(OSError, ValueError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            if not controllers or "cpu" in controllers.split(","):
+                mount, own = root / "sys/fs/cgroup" / controllers, Path(path.lstrip("/"))
+                quotas += [_quota_of(mount / group) for group in (own, *own.parents)]
+    return min(quotas)
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def default_threads() -> int:
+    """The usable cores: at most four or else OMP_NUM_THREADS, and within any quota."""
+    asked = os.environ.get("OMP_NUM_THREADS", "")
+    limit = int(asked) if asked.isdigit() and int(asked) > 0 else _MOST_DEFAULT_THREADS
+    return max(1, int(min(available_cores(), limit, cpu_quota())))
+
+
+def _idle_cores() -> float:
+    """Of the whole machine, the caller's included. Only Linux says how many threads run."""
+    try:
+        with open("/proc/loadavg", "rb", buffering=0) as figures:
+            running = int(figures.read(128).split()[3].split(b"/")[0])
+    except (OSError, ValueError, IndexError):
+        return math.inf
+    return (os.cpu_count() or 1) - running + 1
+
+
+class Crowding:
+    """A team whose member has lost its core is far slower than one thread, as all wait for it.
+
+    So a team takes idle cores only, and after one has had to wait there is none for a while. The
+    usual rival is BLAS, whose threads spin for 0.1 s after each product.
+    """
+
+    def __init__(self) -> None:
+        self._credit = self._last_team = self._paused_until = 0.0
+        self._idle = math.inf
+
+    def free_cores(self, most: int) -> int:
+        now = time.perf_counter()
+        if now < self._paused_until:
+            return 1
+        if now > self._last_team + _WINDING_DOWN:
+            self._idle = _idle_cores()
+        return int(max(1, min(most, self._idle)))
+
+    def record(self, seconds: float, waited: float) -> None:
+        """A team ran this long, and one member was without a core for `waited` of it."""
+        self._last_team = time.perf_counter()
+        credit = self._credit + _BEARABLE_SHARE * seconds + _THREAD_START - waited
+        self._credit = min(max(credit, 0.0), _MOST_CREDIT)
+        if credit < 0:
+            self._paused_until = self._last_team + min(-_PAUSE_PER_DEBT * credit, _LONGEST_PAUSE)
+
+
+crowding = Crowding()
