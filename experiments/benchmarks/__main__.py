@@ -17,6 +17,7 @@ from experiments.benchmarks import (
     published_method,
     release,
     settings,
+    threads,
 )
 from experiments.benchmarks.applications import race
 
@@ -28,7 +29,8 @@ def main() -> None:
         "accuracy": accuracy.run,
         "growth": growth.steps,
         "sweep": settings.sweep,
-        "threads": kernels.threads,
+        "threads": threads.idle,
+        "busy": threads.busy,
         "bandwidth": kernels.bandwidth,
         "many": kernels.many,
         "adaptive": lambda out: heat.compare(),

@@ -1,4 +1,4 @@
-"""Threads, memory bandwidth, many right-hand sides, and ten million unknowns."""
+"""Memory bandwidth, many right-hand sides, and ten million unknowns."""
 
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -20,19 +20,6 @@ _VECTOR_TRAFFIC = 8 * (8 + 2 + 6)
 z, and the backward solve with the product reads and writes z, p and q."""
 _OFFSET_TRAFFIC = 2 * 12 + 8 + 8
 """L's start and count twice, the triangle's offset, and 1/d."""
-
-
-def threads(out: Path) -> str:
-    rows = []
-    for name in GENERATED:
-        A = cccg.gallery.from_name(name)
-        one, two = race(
-            *(partial(cccg.solve, A, random_rhs(A), threads=count) for count in (1, 2)), rounds=7
-        )
-        rows.append([name, 1000 * one, 1000 * two, one / two])
-    return show(
-        "Two threads against one, end to end", ["problem", "one, ms", "two, ms", "speed-up"], rows
-    )
 
 
 @numba.njit(nogil=True, fastmath=True)
