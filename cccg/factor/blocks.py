@@ -1,17 +1,19 @@
 """The dense update of one supernode by another: T[rel, rel[:c]] −= B·D·B[:c]ᵀ.
 
 Most of these blocks are far too small to repay a BLAS call and a scatter of its result, and BLAS
-threads would compete with ours. So the product is formed in registers, 2·WIDTH rows by four
+threads would compete with ours. So the product is formed in registers, 3·WIDTH rows by four
 columns at a time, and subtracted where it belongs.
 """
 
 from typing import Any, NamedTuple
 
 from cccg._jit import fused_step
+from cccg._jit.hints import keep_rolled, prefetch
 from cccg._jit.lanes import WIDTH, load, store, zero_lanes
 from cccg._types import Array
 
-OVERREAD = 2 * WIDTH
+_TILE = 3 * WIDTH
+OVERREAD = _TILE
 """Tiles read this far past the end of a block, and ignore what they find."""
 
 
@@ -35,42 +37,48 @@ class Block(NamedTuple):
 
 @fused_step
 def _subtract_strip(
-    values: Array, w: Workspace, T: Block, row: int, n_rows: int, column: int, strip: Any
+    values: Array, w: Workspace, B: Block, T: Block, row: int, column: int, strip: Any
 ) -> None:
     """Subtract up to WIDTH rows by four columns."""
-    rel = w.rel
+    rel, n_rows = w.rel, B.n_rows - row
     n_columns = min(4, T.n_columns - column)
-    store(w.tile, 0, strip[0])
-    store(w.tile, WIDTH, strip[1])
-    store(w.tile, 2 * WIDTH, strip[2])
-    store(w.tile, 3 * WIDTH, strip[3])
     if n_rows >= WIDTH and rel[row + WIDTH - 1] - rel[row] == WIDTH - 1:
+        for c in range(4):
+            if c < n_columns:
+                target = T.base + rel[column + c] * T.stride + rel[row]
+                store(values, target, load(values, target) - strip[c])
+    elif n_rows > 0:
+        for c in range(4):
+            store(w.tile, c * WIDTH, strip[c])
         for c in range(n_columns):
-            target = T.base + rel[column + c] * T.stride + rel[row]
-            store(values, target, load(values, target) - load(w.tile, c * WIDTH))
-    else:
-        for c in range(n_columns):
+            keep_rolled()
             target = T.base + rel[column + c] * T.stride
-            for r in range(min(n_rows, WIDTH)):
-                values[target + rel[row + r]] -= w.tile[c * WIDTH + r]
+            for r in range(WIDTH):
+                if r < n_rows:
+                    values[target + rel[row + r]] -= w.tile[c * WIDTH + r]
+
+
+@fused_step
+def _add_multiple(sums: Any, b: float, rows: Any) -> Any:
+    return sums[0] + b * rows[0], sums[1] + b * rows[1], sums[2] + b * rows[2]
 
 
 @fused_step
 def _subtract_tile(values: Array, w: Workspace, B: Block, T: Block, row: int, column: int) -> None:
-    top0 = top1 = top2 = top3 = low0 = low1 = low2 = low3 = zero_lanes()
+    """Twelve sums, three of B's registers and one multiplier fill all sixteen of AVX2."""
+    c0 = c1 = c2 = c3 = (zero_lanes(), zero_lanes(), zero_lanes())
     here, packed = B.base + row, column * B.n_columns
     for _ in range(B.n_columns):
-        top, low = load(values, here), load(values, here + WIDTH)
-        b0, b1 = w.packed[packed], w.packed[packed + 1]
-        b2, b3 = w.packed[packed + 2], w.packed[packed + 3]
-        top0, top1, top2, top3 = top0 + b0 * top, top1 + b1 * top, top2 + b2 * top, top3 + b3 * top
-        low0, low1, low2, low3 = low0 + b0 * low, low1 + b1 * low, low2 + b2 * low, low3 + b3 * low
+        keep_rolled()
+        rows = load(values, here), load(values, here + WIDTH), load(values, here + 2 * WIDTH)
+        c0 = _add_multiple(c0, w.packed[packed], rows)
+        c1 = _add_multiple(c1, w.packed[packed + 1], rows)
+        c2 = _add_multiple(c2, w.packed[packed + 2], rows)
+        c3 = _add_multiple(c3, w.packed[packed + 3], rows)
         here += B.stride
         packed += 4
-    left = B.n_rows - row
-    _subtract_strip(values, w, T, row, left, column, (top0, top1, top2, top3))
-    if left > WIDTH:
-        _subtract_strip(values, w, T, row + WIDTH, left - WIDTH, column, (low0, low1, low2, low3))
+    for k in range(3):
+        _subtract_strip(values, w, B, T, row + k * WIDTH, column, (c0[k], c1[k], c2[k], c3[k]))
 
 
 @fused_step
@@ -88,6 +96,11 @@ def subtract_product(values: Array, d: Array, w: Workspace, B: Block, T: Block) 
             # A whole register is written; the next turn overwrites what lies past four.
             scaled = d[k] * load(values, B.base + k * B.stride + column)
             store(w.packed, column * B.n_columns + 4 * k, scaled)
-    for row in range(0, B.n_rows, 2 * WIDTH):
-        for column in range(0, min(T.n_columns, row + 2 * WIDTH), 4):
+    for row in range(0, B.n_rows, _TILE):
+        for column in range(0, min(T.n_columns, row + _TILE), 4):
+            # The next rows of B lie in more streams than the hardware follows.
+            for k in range(column, min(column + 4, B.n_columns)):
+                keep_rolled()
+                for line in range(0, _TILE, 8):
+                    prefetch(values, B.base + k * B.stride + row + 2 * _TILE - 1 - line)
             _subtract_tile(values, w, B, T, row, column)

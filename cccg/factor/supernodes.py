@@ -9,7 +9,7 @@ from cccg._graph.etree import EliminationTree
 from cccg._jit import kernel, step
 from cccg._types import NONE, Array
 
-MAX_WIDTH = 48
+MAX_WIDTH = 64
 """Wider runs are cut, so that the operands of one update stay in the first-level cache."""
 _FREE_ZEROS = 24
 _ZERO_FRACTION = 0.12
