@@ -1,10 +1,14 @@
 """Approximate minimum degree (Amestoy, Davis and Duff 1996; Carmo 2005, Figure 5.24).
 
 dᵢ ≤ min(n − k, dᵢ + |Lₚ∖i|, |Aᵢ∖i| + |Lₚ∖i| + Σₑ |Lₑ∖Lₚ|) stands in for the external degree.
+
+With ``priority="fill"`` the pivot is the variable that adds the least fill for each of its members
+(Rothberg and Eisenstat 1998): of its d² pairs of neighbours, |Lₚ∖i|² are joined already.
 """
 
 import numpy as np
 
+from cccg._check.options import choice
 from cccg._graph.adjacency import Graph
 from cccg._graph.etree import postorder
 from cccg._jit import kernel
@@ -22,20 +26,25 @@ from cccg.orderings.quotient import (
 
 
 @kernel
-def _eliminate_approximately(g: QuotientGraph) -> None:
+def _eliminate_approximately(g: QuotientGraph, by_fill: bool) -> None:
     while g.state[REMAINING] > 0:
         pivot = select_pivot(g)
         eliminate(g, pivot)
         for k in range(g.start[pivot], g.start[pivot] + g.length[pivot]):
             v = g.pool[k]
-            reach = min(g.degree[v] + g.degree[pivot], g.state[REMAINING])
-            enlist(g, v, reach - g.weight[v])
+            degree = key = min(g.degree[v] + g.degree[pivot], g.state[REMAINING]) - g.weight[v]
+            if by_fill:
+                joined = g.degree[pivot] - g.weight[v]
+                fill = (degree - joined) * (degree + joined - 1)
+                key = int(np.sqrt(fill / g.weight[v]) + 0.5)  # The root keeps it below n.
+            enlist(g, v, key)
+            g.degree[v] = degree
 
 
-def approximate_minimum_degree(graph: Graph) -> Array:
+def approximate_minimum_degree(graph: Graph, *, priority: str = "degree") -> Array:
     """The pivots are numbered subtree by subtree, which keeps the fill and improves locality."""
     g = quotient_graph(graph)
-    _eliminate_approximately(g)
+    _eliminate_approximately(g, choice("priority", priority, ("degree", "fill")) == "fill")
     pivots = g.pivots[: g.state[PIVOTS]]
     turn = np.full(graph.n + 1, NONE, np.int32)
     turn[pivots] = np.arange(pivots.size, dtype=np.int32)

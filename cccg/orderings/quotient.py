@@ -18,7 +18,8 @@ from cccg._types import NONE, Array
 ABSORBED = 0
 """The stamp of an element that lies inside a later one."""
 UNLISTED = -2
-"""The `before` link of a variable that is in no degree list."""
+"""The `before` link of a variable that is in no list. The head of list k has ``_HEAD - k``."""
+_HEAD = -3
 FREE, CLOCK, LEAST_DEGREE, REMAINING, PIVOTS = range(5)
 
 
@@ -98,7 +99,7 @@ def enlist(g: QuotientGraph, v: int, degree: int) -> None:
     """Make v a candidate pivot of this degree."""
     first = g.first_of_degree[degree]
     g.degree[v] = degree
-    g.after[v], g.before[v] = first, NONE
+    g.after[v], g.before[v] = first, _HEAD - degree
     if first != NONE:
         g.before[first] = v
     g.first_of_degree[degree] = v
@@ -112,10 +113,10 @@ def _delist(g: QuotientGraph, v: int) -> None:
         return
     if after != NONE:
         g.before[after] = before
-    if before != NONE:
+    if before >= 0:
         g.after[before] = after
     else:
-        g.first_of_degree[g.degree[v]] = after
+        g.first_of_degree[_HEAD - before] = after
 
 
 @step

@@ -121,7 +121,8 @@ def order(A: MatrixLike, ordering: OrderingLike = "auto", **options: Any) -> Arr
     ordering : str, function or permutation
         See `cccg.orderings.names`.
     **options
-        ``start`` and ``within_level`` for "rcm"; ``priority`` and ``weights`` for "sloan".
+        ``start`` and ``within_level`` for "rcm"; ``priority`` and ``weights`` for "sloan";
+        ``priority`` for "amd".
 
     Examples
     --------

@@ -8,6 +8,7 @@ from cccg import orderings
 from tests.support import random_graph, seeds
 
 CHOICES = [(name, {}) for name in orderings.names()] + [
+    ("amd", {"priority": "fill"}),
     ("sloan", {"priority": "spectral"}),
     ("rcm", {"within_level": "index"}),
     ("rcm", {"within_level": "reverse-degree"}),
