@@ -26,9 +26,9 @@ class Coarsening(NamedTuple):
     levels: int | None = None
     """None for as many as it takes to reach a small matrix."""
     order: Array | None = None
-    """A banded order of the nodes, if one is at hand."""
+    """A banded order, if the nodes are single unknowns in a scattered one."""
     aggregates: tuple[Groups, ...] = ()
-    """Of each level but the last, if they are to be used again."""
+    """Of each level but the last, if they are to be used again. The first are of that order."""
 
 
 def _nodes_at(A: Matrix, points: Array) -> Nodes | None:

@@ -70,9 +70,10 @@ def build_multilevel(
     if levels that were not asked for by number prove too large."""
     size, nbytes = cycle_team(A, threads), 0
     smoothers: list[Smoother] = []
+    above: list[Numbering] = []
     transfers, aggregates, entries = [], [], []
     for level in descend(A, ordered, options, coarsening, size):
-        ordered, above = ordered or level.ordered, smoothers[-1:]
+        ordered, numbering = ordered or level.ordered, level.numbering
         nbytes += level.nbytes
         if max_memory is not None:
             if above and coarsening.levels is None and not fits(nbytes, max_memory):
@@ -82,19 +83,19 @@ def build_multilevel(
         if level.aggregates:
             smoothers.append(build_smoother(level.ordered, level.options, size))
             aggregates.append(level.aggregates)
-            numbering = smoothers[-1].numbering
             if coarsening.learnt:
                 sweeps = LATER_SWEEPS if above else FIRST_SWEEPS
-                level.modes = learn(level.modes, smoothers[-1], sweeps, size)
+                level.modes = learn(level.modes, smoothers[-1], level.numbering, sweeps, size)
         else:
             bottom = build_factor(level.ordered, level.options, size)
             numbering = Numbering.unchanged(bottom.shape[0])
         if level.prolongator:
-            transfers.append(transfer_of(level.prolongator, above[0].numbering, numbering, size))
+            transfers.append(transfer_of(level.prolongator, above[0], numbering, size))
+        above = [numbering]
         del level
     assert ordered is not None
     if not smoothers:
         return Cholesky(A, bottom, ordered)
     levels = _smoothed_levels(smoothers, transfers, entries)
-    found = coarsening._replace(order=None, aggregates=tuple(aggregates))
+    found = coarsening._replace(aggregates=tuple(aggregates))
     return Multilevel(A, Hierarchy(levels, bottom, entries, nbytes, size), ordered, found)

@@ -5,6 +5,7 @@ import scipy
 
 from cccg._multilevel.modes import Modes
 from cccg._multilevel.smoother import Smoother, level_vectors, postsmooth
+from cccg._multilevel.transfer import Numbering
 
 FIRST_SWEEPS, LATER_SWEEPS = 12, 4
 """From random vectors on the finest level, and from the modes that come down on the others."""
@@ -13,9 +14,9 @@ _ROUGHNESS = 6
 most; Chebyshev's even ripple would leave more rough error than smooth."""
 
 
-def learn(modes: Modes, smoother: Smoother, sweeps: int, size: int) -> Modes:
+def learn(modes: Modes, smoother: Smoother, numbering: Numbering, sweeps: int, size: int) -> Modes:
     """Relax on A·x = 0, so that x ← p(M⁻¹A)·x. The known modes stay as they are."""
-    perm, position, scale = smoother.numbering
+    perm, position, scale = numbering
     x = (modes.B / scale[:, None])[perm]
     product, z = np.zeros((2, *x.shape))
     roots = (scipy.special.roots_jacobi(sweeps, 0, _ROUGHNESS)[0] + 1) / 2

@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
 
 import numpy as np
 
+from cccg._check.vectors import invert
 from cccg._graph.adjacency import Graph, graph_of_pattern
 from cccg._jit.team import side_by_side
 from cccg._multilevel.aggregates import aggregate
@@ -24,9 +23,10 @@ from cccg._multilevel.groups import (
 )
 from cccg._multilevel.modes import MOST_MODES, Modes, starting_modes
 from cccg._multilevel.prolongation import REACH, Prolongator, choose_reach, smoothed_prolongator
-from cccg._multilevel.transfer import transfer_bytes
+from cccg._multilevel.transfer import Numbering, transfer_bytes
 from cccg._system.matrix import Matrix, symmetrized
 from cccg._system.product import product_work, team_size
+from cccg._system.renumbering import renumbered
 from cccg._types import NONE, Array
 from cccg.factor.options import FactorOptions
 from cccg.factor.ordered import OrderedMatrix
@@ -46,6 +46,8 @@ _SMOOTHER_ROW = 20
 class Level:
     ordered: OrderedMatrix
     options: FactorOptions
+    numbering: Numbering
+    """Of the cycle's vectors, against the rows of the modes and of the prolongators."""
     modes: Modes
     aggregates: Groups | None
     """Of its nodes. The last level has none."""
@@ -71,7 +73,8 @@ def passing_bytes(A: Matrix, plan: Coarsening) -> int:
     per_row = (
         100 if kept == 1 else 2 * 8 * MOST_MODES + 8 * REACH * (8 if kept <= 8 else MOST_MODES)
     )
-    return per_row * A.n + 8 * A.nnz // plan.nodes.size**2 + 8 * A.nnz
+    banded_copy = 0 if plan.order is None else 12 * A.nnz + 40 * A.n
+    return banded_copy + per_row * A.n + 8 * A.nnz // plan.nodes.size**2 + 8 * A.nnz
 
 
 def cycle_team(A: Matrix, threads: int) -> int:
@@ -90,15 +93,23 @@ def _banded(A: Matrix, nodes: Groups, graph: Graph, by_node: Array, size: int) -
     return OrderedMatrix(A, name, members_in_order(nodes, perm), parts)
 
 
-def _aggregates(kept: Groups | None, c: Couplings, by_node: Array) -> Groups:
-    return kept or aggregate(c, by_node)
+def _aggregate_and_order(
+    A: Matrix,
+    nodes: Groups,
+    c: Couplings,
+    kept: Groups | None,
+    given: OrderedMatrix | None,
+    size: int,
+) -> tuple[Groups, OrderedMatrix]:
+    """Neither can use a second thread, so they run side by side."""
+    by_node = natural_or_rcm(c.graph)
 
+    def ordered() -> OrderedMatrix:
+        found = given or _banded(A, nodes, c.graph, by_node, size)
+        _ = found.triangle, found.diagonal
+        return found
 
-def _with_triangle(given: OrderedMatrix | None, *how: Any) -> OrderedMatrix:
-    """The smoother will need that, and a core is idle now."""
-    ordered = given or _banded(*how)
-    _ = ordered.triangle, ordered.diagonal
-    return ordered
+    return side_by_side(lambda: kept or aggregate(c, by_node), ordered, 4 * A.nnz, size)
 
 
 def _prolongator(
@@ -121,21 +132,37 @@ def descend(
 
     `ordered` and `options` are for the finest. Without the former it is ordered like the others.
     """
-    A, nodes, by_node, P = symmetrized(A), plan.nodes.groups, plan.order, None
+    A = symmetrized(A)
+    if plan.order is None:
+        yield from _levels(A, ordered, options, plan, size)
+        return
+    # In a scattered matrix every entry misses the cache, so a banded copy is coarsened.
+    banded, name = renumbered(A, plan.order, size), ordered.name if ordered else "rcm"
+    ordered = ordered and ordered.renumbered(banded, invert(plan.order))
+    levels = _levels(banded, ordered, options, plan._replace(known=plan.known[plan.order]), size)
+    finest = next(levels)
+    finest.ordered = finest.ordered.renumbered(A, plan.order)
+    finest.ordered.name = name
+    del banded, ordered
+    yield finest
+    del finest
+    yield from levels
+
+
+def _levels(
+    A: Matrix, ordered: OrderedMatrix | None, options: FactorOptions, plan: Coarsening, size: int
+) -> Iterator[Level]:
+    nodes, P = plan.nodes.groups, None
     modes, kept, count = starting_modes(A, plan.known, plan.learnt), iter(plan.aggregates), 1
     while count == 1 or (A.n > _SMALL if plan.levels is None else count < plan.levels):
         c = couple(A, nodes, modes.B[:, : modes.known], size)
-        by_node = natural_or_rcm(c.graph) if by_node is None else by_node
-        aggregates, ordered = side_by_side(
-            partial(_aggregates, next(kept, None), c, by_node),
-            partial(_with_triangle, ordered, A, nodes, c.graph, by_node, size),
-            4 * A.nnz,
-            size,
-        )
+        aggregates, ordered = _aggregate_and_order(A, nodes, c, next(kept, None), ordered, size)
         if count > 1 and not aggregates.n and A.n <= _SMALL:
             break
         options = replace(options, parts=max(ordered.parts.size - 1, 1))
-        yield (level := Level(ordered, options, modes, aggregates if aggregates.n else None, P))
+        numbering = Numbering.of(ordered)
+        level = Level(ordered, options, numbering, modes, aggregates if aggregates.n else None, P)
+        yield level
         if not aggregates.n:
             return
         P, modes = _prolongator(A, nodes, c, aggregates, level.modes, size)
@@ -143,6 +170,7 @@ def descend(
         A, nodes = galerkin_product(A, P, size), consecutive_groups(np.diff(P.first))
         if count == 1:
             ground_floating_parts(A, nodes, modes.B[:, : modes.known])
-        ordered, by_node, options, count = None, None, SMOOTHER, count + 1
+        ordered, options, count = None, SMOOTHER, count + 1
     ordered = OrderedMatrix(A, "amd", order(graph_of_pattern(A.ptr, A.idx, True), "amd"))
-    yield Level(ordered, FactorOptions(A.n, shift="search", supernodal=True), modes, None, P)
+    options = FactorOptions(A.n, shift="search", supernodal=True)
+    yield Level(ordered, options, Numbering.of(ordered), modes, None, P)

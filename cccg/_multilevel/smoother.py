@@ -133,7 +133,7 @@ def _largest_eigenvalue(smoother: Smoother, size: int) -> float:
 def build_smoother(ordered: OrderedMatrix, options: FactorOptions, size: int) -> Smoother:
     # An M-matrix has λ < 2 whatever is dropped (Meijerink and van der Vorst 1977).
     is_safe = not (options.relax or options.intermediate) and (ordered.triangle.values <= 0).all()
-    numbering, shift = Numbering(ordered.perm, ordered.position, ordered.matrix.scale), 0.0
+    numbering, shift = Numbering.of(ordered), 0.0
     while True:
         F = build_factor(ordered, options, size, least_shift=shift)
         passes = Cholesky(ordered.matrix, F, ordered).passes()

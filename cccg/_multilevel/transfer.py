@@ -11,6 +11,7 @@ from cccg._jit.team import share_out
 from cccg._multilevel.prolongation import REACH, Prolongator
 from cccg._system.passes import Member, Vectors, meet, own_shares, rows_in
 from cccg._types import NONE, Array
+from cccg.factor.ordered import OrderedMatrix
 
 SPARE = 64
 """Coarse vectors have this many more rows, for the zeros of a transfer to point at."""
@@ -30,6 +31,10 @@ class Numbering(NamedTuple):
     perm: Array
     position: Array
     scale: Array
+
+    @staticmethod
+    def of(ordered: OrderedMatrix) -> "Numbering":
+        return Numbering(ordered.perm, ordered.position, ordered.matrix.scale)
 
     @staticmethod
     def unchanged(n: int) -> "Numbering":

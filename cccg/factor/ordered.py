@@ -66,6 +66,12 @@ class OrderedMatrix:
             other.parts = self.parts
         return other
 
+    def renumbered(self, matrix: Matrix, number: Array) -> "OrderedMatrix":
+        """The same ordered matrix, reached from one in which our unknown i is ``number[i]``."""
+        other = OrderedMatrix(matrix, self.name, number[self.perm], self.parts)
+        vars(other).update({k: v for k, v in vars(self).items() if k in ("triangle", "diagonal")})
+        return other
+
     def keep_pattern_only(self) -> None:
         """Free all that `with_values` does not need. No factor can be made from this one after."""
         vars(self).pop("triangle", None)
