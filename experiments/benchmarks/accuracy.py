@@ -12,7 +12,7 @@ from scipy.sparse.linalg import cg
 import cccg
 from cccg._types import Array, Sparse
 from cccg.study.cholmod import cholmod_factor
-from experiments.benchmarks.applications.system import System, load_system, names_in
+from experiments.benchmarks.system import System, load_system, names_in
 from experiments.common import listed_matrices, matrices_at_hand, random_rhs, show
 
 _MOST_FACTOR_BYTES = 8e9

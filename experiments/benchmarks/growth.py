@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import cccg
-from experiments.benchmarks.applications.system import System
+from experiments.benchmarks.system import System
 from experiments.common import show
 
 

@@ -34,7 +34,7 @@ def _suitesparse_amd(A: Sparse) -> partial[Array]:
 
 def _icholt_converges(A: Sparse, b: Array) -> bool:
     try:
-        x = peers.ilupp_icholt(A, b, maxiter=3000)
+        x = peers.ilupp_icholt(A, b, peers.RTOL, maxiter=3000)
     except Exception:
         return False
     return bool(np.linalg.norm(b - A @ x) <= 1.05 * peers.RTOL * np.linalg.norm(b))
@@ -58,7 +58,7 @@ def pieces(out: Path) -> str:
         if _icholt_converges(A, b):
             ours, ilupp = race(
                 partial(cccg.solve, A, b, eta=10, ordering="natural", stop="residual"),
-                partial(peers.ilupp_icholt, A, b),
+                partial(peers.ilupp_icholt, A, b, peers.RTOL),
             )
             rows[-1][2] = ilupp / ours
     means = [geometric_mean(row[k] for row in rows if row[k]) for k in (1, 2)]

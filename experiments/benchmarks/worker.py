@@ -7,7 +7,6 @@ import os
 import re
 import time
 import warnings
-from collections.abc import Callable
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,7 +16,9 @@ import threadpoolctl
 
 import cccg
 from cccg._types import Array, Sparse
-from experiments.benchmarks.peers import PEERS, RTOL
+from experiments.benchmarks.peers import INPUT_FORMS, PEERS, RTOL, Peer
+from experiments.benchmarks.problems import numpy_work
+from experiments.benchmarks.system import DRIFT, System
 
 OURS = "cccg"
 _LEAST_TIME_A_TURN = 0.15
@@ -47,24 +48,24 @@ def reset_peak() -> float:
     return resident("VmRSS")
 
 
-def _measure(solver: Callable[[Sparse, Array], Array], A: Sparse, b: Array) -> Outcome:
+def _measure(name: str, solver: Peer, system: System, rtol: float) -> Outcome:
+    A = INPUT_FORMS[name](system.A) if name in INPUT_FORMS else system.A
     times: list[float] = []
     before, peak = reset_peak(), np.nan
     while sum(times) < _LEAST_TIME_A_TURN:
+        numpy_work()
         began = time.perf_counter()
-        x = solver(A, b)
+        x = solver(A, system.b, rtol)
         times.append(time.perf_counter() - began)
         if len(times) == 1:
             peak = resident("VmHWM") - before
-            residual = np.sqrt(np.square(b - A @ x).sum() / np.square(b).sum())
-            # The peers stop on a recurred residual, which may be a hair below the true one.
-            if not residual <= 1.05 * RTOL:
+            if not system.residual(x) <= rtol * (1 if name == OURS else DRIFT):
                 return Outcome(failure="no convergence")
     return Outcome(min(times), peak)
 
 
-def _ours(A: Sparse, b: Array) -> Array:
-    return cccg.solve(A, b, rtol=RTOL).x
+def _ours(A: Sparse, b: Array, rtol: float) -> Array:
+    return cccg.solve(A, b, rtol=rtol).x
 
 
 def _serve(name: str, pipe: Connection) -> None:
@@ -75,15 +76,15 @@ def _serve(name: str, pipe: Connection) -> None:
     solver = _ours if name == OURS else PEERS[name]
     small = cccg.gallery.poisson((30, 30))
     with contextlib.suppress(Exception):
-        solver(small, np.ones(900))
+        _measure(name, solver, System(small, np.ones(900)), RTOL)
     pipe.send(None)
     while True:
-        A, b, threads = pipe.recv()
+        system, rtol, threads = pipe.recv()
         try:
             if name == OURS:
-                solver(A, b)  # Which kernels it compiles depends on the matrix.
+                solver(system.A, system.b, rtol)  # Which kernels it compiles depends on the matrix.
             with threadpoolctl.threadpool_limits(threads):
-                pipe.send(_measure(solver, A, b))
+                pipe.send(_measure(name, solver, system, rtol))
         except ImportError:
             pipe.send(Outcome(failure="not installed"))
         except Exception:
@@ -104,12 +105,12 @@ class Worker:
         if self._pipe.poll(_STARTUP_LIMIT):
             self._pipe.recv()
 
-    def run(self, A: Sparse, b: Array, timeout: float, threads: int | None) -> Outcome:
+    def run(self, system: System, rtol: float, timeout: float, threads: int | None) -> Outcome:
         """`threads` limits BLAS and OpenMP; None leaves them all cores."""
         try:
             if self._process is None:
                 self._start()
-            self._pipe.send((A, b, threads))
+            self._pipe.send((system, rtol, threads))
             if self._pipe.poll(_STARTUP_LIMIT if self.name == OURS else timeout):
                 outcome = self._pipe.recv()
                 time.sleep(0.15)  # Its BLAS threads spin for a while, and would slow the next.

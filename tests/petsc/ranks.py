@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 import cccg
 from experiments.benchmarks.applications.on_ranks import distributed, gathered
-from experiments.benchmarks.applications.system import System
+from experiments.benchmarks.system import System
 from experiments.petsc_poisson import poisson
 from tests.multilevel.problems import bricks
 from tests.solver import troubles

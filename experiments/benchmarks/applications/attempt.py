@@ -16,7 +16,7 @@ import psutil
 
 from cccg._types import Array
 from experiments.benchmarks.applications.entrants import ENTRANTS
-from experiments.benchmarks.applications.system import load_system
+from experiments.benchmarks.system import load_system
 from experiments.benchmarks.worker import reset_peak, resident
 
 _STARTUP_LIMIT = 300

@@ -13,7 +13,8 @@ import scipy.sparse as sp
 import cccg
 from cccg._types import Array
 from cccg.study.cholmod import cholmod_factor
-from experiments.benchmarks.applications.system import System
+from experiments.benchmarks import peers
+from experiments.benchmarks.system import System
 
 Timed = Callable[[], tuple[Array, int]]
 """Returns x and the steps."""
@@ -31,11 +32,9 @@ def ours(system: System, rtol: float, coordinates: bool = False) -> Timed:
 
 
 def pardiso(system: System, rtol: float) -> Timed:
-    import pypardiso
-
-    upper = sp.csr_matrix(sp.triu(system.grounded().A))
-    pypardiso.PyPardisoSolver(mtype=2).solve(upper[:99, :99], system.b[:99])
-    return lambda: (pypardiso.PyPardisoSolver(mtype=2).solve(upper, system.b), 0)
+    upper = peers.upper_triangle(system.grounded().A)
+    peers.pardiso(upper[:99, :99], system.b[:99], rtol)
+    return lambda: (peers.pardiso(upper, system.b, rtol), 0)
 
 
 def cholmod(system: System, rtol: float) -> Timed:

@@ -7,7 +7,7 @@ import numpy as np
 from cccg._types import Array
 from cccg.petsc.library import petsc
 from experiments.benchmarks.applications.in_process import MAXITER, Timed
-from experiments.benchmarks.applications.system import System
+from experiments.benchmarks.system import System
 
 
 def distributed(system: System) -> tuple[Any, Any]:

@@ -1,29 +1,20 @@
 """Wall time from the matrix to a residual of 1e-8, or to the rounding floor if that is higher."""
 
 import sys
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-import cccg
+from cccg.plot.style import label, panel_row
 from experiments.benchmarks.applications.attempt import Attempt, attempt
 from experiments.benchmarks.applications.entrants import ENTRANTS, OURS, OURS_ALONE, PEERS
-from experiments.benchmarks.applications.system import System, load_system, names_in
+from experiments.benchmarks.system import DRIFT, System, load_system, names_in
 from experiments.common import geometric_mean, show
 
-RTOL, TIMEOUT, _FIRST_TIMEOUT = 1e-8, 60.0, 3.75
+TIMEOUT, _FIRST_TIMEOUT = 60.0, 3.75
 _CONTENDER, _ROUNDS = 1.3, 3
 """We, and peers this near the fastest, then run this often, and keep our best times."""
-_DRIFT = 10.0
-"""Peers stop on a recurred residual, which near the floor is this much below the true one."""
-
-
-def _tolerance(system: System) -> float:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", cccg.ConvergenceWarning)
-        return max(RTOL, system.rounding_floor(cccg.solve(system.A, system.b, rtol=1e-6).x))
 
 
 def _fastest_peer(best: list[Attempt]) -> float:
@@ -32,11 +23,11 @@ def _fastest_peer(best: list[Attempt]) -> float:
 
 def _race(system: System, folder: Path, name: str, petsc_python: str) -> dict[str, Attempt]:
     """The time allowed is doubled until some peer finishes in it."""
-    rtol, best, allowed = _tolerance(system), [Attempt()] * len(ENTRANTS), _FIRST_TIMEOUT
+    rtol, best, allowed = system.tolerance(), [Attempt()] * len(ENTRANTS), _FIRST_TIMEOUT
 
     def enter(k: int, timeout: float) -> None:
         solver, new = ENTRANTS[k].solver, attempt(k, folder, name, rtol, timeout, petsc_python)
-        if not new.failure and not system.residual(new.x) <= rtol * _DRIFT ** (solver in PEERS):
+        if not new.failure and not system.residual(new.x) <= rtol * DRIFT ** (solver in PEERS):
             new = Attempt(failure="no convergence")
         print(name, solver, new.failure or f"{new.seconds:.2f} s", file=sys.stderr)
         best[k] = min(new, best[k], key=lambda each: each.seconds)
@@ -74,6 +65,18 @@ def _against_fastest(system: System, outcomes: dict[str, Attempt]) -> list[Any]:
     return row
 
 
+def _picture(ratios: list[list[Any]], path: Path) -> None:
+    rows = sorted(ratios, key=lambda row: row[6])
+    figure, (ax,) = panel_row(1, 7.0, 1.0 + 0.22 * len(rows))
+    names = [f"{row[0]} ({row[2]})" for row in rows]
+    for column, name, color in ((3, "with coordinates", "#56B4E9"), (6, "matrix alone", "#0072B2")):
+        ax.barh(names, [row[column] for row in rows], color=color, label=name)
+    ax.axvline(1, color="black", linewidth=0.9)
+    ax.legend(frameon=False, loc="lower right")
+    label(ax, "speed-up over the fastest peer", "", grid="x")
+    figure.savefig(path, dpi=130)
+
+
 def run(out: Path, folder: Path, names: list[str] | None, petsc_python: str) -> str:
     solvers, times, memory = [OURS, OURS_ALONE, *PEERS], [], []
     ratios: list[list[Any]] = []
@@ -84,6 +87,7 @@ def run(out: Path, folder: Path, names: list[str] | None, petsc_python: str) -> 
         times.append([name, *(o.failure or o.seconds for o in in_order)])
         memory.append([name, *(None if o.failure else round(o.peak_bytes / 1e6) for o in in_order)])
         ratios.append([name, system.b.size, *_against_fastest(system, outcomes)])
+    _picture(ratios, out / "applications.png")
     means = [geometric_mean(row[column] for row in ratios) for column in (3, 6)]
     ratios.append(["geometric mean", None, None, means[0], None, None, means[1], None, None])
     header = ["system", "unknowns", "fastest peer", "speed-up", "steps", "error of x"]

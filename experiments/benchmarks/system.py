@@ -1,18 +1,24 @@
-"""A system in a folder: NAME.npz, NAME_b.npy and, for a solid, NAME_coordinates.npy."""
+"""A matrix with its load. A folder has NAME.npz, NAME_b.npy and perhaps NAME_coordinates.npy."""
 
+import warnings
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
+import cccg
 from cccg._types import Array, Sparse
+from experiments.benchmarks.peers import RTOL
+
+DRIFT = 10.0
+"""Peers stop on a recurred residual, which near the floor is this much below the true one."""
 
 
 class System(NamedTuple):
     A: Sparse
     b: Array
-    coordinates: Array | None
+    coordinates: Array | None = None
     """A row a node; the unknowns are interleaved by node."""
 
     @property
@@ -27,10 +33,13 @@ class System(NamedTuple):
     def residual(self, x: Array) -> float:
         return float(np.linalg.norm(self.b - self.A @ x) / np.linalg.norm(self.b))
 
-    def rounding_floor(self, x: Array) -> float:
-        """The relative residual that rounding alone may leave."""
-        bound = np.finfo(float).eps * np.linalg.norm(abs(self.A) @ abs(x))
-        return float(bound / np.linalg.norm(self.b))
+    def tolerance(self) -> float:
+        """RTOL, or the relative residual that rounding alone may leave if that is higher."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", cccg.ConvergenceWarning)
+            x = cccg.solve(self.A, self.b, rtol=1e-6).x
+        floor = np.finfo(float).eps * np.linalg.norm(abs(self.A) @ abs(x))
+        return max(RTOL, float(floor / np.linalg.norm(self.b)))
 
     def error(self, x: Array, reference: Array) -> float:
         if self.is_singular:
