@@ -26,6 +26,11 @@ class EliminationTree(NamedTuple):
     def nnz(self) -> int:
         return int(self.counts.sum(dtype=np.int64))
 
+    @property
+    def flops(self) -> float:
+        """The multiplications and additions that make the complete factor."""
+        return float(np.square(self.counts, dtype=np.float64).sum())
+
 
 @kernel
 def _find_parents(graph: Graph, perm: Array, position: Array, parent: Array, top: Array) -> None:

@@ -1,6 +1,5 @@
 """From the user's keywords to the strategy that carries them out."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +15,7 @@ from cccg._strategy.driver import Strategy
 from cccg._strategy.evidence import examine
 from cccg._strategy.fixed import RitzCheck, fixed_plan
 from cccg._strategy.given import adopt
+from cccg._strategy.offers import cheapest
 from cccg._strategy.setup import Built, Plan, Setup
 
 _TRIAL = StoppingTest(rtol=1e-8, atol=0.0, maxiter=2000)
@@ -47,9 +47,14 @@ def planned(setup: Setup, systems: float = 1) -> Plan:
     if asked.refinements.get("supernodal") and asked.eta == "auto":
         eta = n
     if asked.levels != 1 and max(eta, 0) < n - 1:
-        coarse = CoarseLevels(setup, examine(setup.matrix), Candidates(setup, None), systems)
-        if asked.levels != "auto" or asked.eta == "auto" or coarse.cost_at_once() < math.inf:
+        candidates = Candidates(setup)
+        coarse, forecast = CoarseLevels(candidates, systems), candidates.forecast
+        if asked.levels != "auto" or asked.eta == "auto":
             return coarse.plan()
+        one_level = candidates.incomplete(systems, forecast.factored_steps).cost
+        is_mesh = forecast.seen.is_mesh or asked.has_modes
+        if is_mesh and (plan := cheapest([coarse.offer()], one_level)):
+            return plan
     return fixed_plan(setup, eta)
 
 

@@ -7,11 +7,12 @@ import numpy as np
 
 from cccg._strategy.setup import Built
 from cccg._system.matrix import Matrix
-from cccg.factor.ordered import OrderedMatrix
 
 _PER_ENTRY = 0.38
 _SECOND_THREAD = 1.7
-_PER_BLOCK_FLOP, _PER_SCALAR_FLOP = 0.03, 0.6
+_PER_BLOCK_FLOP, _PER_SCALAR_FLOP = 0.035, 0.6
+ITERATION = 1e6
+"""The Python around an iteration: its start, its reviews, and the check of x."""
 _PER_STAGE = 100_000
 """The Python around any new factor."""
 _PER_CYCLE, _COARSENING, _LEARNING = 9, 140, 150
@@ -57,15 +58,26 @@ def analysis(A: Matrix) -> float:
     return _PER_STAGE + 11 * A.nnz + 170 * A.n
 
 
-def dense_front(width: float) -> float:
-    """The least that the complete factor of a mesh costs, if its separators are this wide."""
-    return 3 * _PER_BLOCK_FLOP * width**3
+def dissection(A: Matrix, nodes: int) -> float:
+    """METIS on the graph of so many nodes, and the elimination tree."""
+    return analysis(A) + 7000 * nodes + 400 * A.nnz * (nodes / A.n) ** 2
 
 
-def complete_factor(ordered: OrderedMatrix, threads: int, supernodal: bool) -> float:
-    tree = ordered.tree
-    flops = float(np.square(tree.counts, dtype=np.float64).sum())
-    if not supernodal:
-        return incomplete_factor(ordered.matrix, 0) + 16 * tree.nnz + _PER_SCALAR_FLOP * flops
-    numeric = (6 * tree.nnz + _PER_BLOCK_FLOP * flops) / _speedup(threads)
-    return _PER_STAGE + 5 * ordered.matrix.nnz + 60 * ordered.matrix.n + numeric
+def scalar_factor(entries: float, flops: float) -> float:
+    """What a complete factor by single columns costs, beyond an empty one."""
+    return 16 * entries + _PER_SCALAR_FLOP * flops
+
+
+def block_arithmetic(flops: float, threads: int) -> float:
+    return _PER_BLOCK_FLOP * flops / _speedup(threads)
+
+
+def block_factor(A: Matrix, entries: float, flops: float, threads: int) -> float:
+    """The complete factor by supernodes."""
+    moving = 12 * entries / _speedup(threads)
+    return _PER_STAGE + 5 * A.nnz + 60 * A.n + moving + block_arithmetic(flops, threads)
+
+
+def direct_solve(A: Matrix, entries: float) -> float:
+    """With a complete factor: a step for x, and one for its error."""
+    return 2 * factored_step(A, entries)

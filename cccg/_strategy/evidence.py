@@ -1,12 +1,9 @@
-"""Cheap facts about a matrix, and about some steps on it, for "auto" to decide on."""
+"""Cheap facts about a matrix, for "auto" to decide on."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from cccg._cg.recurrence import Progress
-from cccg._cg.ritz import extreme_ritz_values
 from cccg._jit import kernel
 from cccg._system.matrix import Matrix, sampled_rows
 from cccg._types import Array
@@ -88,31 +85,3 @@ def examine(A: Matrix) -> Evidence:
     low, high = some.size // 8, some.size - 1 - some.size // 8
     is_uniform = bool(A.n and some[high] < 1.01 * some[low] and some[-1] < 4 * some[0])
     return Evidence(dominant, balanced, negative, reach, is_uniform, A.n)
-
-
-def _slowdown(column: Progress) -> float:
-    """How much longer the rest will take than the recent rate promises.
-
-    Until the Ritz values have found the low end of the spectrum, their spread grows as the square
-    of the steps, and convergence keeps slowing. Once it levels off, the rate can be trusted.
-    """
-    spreads = []
-    for steps in (column.alpha.size // 2, column.alpha.size):
-        low, high = extreme_ritz_values(column.alpha[:steps], column.beta[:steps])
-        spreads.append(high / max(low, 1e-300))
-    return float(np.interp(spreads[1] / spreads[0], (2.55, 3.0), (1.2, 4.0)))
-
-
-def _steps_at_recent_rate(column: Progress) -> float:
-    energy = column.energy
-    half = (energy.size - 1) // 2
-    rate = math.log(energy[: half + 1].min() / energy.min()) / (energy.size - 1 - half)
-    return math.log(column.remaining) / rate if rate > 0 else math.inf
-
-
-def steps_to_go(running: list[Progress], is_scaling: bool) -> float:
-    """What the slowest column still needs, from its rate over the latter half of its steps."""
-    slowest = max(reversed(running), key=_steps_at_recent_rate)
-    slowdown = _slowdown(slowest) if is_scaling else min(_slowdown(slowest), 1.8)
-    # A plateau predicts nothing; assume it lasts some multiple of the steps it has already taken.
-    return min(slowdown * max(_steps_at_recent_rate(slowest), 0), 250 + 4 * slowest.alpha.size)

@@ -6,6 +6,7 @@ from cccg._cg.recurrence import Progress
 from cccg._strategy import costs
 from cccg._strategy.auto import RESCUE_BUDGET
 from cccg._strategy.candidates import Candidates
+from cccg._strategy.complete import CompleteFactor
 from cccg._strategy.driver import NEVER, Change, Strategy
 from cccg._strategy.setup import Setup
 
@@ -23,7 +24,7 @@ class LastResort(Strategy):
         keywords = replace(keywords, ordering="auto", refinements={}, max_memory=room)
         exact = replace(A, scales_exactly=not A.is_complex)
         super().__init__(Setup(exact, keywords, asked.setup.clock), M)
-        self.remarks, self._candidates = asked.remarks, Candidates(self.setup, None)
+        self.remarks, self._factor = asked.remarks, CompleteFactor(Candidates(self.setup), 1)
 
     def _is_final(self) -> bool:
         return self._is_given or bool(self.refactorizations)
@@ -32,7 +33,7 @@ class LastResort(Strategy):
         if self._is_final():
             return None
         budget = max(least_budget, 2 * steps * costs.step(self.preconditioner, 1))
-        plan = self._candidates.complete(budget, costs.analysis(self.setup.matrix), 1)
+        plan = self._factor.within(budget)
         return plan and (plan, "the complete factor took over the check of x")
 
     def next_review(self, steps: int) -> int:

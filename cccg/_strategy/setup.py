@@ -77,7 +77,7 @@ class Setup:
             self._graph = graph_of_pattern(A.ptr, A.idx, A.symmetric_pattern)
         return self._graph
 
-    def ordered(self, ordering: OrderingLike, parts: int = 1) -> OrderedMatrix:
+    def ordered(self, ordering: OrderingLike, parts: int = 1, **options: Any) -> OrderedMatrix:
         A, name, named = self.matrix, ordering_name(ordering), isinstance(ordering, str)
         with self.clock.phase("reorder"):
             if named and name == "auto":
@@ -85,7 +85,7 @@ class Setup:
             if named and name == "natural":
                 perm = np.arange(A.n, dtype=np.int32)
             elif named and name in OF_THE_GRAPH:
-                perm = order(self.graph(), name)
+                perm = order(self.graph(), name, **options)
             elif named or callable(ordering):
                 perm = order(A.to_scipy(), ordering)
             else:

@@ -34,7 +34,7 @@ def test_auto_adds_levels_on_a_long_mesh_and_says_so(long_mesh):
 def test_auto_adds_levels_when_the_steps_call_for_them(long_mesh):
     A, b = long_mesh
     scale = sp.diags_array(1 + 0.01 * np.cos(np.arange(b.size) / 5000))
-    shifted = A + 2e-3 * sp.diags_array(A.diagonal() * (np.arange(b.size) < 0.8 * b.size))
+    shifted = A + 2e-3 * sp.diags_array(A.diagonal() * (np.arange(b.size) < 0.72 * b.size))
     r = cccg.solve(scale @ shifted @ scale, b, rtol=1e-7)
     assert levels_of(r) > 1 and r.refactorizations and r.converged
 

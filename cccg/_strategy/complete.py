@@ -1,0 +1,125 @@
+"""The complete factor as a candidate: its cost is guessed, then counted under an ordering."""
+
+import math
+from importlib.util import find_spec
+
+import numpy as np
+import scipy.sparse as sp
+
+from cccg._graph.adjacency import check_graph
+from cccg._multilevel.groups import Groups, members_in_order
+from cccg._multilevel.nodes import find_nodes
+from cccg._strategy import costs
+from cccg._strategy.candidates import Candidates
+from cccg._strategy.offers import Offer, cheapest
+from cccg._strategy.setup import Plan
+from cccg._system.matrix import Matrix
+from cccg._types import Array
+from cccg.factor.options import FactorOptions
+from cccg.factor.ordered import OrderedMatrix
+from cccg.orderings.nd import nested_dissection
+
+_FLOPS_BY_LEAST_FILL, _FLOPS_BY_DISSECTION = 0.7, 0.55
+"""As shares of those by least degree, and by least fill."""
+_LEAST_FILL_SURCHARGE = 0.1
+"""On the cost of the analysis."""
+
+
+def _guessed_size(A: Matrix, width: float) -> tuple[float, float]:
+    """The entries and operations of the factor of a graph this wide, within five times or so."""
+    flops = 0.05 * A.n * width**2
+    return max(A.nnz, math.sqrt(A.n * flops) / 3), flops
+
+
+def _dissection_by_nodes(A: Matrix, nodes: Groups) -> Array:
+    """METIS merges only rows with one pattern, and exact zeros make those of a node differ."""
+    pattern = sp.csr_array((np.ones(A.nnz, bool), nodes.of[A.idx], A.ptr), (A.n, nodes.n))
+    members = sp.csr_array((np.ones(A.n, bool), nodes.members, nodes.ptr), (nodes.n, A.n))
+    return members_in_order(nodes, nested_dissection(check_graph(members @ pattern)))
+
+
+class CompleteFactor:
+    """`systems` is how many right-hand sides it would serve."""
+
+    def __init__(self, candidates: Candidates, systems: float) -> None:
+        self._candidates, self._systems, self._setup = candidates, systems, candidates.setup
+        self._A, self._asked = self._setup.matrix, self._setup.asked
+        self._counted: Offer | None = None
+
+    def offer(self) -> Offer:
+        """An earlier solve's count, or else the least that any matrix of this size costs."""
+        if self._counted:
+            return self._counted
+        analysis = 0.0 if self._is_narrow() else costs.analysis(self._A)
+        if known := self._setup.notes.get("complete"):
+            return Offer(analysis + known + self._solves(self._A.nnz), self._count)
+        least = Offer(analysis + self._cost(*_guessed_size(self._A, 0)), self._guess)
+        return least if analysis else least._replace(pursue=self._count)
+
+    def within(self, budget: float) -> Plan | None:
+        """For when nothing else helps, so that no guess may rule it out."""
+        return cheapest([self._counted or self.offer()._replace(pursue=self._count)], budget)
+
+    def _is_narrow(self) -> bool:
+        """Whether the whole band costs less than the search for an ordering."""
+        A, reach = self._A, self._candidates.forecast.seen.reach
+        return costs.scalar_factor(A.n * reach, A.n * reach**2) < costs.analysis(A)
+
+    def _solves(self, entries: float) -> float:
+        return self._systems * costs.direct_solve(self._A, entries)
+
+    def _cost(self, entries: float, flops: float) -> float:
+        return costs.block_factor(self._A, entries, flops, self._asked.threads) + self._solves(
+            entries
+        )
+
+    def _guess(self) -> Offer:
+        size = _guessed_size(self._A, self._candidates.forecast.width)
+        return Offer(costs.analysis(self._A) + self._cost(*size), self._count)
+
+    def _count(self) -> Offer:
+        A, setup, fixed = self._A, self._setup, self._candidates.fixed
+        if fixed or self._is_narrow():
+            self._counted = self._priced(fixed or setup.ordered("natural"))
+            if fixed or setup.notes["complete"] < 2 * costs.analysis(A):  # A mean hides long rows.
+                return self._counted
+        flops = _guessed_size(A, self._candidates.forecast.width)[1]
+        saving = (1 - _FLOPS_BY_LEAST_FILL) * costs.block_arithmetic(flops, self._asked.threads)
+        by_fill = saving > _LEAST_FILL_SURCHARGE * costs.analysis(A)
+        ordered = setup.ordered("amd", priority="fill" if by_fill else "degree")
+        self._counted = self._or_dissected(ordered, self._priced(ordered))
+        return self._counted
+
+    def _or_dissected(self, ordered: OrderedMatrix, offer: Offer) -> Offer:
+        A, tree = self._A, ordered.tree
+        arithmetic = costs.block_arithmetic(tree.flops, self._asked.threads)
+        saving = (1 - _FLOPS_BY_DISSECTION) * arithmetic
+        if saving < costs.analysis(A) or A.is_complex or not find_spec("pymetis"):
+            return offer
+        nodes = find_nodes(A).groups
+        cost = self._cost(tree.nnz, tree.flops) - saving + costs.dissection(A, nodes.n)
+
+        def dissect() -> Offer:
+            with self._setup.clock.phase("reorder"):
+                perm = _dissection_by_nodes(A, nodes)
+            dissected = self._priced(OrderedMatrix(A, "nd", perm))
+            self._counted = min(offer, dissected, key=lambda offer: offer.cost)
+            return self._counted
+
+        return Offer(cost, dissect) if cost < offer.cost else offer
+
+    def _priced(self, ordered: OrderedMatrix) -> Offer:
+        A, asked, notes = self._A, self._asked.refinements, self._setup.notes
+        with self._setup.clock.phase("precondition"):
+            entries, flops = ordered.tree.nnz, ordered.tree.flops
+        scalar = costs.incomplete_factor(A, 0) + costs.scalar_factor(entries, flops)
+        blocks = costs.block_factor(A, entries, flops, self._asked.threads)
+        supernodal = asked.get("supernodal", not A.is_complex)
+        options = FactorOptions(A.n, shift=asked.get("shift", "search"), supernodal=supernodal)
+        cost = (
+            (blocks if supernodal else scalar)
+            if self._candidates.fits(ordered, options)
+            else math.inf
+        )
+        notes["complete"] = min(cost, notes.get("complete", math.inf))
+        return Offer(cost + self._solves(entries), lambda: Plan(ordered, options))

@@ -1,0 +1,79 @@
+"""How many steps to expect: from the shape of the mesh, or from the steps so far."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from cccg._cg.recurrence import Progress
+from cccg._cg.ritz import extreme_ritz_values
+from cccg._graph.front import front_width
+from cccg._strategy.evidence import examine
+from cccg._system.matrix import Matrix
+
+_SCALED_PER_FACTORED = 8
+_STEPS_PER_CELL_OF_DIFFUSION, _STEPS_PER_CELL = 2, 5
+"""With an incomplete factor, under a smooth load, for each cell of a mesh's length."""
+_COMPENSATED_STEPS = 3.3
+"""On a uniform grid, times the square root of its length (Gustafsson 1978)."""
+
+
+class Forecast:
+    """What is known before the first step."""
+
+    def __init__(self, A: Matrix) -> None:
+        self._A, self.seen = A, examine(A)
+
+    @cached_property
+    def width(self) -> float:
+        """The unknowns in a cut across the graph."""
+        A, reach = self._A, self.seen.reach
+        if not self.seen.is_local:
+            reach = min(reach, front_width(A.ptr, A.idx, A.n // 2))
+        return max(reach, 1.0)
+
+    @property
+    def length(self) -> float:
+        """In cells. That of a network is about 2."""
+        return max(self._A.n / self.width, 1.0)
+
+    @property
+    def gain(self) -> float:
+        """The steps of scaling alone that one with an incomplete factor replaces. Scaling moves a
+        load by one cell a step, so the gain is at most the length."""
+        return min(_SCALED_PER_FACTORED, self.length)
+
+    @property
+    def factored_steps(self) -> float:
+        """With an incomplete factor, if A is as ill conditioned as a mesh of its length."""
+        if self.seen.is_uniform_grid:
+            return _COMPENSATED_STEPS * math.sqrt(self.length)
+        is_easy = self.seen.is_second_order
+        return (_STEPS_PER_CELL_OF_DIFFUSION if is_easy else _STEPS_PER_CELL) * self.length
+
+
+def _slowdown(column: Progress) -> float:
+    """How much longer the rest will take than the recent rate promises.
+
+    Until the Ritz values have found the low end of the spectrum, their spread grows as the square
+    of the steps, and convergence keeps slowing. Once it levels off, the rate can be trusted.
+    """
+    spreads = []
+    for steps in (column.alpha.size // 2, column.alpha.size):
+        low, high = extreme_ritz_values(column.alpha[:steps], column.beta[:steps])
+        spreads.append(high / max(low, 1e-300))
+    return float(np.interp(spreads[1] / spreads[0], (2.55, 3.0), (1.2, 4.0)))
+
+
+def _steps_at_recent_rate(column: Progress) -> float:
+    energy = column.energy
+    half = (energy.size - 1) // 2
+    rate = math.log(energy[: half + 1].min() / energy.min()) / (energy.size - 1 - half)
+    return math.log(column.remaining) / rate if rate > 0 else math.inf
+
+
+def steps_to_go(running: list[Progress], is_scaling: bool) -> float:
+    """What the slowest column still needs, from its rate over the latter half of its steps."""
+    slowest = max(reversed(running), key=_steps_at_recent_rate)
+    slowdown = _slowdown(slowest) if is_scaling else min(_slowdown(slowest), 1.8)
+    return slowdown * max(_steps_at_recent_rate(slowest), 0)
