@@ -191,7 +191,7 @@ class Cholesky(Preconditioner):
         return CholeskyPasses(A.triangle, F._columns, F._inverse_d, A.diagonal, int(A.parts[-1]))
 
     def fused_step(self, threads: int) -> Step | None:
-        if self.matrix.scales_exactly:
+        if self.operator._options.supernodal:  # Its few steps gain more from whole sweeps.
             return None
         shares = shares_of(self.ordered.parts, self.matrix.n, self.members(threads))
         return OrderedStep(self.passes(), shares, self._work, self.ordered)

@@ -7,14 +7,14 @@ import scipy.sparse as sp
 
 from cccg._check.memory import format_bytes
 from cccg._check.sparse import to_scipy
-from cccg._jit import fast_kernel
-from cccg._jit.lanes import as_lanes, at, put
+from cccg._jit.lanes import as_lanes
 from cccg._output.text import summary_table
 from cccg._system.matrix import Matrix
 from cccg._system.operator import PanelOperator
 from cccg._types import Array, Sparse
-from cccg.factor.columns import Columns, forward, pack, substitute_back
+from cccg.factor.columns import Columns, pack
 from cccg.factor.options import FactorOptions
+from cccg.factor.sweeps import apply_inverse
 
 
 class Numeric(NamedTuple):
@@ -24,18 +24,6 @@ class Numeric(NamedTuple):
     perm: Array
     shift: float
     restarts: int
-
-
-@fast_kernel
-def _apply_inverse(
-    L: Columns, inverse_d: Array, perm: Array, scale: Array, r: Array, z: Array, out: Array
-) -> None:
-    n = perm.size
-    for j in range(n):
-        put(z, j, scale[perm[j]] * at(r, perm[j]))
-    forward(L, inverse_d, z, 0, n)
-    for j in range(n - 1, -1, -1):
-        put(out, perm[j], scale[perm[j]] * substitute_back(L, z, j))
 
 
 def _shown(value: Any) -> Any:
@@ -132,7 +120,7 @@ class Factor(PanelOperator):
         if self._columns is None or self._perm is None or self._scale is None:
             np.multiply(self._inverse_d, r, out=out)
         else:
-            _apply_inverse(self._columns, self._inverse_d, self._perm, self._scale, r, scratch, out)
+            apply_inverse(self._columns, self._inverse_d, self._perm, self._scale, r, scratch, out)
 
     def _apply_padded(self, r: Array) -> Array:
         out = np.empty_like(r)
