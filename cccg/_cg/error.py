@@ -79,13 +79,14 @@ def _noise(own: float, x: complex, b: complex) -> float:
 
 @fast_kernel
 def _add_noise(diagonal: Array, x: Array, b: Array, r: Array, out: Array, largest: Array) -> None:
-    for i in range(diagonal.size):
-        mixed = (i + 1) * 0x2545F491 & 0xFFFFFFFF
-        sign = ((mixed ^ mixed >> 15) * 0x5851F42D >> 24 & 2) - 1.0
-        for k in range(x.shape[1]):
+    for k in range(x.shape[1]):
+        x_size = jacobi = 0.0
+        for i in range(diagonal.size):
+            mixed = (i + 1) * 0x2545F491 & 0xFFFFFFFF
+            sign = ((mixed ^ mixed >> 15) * 0x5851F42D >> 24 & 2) - 1.0
             out[i, k] = r[i, k] + sign * _noise(diagonal[i], x[i, k], b[i, k])
-            largest[_X, k] = max(largest[_X, k], abs(x[i, k]))
-            largest[_JACOBI, k] = max(largest[_JACOBI, k], abs(r[i, k]) / diagonal[i])
+            x_size, jacobi = max(x_size, abs(x[i, k])), max(jacobi, abs(r[i, k]) / diagonal[i])
+        largest[_X, k], largest[_JACOBI, k] = x_size, jacobi
 
 
 @fast_kernel
@@ -93,15 +94,16 @@ def _weigh(
     diagonal: Array, x: Array, b: Array, r: Array, z: Array, unit: Array, found: Array
 ) -> None:
     largest, sums = found[0], found[1]
-    for i in range(diagonal.size):
-        for k in range(x.shape[1]):
+    for k in range(x.shape[1]):
+        z_size = energy = volume = scatter = 0.0
+        for i in range(diagonal.size):
             scaled = z[i, k] * unit[k]
-            size = abs(scaled)
-            scatter = size * _noise(diagonal[i], x[i, k], b[i, k])
-            largest[_Z, k] = max(largest[_Z, k], abs(z[i, k]))
-            sums[_ENERGY, k] += (scaled.conjugate() * r[i, k]).real
-            sums[_VOLUME, k] += size * diagonal[i] * abs(z[i, k])
-            sums[_SCATTER, k] += scatter * scatter
+            z_size = max(z_size, abs(z[i, k]))
+            energy += (scaled.conjugate() * r[i, k]).real
+            volume += abs(scaled) * diagonal[i] * abs(z[i, k])
+            scatter += (abs(scaled) * _noise(diagonal[i], x[i, k], b[i, k])) ** 2
+        largest[_Z, k] = z_size
+        sums[_ENERGY, k], sums[_VOLUME, k], sums[_SCATTER, k] = energy, volume, scatter
 
 
 def bound_error(solver: Corrector, x: Array, b: Array, r: Array) -> Bound:

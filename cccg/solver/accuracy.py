@@ -54,7 +54,7 @@ class Accuracy(Corrector):
         return true_residual(self._matrix, x, b).r
 
     def fine_residual(self, x: Array, b: Array) -> Array:
-        return compensated_residual(self._matrix, x, b)
+        return compensated_residual(self._matrix, x, b, self._asked.setup.asked.threads)
 
     def precondition(self, r: Array) -> Array:
         return self._strategy.preconditioner.apply(r)
@@ -168,9 +168,8 @@ class Accuracy(Corrector):
         self._strategy = last
         self._learn_spectrum(self._cg.columns, is_warm=False, may_probe=True)
         x = found.x
-        if is_exact(
-            self._strategy
-        ):  # Where nothing vouches for x, a direct solver's is the better guess.
+        if is_exact(self._strategy):
+            # Where nothing vouches for x, a direct solver's is the better guess.
             direct = self.precondition(b)
             is_met = norms(self.residual(direct, b)) <= goal.residual
             x = np.where(is_met & (found.error >= 1), self.project(direct), x)
