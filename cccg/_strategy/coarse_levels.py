@@ -12,7 +12,7 @@ from cccg._multilevel.coarsening import (
 )
 from cccg._multilevel.levels import SMOOTHER, cycle_team
 from cccg._multilevel.modes import independent
-from cccg._multilevel.nodes import find_nodes, scalar_nodes
+from cccg._multilevel.nodes import scalar_nodes
 from cccg._strategy import costs
 from cccg._strategy.candidates import Candidates
 from cccg._strategy.evidence import Evidence
@@ -33,7 +33,7 @@ def _nodes_and_modes(setup: Setup, seen: Evidence) -> Coarsening:
     A, coordinates, given = setup.matrix, setup.asked.coordinates, setup.asked.near_null_space
     if coordinates is not None and (rigid := with_coordinates(A, coordinates)):
         return rigid if given is None else with_more(rigid, given)
-    nodes = scalar_nodes(A.n) if seen.is_diffusion else find_nodes(A)
+    nodes = scalar_nodes(A.n) if seen.is_diffusion else setup.nodes
     if given is not None:
         return Coarsening(nodes, independent(given), 0, "the given modes")
     if nodes.size == 1 and seen.is_second_order:

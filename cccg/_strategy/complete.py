@@ -8,7 +8,6 @@ import scipy.sparse as sp
 
 from cccg._graph.adjacency import check_graph
 from cccg._multilevel.groups import Groups, members_in_order
-from cccg._multilevel.nodes import find_nodes
 from cccg._strategy import costs
 from cccg._strategy.candidates import Candidates
 from cccg._strategy.offers import Offer, cheapest
@@ -96,7 +95,7 @@ class CompleteFactor:
         saving = (1 - _FLOPS_BY_DISSECTION) * arithmetic
         if saving < costs.analysis(A) or A.is_complex or not find_spec("pymetis"):
             return offer
-        nodes = find_nodes(A).groups
+        nodes = self._setup.nodes.groups
         cost = self._cost(tree.nnz, tree.flops) - saving + costs.dissection(A, nodes.n)
 
         def dissect() -> Offer:

@@ -1,6 +1,7 @@
 """Set-up: the orderings and factors of one matrix, made when a strategy calls for them."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from cccg._check.vectors import check_permutation
 from cccg._graph.adjacency import Graph, graph_of_pattern
 from cccg._multilevel.coarsening import Coarsening
 from cccg._multilevel.hierarchy import Multilevel, build_multilevel
+from cccg._multilevel.nodes import Nodes, find_nodes
 from cccg._strategy.timings import Stopwatch
 from cccg._system.matrix import Matrix
 from cccg.factor.build import build_factor
@@ -70,6 +72,10 @@ class Setup:
     """What "auto" has learnt about the matrix, kept so that no later solve learns it again."""
     coarsening: Coarsening | None = None
     _graph: Graph | None = None
+
+    @cached_property
+    def nodes(self) -> Nodes:
+        return find_nodes(self.matrix)
 
     def graph(self) -> Graph:
         if self._graph is None:

@@ -17,6 +17,7 @@ from cccg._jit.team import (
     is_aborted,
     release,
     run_team,
+    side_by_side,
     signal_abort,
     take_ticket,
     wait_for,
@@ -33,7 +34,7 @@ _WORK_BETWEEN_INTERRUPTS = 2e9
 _LEAST_WORK_PER_THREAD = 5e6
 _LEAST_WORK_PER_TASK = 2e4
 _TASKS_PER_THREAD = 8
-_PER_FLOP = 0.05
+_PER_FLOP, _PER_ENTRY = 0.05, 4
 """Nanoseconds."""
 
 
@@ -182,7 +183,8 @@ class SupernodalElimination:
 
     def __init__(self, ordered: OrderedMatrix, threads: int) -> None:
         self._ordered = ordered
-        S = ordered.supernodes
+        analysis = _PER_ENTRY * ordered.matrix.nnz
+        S, _ = side_by_side(lambda: ordered.supernodes, lambda: ordered.triangle, analysis, threads)
         count = S.parent.size
         heights = np.diff(S.row_ptr)
         work = np.diff(S.value_ptr) * (heights + 16.0)
