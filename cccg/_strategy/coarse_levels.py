@@ -71,13 +71,15 @@ class CoarseLevels:
         return Plan(ordered, options, coarsening._replace(levels=levels))
 
     def offer(self) -> Offer | None:
-        """At first that of the easiest kind, since it takes work to find the nodes."""
+        """At first that of the easiest kind that A may be, since finding its nodes takes work."""
         asked = self._asked
         if asked.levels == 1 or {"relax", "supernodal"} & asked.refinements.keys():
             return None
         if "levels" in self._setup.notes:
             return None
-        return Offer(self._cost(_CYCLES_OF_DIFFUSION, learns=False), self._offer_by_kind)
+        if self._seen.is_second_order:
+            return Offer(self._cost(_CYCLES_OF_DIFFUSION, learns=False), self._offer_by_kind)
+        return Offer(self._cost(_CYCLES_OF_SOLID, not asked.has_modes), self._offer_by_kind)
 
     def _cost(self, cycles: float, learns: bool) -> float:
         return costs.multilevel(self._A, self._systems * cycles, self._members, learns)

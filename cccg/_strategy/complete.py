@@ -26,7 +26,7 @@ _LEAST_FILL_SURCHARGE = 0.1
 
 def _guessed_size(A: Matrix, width: float) -> tuple[float, float]:
     """The entries and operations of the factor of a graph this wide, within five times or so."""
-    flops = 0.05 * A.n * width**2
+    flops = 0.1 * A.n * width**2
     return max(A.nnz, math.sqrt(A.n * flops) / 3), flops
 
 

@@ -31,8 +31,10 @@ def test_auto_adds_levels_on_a_long_mesh_and_says_so(long_mesh):
     assert isinstance(r.factor, cccg.Factor) and r.eta == 0 and "levels" in repr(r)
 
 
-def test_auto_adds_levels_when_the_steps_call_for_them(long_mesh):
-    A, b = long_mesh
+def test_auto_adds_levels_when_the_steps_call_for_them():
+    """Too few rows sum to zero to show a mesh, but they make a long one."""
+    A = diffusion(np.tile(patches(24, 2), (24, 1, 1)))
+    b = np.ones(A.shape[0])
     scale = sp.diags_array(1 + 0.01 * np.cos(np.arange(b.size) / 5000))
     shifted = A + 2e-3 * sp.diags_array(A.diagonal() * (np.arange(b.size) < 0.72 * b.size))
     r = cccg.solve(scale @ shifted @ scale, b, rtol=1e-7)
