@@ -4,7 +4,7 @@ import numpy as np
 import scipy
 
 from cccg._multilevel.modes import Modes
-from cccg._multilevel.smoother import Smoother, level_vectors, postsmooth
+from cccg._multilevel.smoother import Smoother, level_vectors, relax
 from cccg._multilevel.transfer import Numbering
 
 FIRST_SWEEPS, LATER_SWEEPS = 12, 4
@@ -18,12 +18,11 @@ def learn(modes: Modes, smoother: Smoother, numbering: Numbering, sweeps: int, s
     """Relax on A·x = 0, so that x ← p(M⁻¹A)·x. The known modes stay as they are."""
     perm, position, scale = numbering
     x = (modes.B / scale[:, None])[perm]
-    product, z = np.zeros((2, *x.shape))
+    z = np.empty_like(x)
     roots = (scipy.special.roots_jacobi(sweeps, 0, _ROUGHNESS)[0] + 1) / 2
     for root in 1.05 * smoother.largest * roots:
-        z[:] = 0
-        smoother.damped(1 / root).run(postsmooth, level_vectors(x, product, z, z), size)
-    del product, z
+        smoother.damped(1 / root).run(relax, level_vectors(x, z, z, z), size)
+    del z
     B = x[position]
     B *= scale[:, None]
     B[:, : modes.known] = modes.B[:, : modes.known]

@@ -12,14 +12,14 @@ from scipy.linalg import eigvalsh_tridiagonal
 
 from cccg._jit import fast_kernel, fast_step
 from cccg._jit.hints import keep_rolled, prefetch
-from cccg._jit.lanes import as_lanes, at, put
+from cccg._jit.lanes import as_lanes, at, put, zero
 from cccg._jit.team import run_team
 from cccg._multilevel.transfer import Numbering
 from cccg._system.passes import PQ, RZ, Member, Vectors, meet, own_shares, precondition, rows_in
 from cccg._types import Array
 from cccg.factor.build import build_factor
 from cccg.factor.cholesky import Cholesky, CholeskyPasses, multiply_backward, part_of, shares_of
-from cccg.factor.columns import AHEAD, eliminate
+from cccg.factor.columns import AHEAD, eliminate, substitute_back
 from cccg.factor.operator import Factor
 from cccg.factor.options import FactorOptions
 from cccg.factor.ordered import OrderedMatrix
@@ -62,15 +62,41 @@ def _forward_on_residual(A: CholeskyPasses, v: Vectors, first: int, end: int) ->
         put(v.z, j, A.inverse_d[j] * y)
 
 
-@fast_kernel
-def postsmooth(A: CholeskyPasses, v: Vectors, me: Member) -> None:
-    """x ← x + ωM⁻¹(r − A·x), with A·x. It expects r in z."""
+@fast_step
+def _forward_together(A: CholeskyPasses, v: Vectors, me: Member) -> None:
     n = A.inverse_d.size
     for share in own_shares(me):
         _forward_on_residual(A, v, *part_of(A, me, share))
     meet(me)
     _forward_on_residual(A, v, A.tail if me.rank == 0 else n, n)
+
+
+@fast_kernel
+def postsmooth(A: CholeskyPasses, v: Vectors, me: Member) -> None:
+    """x ← x + ωM⁻¹(r − A·x), with A·x. It expects r in z."""
+    _forward_together(A, v, me)
     multiply_backward(A, v, 1.0, me, True)
+
+
+@fast_step
+def _correct(A: CholeskyPasses, v: Vectors, first: int, end: int) -> None:
+    for j in range(end - 1, first - 1, -1):
+        put(v.p, j, at(v.p, j) + substitute_back(A.L, v.z, j))
+
+
+@fast_kernel
+def relax(A: CholeskyPasses, v: Vectors, me: Member) -> None:
+    """x ← x − ωM⁻¹A·x, and no product."""
+    n = A.inverse_d.size
+    for share in own_shares(me):
+        for j in rows_in(me, share):
+            put(v.z, j, zero(v.z))
+    meet(me)
+    _forward_together(A, v, me)
+    _correct(A, v, A.tail if me.rank == 0 else n, n)
+    meet(me)
+    for share in own_shares(me):
+        _correct(A, v, *part_of(A, me, share))
 
 
 def level_vectors(x: Array, product: Array, r: Array, scratch: Array) -> Vectors:
