@@ -7,7 +7,7 @@ from cccg._multilevel.modes import Modes
 from cccg._multilevel.smoother import Smoother, level_vectors, relax
 from cccg._multilevel.transfer import Numbering
 
-FIRST_SWEEPS, LATER_SWEEPS = 12, 4
+FIRST_SWEEPS, LATER_SWEEPS = 16, 8
 """From random vectors on the finest level, and from the modes that come down on the others."""
 _ROUGHNESS = 6
 """The sweeps minimize ∫ λ⁶·p(λ)² dλ. Most of a random vector is rough, so that end must count the
