@@ -5,6 +5,7 @@ One vocabulary for compressed storage: ``ptr`` holds int64 offsets, and ``idx``,
 inverse.
 """
 
+import sys
 from typing import Any, TypeAlias
 
 from numpy.typing import NDArray
@@ -17,3 +18,4 @@ Sparse: TypeAlias = Any
 
 NONE = -1
 """The end of a linked list, or "no such index"."""
+EPSILON = sys.float_info.epsilon

@@ -8,15 +8,14 @@ import numpy as np
 from cccg._check.options import choice
 from cccg._check.sparse import numeric_array
 from cccg._check.vectors import check_vectors
-from cccg._types import Array, MatrixLike, Sparse
+from cccg._types import EPSILON, Array, MatrixLike, Sparse
 from cccg.coloring import Coloring, color
 from cccg.errors import InputError
 
 __all__ = ["hessian", "jacobian"]
 
 Function = Callable[..., Any]
-_EPSILON = float(np.finfo(np.float64).eps)
-_RELATIVE_STEPS = {"forward": _EPSILON ** (1 / 2), "central": _EPSILON ** (1 / 3)}
+_RELATIVE_STEPS = {"forward": EPSILON ** (1 / 2), "central": EPSILON ** (1 / 3)}
 _ALIASES = {"2-point": "forward", "3-point": "central", "centered": "central"}
 
 

@@ -10,9 +10,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from cccg._cg.stopping import EPSILON
 from cccg._jit import fast_kernel, fast_step
-from cccg._types import Array
+from cccg._types import EPSILON, Array
 
 TELLING_FALL = 1e3
 """From a guess, the residual must fall this far before the Ritz values say much."""

@@ -10,11 +10,11 @@ from cccg._cg import loop
 from cccg._cg.plain_step import PlainStep
 from cccg._cg.recurrence import Progress, Recurrence
 from cccg._cg.residual import norms, true_residual
-from cccg._cg.stopping import EPSILON, Convergence, StoppingTest
+from cccg._cg.stopping import Convergence, StoppingTest
 from cccg._check.sparse import kernel_ready
 from cccg._system.panels import padded
 from cccg._system.preconditioner import Preconditioner
-from cccg._types import Array
+from cccg._types import EPSILON, Array
 
 _SAFE_NORMS = (1e-20, 1e20)
 _FIRST_AUDIT, _DETACHED = 200, 4.0

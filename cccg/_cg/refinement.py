@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cccg._cg.error import Corrector, bound_error
-from cccg._cg.stopping import EPSILON, is_flat
-from cccg._types import Array
+from cccg._cg.stopping import is_flat
+from cccg._types import EPSILON, Array
 
 LEAST_PROBE_STEPS = 1000
 _UNSEEN = 0.005

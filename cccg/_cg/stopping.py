@@ -8,7 +8,7 @@ import numpy as np
 
 from cccg._cg import loop
 from cccg._cg.recurrence import Recurrence
-from cccg._types import Array
+from cccg._types import EPSILON, Array
 
 CONVERGED = "converged"
 SINGULAR = "converged, but A is singular within rounding, so x is one of many solutions"
@@ -19,7 +19,6 @@ NOT_POSITIVE_DEFINITE = "not positive definite"
 INDEFINITE_PRECONDITIONER = "not positive definite: the preconditioner is indefinite"
 INCONSISTENT = "inconsistent: A is singular within rounding, and b is not in its range"
 
-EPSILON = float(np.finfo(np.float64).eps)
 _ROUNDING_CURVATURE = 1e-13
 """Below this, in either direction, pᴴAp/pᴴp of the scaled system cannot be told from zero."""
 _ROUNDED_ENTRIES = 1e-5

@@ -13,10 +13,8 @@ import scipy.sparse as sp
 from cccg._check.sparse import check_square
 from cccg._system.matrix import Matrix, admit
 from cccg._system.survey import HELD, LONE, Survey
-from cccg._types import Array, Sparse
+from cccg._types import EPSILON, Array, Sparse
 from cccg.errors import InputError
-
-_EPSILON = float(np.finfo(np.float64).eps)
 
 
 class Constraints(NamedTuple):
@@ -109,7 +107,7 @@ def without_penalties(admitted: Admitted, seen: Survey) -> Admitted:
     rows, diagonal = A[held].tocoo(), admitted.matrix.diagonal
     sizes = abs(rows.data) * (held[rows.row] != rows.col)
     give = sizes / diagonal[held[rows.row]] * np.maximum(1, sizes / diagonal[rows.col])
-    rigid = held[np.bincount(rows.row, give, held.size) <= _EPSILON]
+    rigid = held[np.bincount(rows.row, give, held.size) <= EPSILON]
     if not rigid.size:
         return admitted
     given = A if admitted.given is None else admitted.given

@@ -12,14 +12,13 @@ import numpy as np
 from cccg._jit import kernel, step
 from cccg._jit.hints import keep_rolled
 from cccg._jit.team import Team, abort, is_aborted, run_team
-from cccg._types import NONE, Array
+from cccg._types import EPSILON, NONE, Array
 from cccg.factor.columns import Columns, entry_arrays
 from cccg.factor.options import FactorOptions
 from cccg.factor.ordered import OrderedMatrix
 from cccg.factor.selection import Scratch, choose_largest, firm_threshold, scratch_for
 from cccg.factor.triangle import Triangle
 
-EPSILON = float(np.finfo(np.float64).eps)
 BROKE_DOWN = -1
 _WORK_BETWEEN_INTERRUPTS = 50_000_000
 _PER_ENTRY = 16

@@ -22,9 +22,8 @@ from cccg._jit.team import (
     take_ticket,
     wait_for,
 )
-from cccg._types import NONE, Array
+from cccg._types import EPSILON, NONE, Array
 from cccg.factor.blocks import OVERREAD, Block, Workspace, subtract_product
-from cccg.factor.ccf import EPSILON
 from cccg.factor.columns import Columns
 from cccg.factor.ordered import OrderedMatrix
 from cccg.factor.supernodes import MAX_WIDTH, Supernodes

@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from cccg._cg.stopping import EPSILON
 from cccg._strategy.driver import Strategy
 from cccg._strategy.evidence import examine
 from cccg._system.sealed import has_sealed_region
 from cccg._system.survey import CROWDED, OVERDRAWN
-from cccg._types import Array
+from cccg._types import EPSILON, Array
 from cccg.factor.cholesky import Cholesky
 from cccg.solver.reduction import Reduction
 
