@@ -9,7 +9,8 @@ import numpy as np
 
 from cccg._check.vectors import invert
 from cccg._graph.adjacency import Graph
-from cccg._jit import kernel, step
+from cccg._jit import kernel
+from cccg._jit.forest import find_root
 from cccg._types import NONE, Array
 
 
@@ -74,15 +75,6 @@ def _subtrees(parent: Array) -> tuple[Array, Array]:
 def postorder(parent: Array) -> Array:
     """The nodes of a forest with ``parent[j] > j``, each subtree contiguous, siblings in order."""
     return _subtrees(parent)[0]
-
-
-@step
-def find_root(link: Array, j: int) -> int:
-    """The representative of j's set, halving the path to it."""
-    while link[j] != j:
-        link[j] = link[link[j]]
-        j = link[j]
-    return j
 
 
 @kernel

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from cccg._jit import fast_kernel, kernel, step
+from cccg._jit import fast_kernel, kernel
+from cccg._jit.forest import find_root
 from cccg._jit.hints import keep_rolled
 from cccg._system.matrix import SYMMETRY_TOLERANCE, Matrix
 from cccg._types import Array, Sparse
@@ -67,14 +68,6 @@ class Pieces:
         return V
 
 
-@step
-def _root(parent: Array, i: int) -> int:
-    while parent[i] != i:
-        parent[i] = parent[parent[i]]
-        i = parent[i]
-    return i
-
-
 @kernel
 def _label_components(ptr: Array, idx: Array, parent: Array) -> int:
     """Union and find. A parent is never later than its child, so one pass then numbers them."""
@@ -85,7 +78,7 @@ def _label_components(ptr: Array, idx: Array, parent: Array) -> int:
             if idx[p] >= i:
                 break
             if parent[idx[p]] != root:
-                other = _root(parent, idx[p])
+                other = find_root(parent, idx[p])
                 parent[max(root, other)] = min(root, other)
                 root = min(root, other)
         parent[i] = root
