@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cccg._graph.adjacency import Graph
-from cccg._graph.etree import find_root
 from cccg._jit import kernel, step
+from cccg._jit.forest import find_root
 from cccg._types import NONE, Array
 
 
