@@ -228,3 +228,16 @@ def test_modes_that_vanish_on_most_aggregates(count):
     for modes in (B, np.eye(N, count)):
         x = cccg.solve(SOLID, LOAD, levels=4, near_null_space=modes).x
         assert relative_residual(SOLID, x, LOAD) <= 1e-8
+
+
+def test_a_scattered_numbering_changes_neither_steps_nor_bytes():
+    A = diffusion(patches(24, 2))
+    b, shuffle = np.ones(24**3), np.random.default_rng(0).permutation(24**3)
+    banded, scattered = cccg.solve(A, b, levels=3), A[shuffle][:, shuffle]
+    solver = cccg.Solver(scattered, levels=3)
+    for factor in (1, 2):
+        r = solver.solve(factor * b)
+        assert r.iterations <= banded.iterations + 3
+        np.testing.assert_allclose(r.x, banded.x[shuffle], rtol=1e-6)
+        assert cccg.estimate_memory(scattered, levels=3) == r.preconditioner.nbytes
+        solver.update(2 * scattered)

@@ -112,3 +112,11 @@ def test_red_black_on_a_shuffled_grid():
 def test_nested_dissection_reduces_the_fill_of_a_cube():
     A = cccg.gallery.poisson((16, 16, 16))
     assert orderings.complete_fill(A, cccg.order(A, "nd")) < orderings.complete_fill(A) / 3
+
+
+def test_least_fill_gives_a_solid_a_smaller_factor_than_least_degree():
+    A = cccg.gallery.elasticity(12)
+    by_fill, by_degree = (cccg.order(A, "amd", priority=name) for name in ("fill", "degree"))
+    assert cccg.orderings.complete_fill(A, by_fill) < 0.95 * cccg.orderings.complete_fill(
+        A, by_degree
+    )

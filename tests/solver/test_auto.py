@@ -6,7 +6,12 @@ import scipy.sparse as sp
 
 import cccg
 import cccg._strategy.setup
-from tests.support import relative_residual, rhs_for
+from cccg._strategy import complete
+from cccg._strategy.forecast import Forecast
+from cccg._strategy.offers import Offer, cheapest
+from cccg._strategy.setup import Plan
+from cccg._system.matrix import check_matrix
+from tests.support import graph_laplacian, relative_residual, rhs_for
 
 MESH = cccg.gallery.poisson((150, 150))
 
@@ -97,3 +102,63 @@ def test_a_factor_is_freed_before_the_next_is_made(monkeypatch):
     monkeypatch.setattr(cccg._strategy.setup, "build_factor", watched)
     cccg.solve(MESH, rhs_for(MESH, 20), eta=0, ritz_limit=1.01)
     assert len(made) > 2
+
+
+def test_a_network_stays_with_scaling():
+    """A few hubs join everything, so factors are dear and gain little."""
+    rng, n = np.random.default_rng(0), 60_000
+    ends = np.repeat(np.arange(n), 4), (n * rng.random(4 * n) ** 3).astype(int)
+    W = sp.coo_array((np.ones(4 * n), ends), (n, n)).tocsr()
+    known = (rng.random(n) < 1e-3) + 1e-6
+    A = graph_laplacian(W + W.T) + sp.diags_array(known)
+    r = cccg.solve(A, known * rng.choice([-1.0, 1.0], n))
+    assert r.converged and (r.eta, r.refactorizations) == (-n, ())
+
+
+def test_a_narrow_band_is_factored_as_it_is():
+    A = cccg.gallery.poisson((5000, 3))
+    r = cccg.solve(A, rhs_for(A))
+    assert (r.eta, r.ordering, r.iterations) == (15_000, "natural", 1)
+
+
+def test_a_few_long_rows_are_not_taken_for_a_narrow_band():
+    n = 20_000
+    hub = sp.coo_array((np.full(500, 1e-3), (np.arange(2, 502), np.zeros(500, int))), (n, n))
+    A = cccg.gallery.poisson((1, n)) + hub + hub.T
+    assert cccg.solve(A, rhs_for(A)).factor.nnz < 2 * A.nnz
+
+
+def test_a_mesh_of_fourth_order_gets_the_complete_factor_at_once():
+    K = cccg.gallery.poisson((120, 120))
+    r = cccg.solve(K @ K, np.ones(120**2), rtol=1e-6)
+    assert (r.eta, r.refactorizations) == (120**2, ())
+
+
+def test_a_large_solid_is_dissected_by_nodes_if_metis_is_there(monkeypatch):
+    A, graphs = cccg.gallery.elasticity(21), []
+    dissect, b = complete.nested_dissection, np.ones(A.shape[0])
+    monkeypatch.setattr(complete, "nested_dissection", lambda g: graphs.append(g.n) or dissect(g))
+    r = cccg.solve(A, b, supernodal=True, threads=1)
+    assert (r.ordering, graphs) == ("nd", [A.shape[0] // 3])
+    assert relative_residual(A, r.x, b) < 1e-10
+    monkeypatch.setattr(complete, "find_spec", lambda name: None)
+    by_amd = cccg.solve(A, b, supernodal=True, threads=1)
+    assert by_amd.ordering == "amd" and by_amd.factor.nnz > r.factor.nnz
+
+
+def test_only_the_cheapest_offer_is_pursued():
+    first, second, pursued = Plan(None, 1), Plan(None, 2), []
+
+    def offer(cost, found):
+        return Offer(cost, lambda: pursued.append(cost) or found)
+
+    offers = [offer(9, first), offer(1, offer(6, first)), offer(2, None), None, offer(5, second)]
+    assert cheapest(offers, 10) is second and pursued == [1, 2, 5]
+    assert cheapest(offers, 5) is None
+
+
+@pytest.mark.parametrize("shape", [(200, 200), (30, 30, 30), (400, 40)])
+def test_the_width_of_a_shuffled_mesh_is_that_of_its_cut(shape):
+    A, cut = cccg.gallery.poisson(shape), np.prod(shape[1:])
+    shuffle = np.random.default_rng(0).permutation(A.shape[0])
+    assert cut / 3 < Forecast(check_matrix(A[shuffle][:, shuffle])).width < 3 * cut
