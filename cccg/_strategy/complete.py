@@ -62,7 +62,7 @@ class CompleteFactor:
     def _is_narrow(self) -> bool:
         """Whether the whole band costs less than the search for an ordering."""
         A, reach = self._A, self._candidates.forecast.seen.reach
-        return costs.scalar_factor(A.n * reach, A.n * reach**2) < costs.analysis(A)
+        return costs.scalar_factor(A.n * reach, A.n * reach**2) < costs.ordering(A)
 
     def _solves(self, entries: float) -> float:
         return self._systems * costs.direct_solve(self._A, entries)

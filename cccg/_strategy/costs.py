@@ -53,9 +53,13 @@ def multilevel(A: Matrix, cycles: float, members: int, learns: bool) -> float:
     return building + cycles * (_PYTHON_PER_CYCLE + _PER_CYCLE * unit)
 
 
-def analysis(A: Matrix) -> float:
+def ordering(A: Matrix) -> float:
     """AMD and the elimination tree."""
-    return _PER_STAGE + 11 * A.nnz + 170 * A.n
+    return 11 * A.nnz + 170 * A.n
+
+
+def analysis(A: Matrix) -> float:
+    return _PER_STAGE + ordering(A)
 
 
 def dissection(A: Matrix, nodes: int) -> float:

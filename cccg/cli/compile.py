@@ -50,6 +50,7 @@ def _levels(columns: int) -> None:
     many: dict[str, Any] = {"eta": 0, "near_null_space": modes}
     shuffle = np.random.default_rng(0).permutation(81)
     scattered = grid[shuffle][:, shuffle]
+    cccg.solve(scattered, np.ones((81, columns)))
     for A, keywords in ((grid, {}), (scattered, {}), (solid, {}), (grid, many)):
         b = np.ones((A.shape[0], columns))
         _ = cccg.solve(A, b, levels=3, **keywords).preconditioner @ b
