@@ -25,9 +25,9 @@ _LEAST_FILL_SURCHARGE = 0.1
 
 
 def _guessed_size(A: Matrix, width: float) -> tuple[float, float]:
-    """The entries and operations of the factor of a graph this wide, within five times or so."""
-    flops = 0.1 * A.n * width**2
-    return max(A.nnz, math.sqrt(A.n * flops) / 3), flops
+    """The entries and operations of the factor of a graph this wide, mostly within three times."""
+    flops = 0.005 * A.nnz * width**2
+    return max(A.nnz, math.sqrt(A.n * flops) / 2), flops
 
 
 def _dissection_by_nodes(A: Matrix, nodes: Groups) -> Array:
@@ -68,9 +68,8 @@ class CompleteFactor:
         return self._systems * costs.direct_solve(self._A, entries)
 
     def _cost(self, entries: float, flops: float) -> float:
-        return costs.block_factor(self._A, entries, flops, self._asked.threads) + self._solves(
-            entries
-        )
+        factor = costs.block_factor(self._A, entries, flops, self._asked.threads)
+        return factor + self._solves(entries)
 
     def _guess(self) -> Offer:
         size = _guessed_size(self._A, self._candidates.forecast.width)
@@ -111,14 +110,13 @@ class CompleteFactor:
         A, asked, notes = self._A, self._asked.refinements, self._setup.notes
         with self._setup.clock.phase("precondition"):
             entries, flops = ordered.tree.nnz, ordered.tree.flops
-        scalar = costs.incomplete_factor(A, 0) + costs.scalar_factor(entries, flops)
-        blocks = costs.block_factor(A, entries, flops, self._asked.threads)
         supernodal = asked.get("supernodal", not A.is_complex)
         options = FactorOptions(A.n, shift=asked.get("shift", "search"), supernodal=supernodal)
-        cost = (
-            (blocks if supernodal else scalar)
-            if self._candidates.fits(ordered, options)
-            else math.inf
-        )
+        if not self._candidates.fits(ordered, options):
+            cost = math.inf
+        elif supernodal:
+            cost = costs.block_factor(A, entries, flops, self._asked.threads)
+        else:
+            cost = costs.incomplete_factor(A, 0) + costs.scalar_factor(entries, flops)
         notes["complete"] = min(cost, notes.get("complete", math.inf))
         return Offer(cost + self._solves(entries), lambda: Plan(ordered, options))

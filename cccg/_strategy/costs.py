@@ -1,6 +1,6 @@
 """Counted work, in units of about a nanosecond of one core.
 
-The weights were fitted to the benchmark once. No clock is read, so a decision repeats exactly.
+The weights are measured times of the kernels. No clock is read, so a decision repeats exactly.
 """
 
 import numpy as np
@@ -8,7 +8,10 @@ import numpy as np
 from cccg._strategy.setup import Built
 from cccg._system.matrix import Matrix
 
-_PER_ENTRY = 0.38
+_PER_ENTRY = 0.6
+"""Of A or of an incomplete factor, in one pass of a step."""
+_PER_SWEPT_ENTRY = 1.0
+"""Of a complete factor, forward and back."""
 _SECOND_THREAD = 1.7
 _PER_BLOCK_FLOP, _PER_SCALAR_FLOP = 0.035, 0.6
 ITERATION = 1e6
@@ -25,11 +28,11 @@ def _speedup(members: int) -> float:
 
 
 def scaled_step(A: Matrix, members: int = 1) -> float:
-    return (_PER_ENTRY * A.nnz + 1.6 * A.n) / _speedup(members)
+    return (_PER_ENTRY * A.nnz + 2.5 * A.n) / _speedup(members)
 
 
 def factored_step(A: Matrix, factor_nnz: float, members: int = 1) -> float:
-    return (_PER_ENTRY * (0.7 * A.nnz + 2 * factor_nnz) + 5 * A.n) / _speedup(members)
+    return (_PER_ENTRY * (0.7 * A.nnz + 2 * factor_nnz) + 8 * A.n) / _speedup(members)
 
 
 def step(M: Built, threads: int) -> float:
@@ -55,7 +58,7 @@ def multilevel(A: Matrix, cycles: float, members: int, learns: bool) -> float:
 
 def ordering(A: Matrix) -> float:
     """AMD and the elimination tree."""
-    return 11 * A.nnz + 170 * A.n
+    return 6 * A.nnz + 400 * A.n
 
 
 def analysis(A: Matrix) -> float:
@@ -84,4 +87,4 @@ def block_factor(A: Matrix, entries: float, flops: float, threads: int) -> float
 
 def direct_solve(A: Matrix, entries: float) -> float:
     """With a complete factor: a step for x, and one for its error."""
-    return 2 * factored_step(A, entries)
+    return 2 * (scaled_step(A) + _PER_SWEPT_ENTRY * entries + 8 * A.n)
