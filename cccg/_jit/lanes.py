@@ -1,4 +1,4 @@
-"""Short vectors of doubles that kernels treat as single numbers.
+"""Short vectors of floats that kernels treat as single numbers.
 
 A kernel written with `at` and `put` runs on one right-hand side when given float or complex
 arrays, and on several at once when given arrays viewed by `as_lanes`. `load` and `store` move
@@ -21,15 +21,16 @@ WIDTH = 8 if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2] 
 
 
 class Lanes(types.Type):
-    def __init__(self, width: int) -> None:
-        self.width = width
-        super().__init__(name=f"Lanes({width})")
+    def __init__(self, width: int, dtype: Any = types.float64) -> None:
+        self.width, self.dtype = width, dtype
+        super().__init__(name=f"Lanes({width}, {dtype})")
 
 
 @register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, lanes: Lanes) -> None:
-        super().__init__(manager, lanes, ir.VectorType(ir.DoubleType(), lanes.width))
+        number = manager[lanes.dtype].get_value_type()
+        super().__init__(manager, lanes, ir.VectorType(number, lanes.width))
 
 
 def as_lanes(block: Array) -> Array:
@@ -37,13 +38,13 @@ def as_lanes(block: Array) -> Array:
     width = block.shape[1]
     if width == 1:
         return block.reshape(-1)
-    return block.view(_lane_dtype(width)).reshape(-1)
+    return block.view(_lane_dtype(width, block.dtype)).reshape(-1)
 
 
 @functools.cache
-def _lane_dtype(width: int) -> Any:
+def _lane_dtype(width: int, dtype: Any) -> Any:
     # numba finds the type of a structured array quickly only if it has seen the same dtype object.
-    return np.dtype([("lanes", np.float64, (width,))])
+    return np.dtype([("lanes", dtype, (width,))])
 
 
 def broadcast(builder: Any, value: Any, width: int) -> Any:
@@ -81,7 +82,7 @@ def _define_arithmetic(python_operator: Any, instruction: str) -> None:
     def _lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         left, right = args
         if isinstance(signature.args[0], types.Float):
-            left = context.cast(builder, left, signature.args[0], types.float64)
+            left = context.cast(builder, left, signature.args[0], signature.return_type.dtype)
             left = broadcast(builder, left, signature.return_type.width)
         return getattr(builder, instruction)(left, right)
 
@@ -97,7 +98,10 @@ for _operator, _instruction in [
 
 
 def _element(array: Any) -> Any:
-    return Lanes(array.dtype.size // 8) if isinstance(array.dtype, types.Record) else array.dtype
+    if not isinstance(array.dtype, types.Record):
+        return array.dtype
+    lanes = array.dtype.typeof("lanes")
+    return Lanes(lanes.nitems, lanes.dtype)
 
 
 def _real_element(array: Any) -> Any:
