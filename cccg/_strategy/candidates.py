@@ -16,8 +16,9 @@ from cccg.factor.storage import factor_bytes, workspace_bytes
 
 _MANY_SYSTEMS = 8
 _GENEROUS_ROW = 200
-_RISK_OF_SHIFT = 2.5
-"""Without a dominant diagonal every second factor needs a shift, and then costs four times more."""
+_RISK_OF_SHIFT = 4
+"""Without a dominant diagonal every second factor needs a shift. It is then computed several
+times over, and saves far fewer steps."""
 _STEPS_WITH_LARGER = 0.55
 """The share of the steps that is left with the next larger factor."""
 
