@@ -13,10 +13,10 @@ from cccg._graph.adjacency import Graph
 from cccg._jit import kernel, step
 from cccg._jit.hints import keep_rolled
 from cccg._jit.team import share_out
-from cccg._multilevel.groups import Groups
+from cccg._multilevel.groups import Groups, offsets
 from cccg._system.matrix import Matrix
 from cccg._system.product import Rows, rows_of
-from cccg._types import NONE, Array
+from cccg._types import Array
 
 _STRONG = 0.3
 """A strong edge has this share of the largest norm at either of its ends."""
@@ -35,20 +35,21 @@ class Couplings(NamedTuple):
 
 
 class _Share(NamedTuple):
-    """Threads can share out nodes of one unknown, whose edges are the entries of their rows."""
+    """A thread's nodes. It has room for an edge for each entry beside their diagonal."""
 
     first: int
     end: int
+    start: int
+    """Of that room."""
     slot: Array
-    """Where each neighbour's edge is. Such nodes need none."""
+    """One past where each neighbour's edge is. Nodes of one unknown need none."""
 
 
 @kernel
 def _couple(
     A: Rows, scale: Array, mode: Array, signed: bool, nodes: Groups, out: Couplings, share: _Share
 ) -> None:
-    (ptr, adj), slot = out.graph, share.slot
-    size = A.ptr[share.first] - share.first
+    (ptr, adj), slot, size = out.graph, share.slot, share.start
     for v in range(share.first, share.end):
         start, excess = size, 0.0
         for member in range(nodes.ptr[v], nodes.ptr[v + 1]):
@@ -61,11 +62,11 @@ def _couple(
                 if w != v:
                     scaled = A.values[p] * scale[i] * scale[j]
                     strength = scaled * scaled * (pull < 0 or not signed)
-                    if slot.size and slot[w] >= start:
-                        out.strength[slot[w]] += strength
+                    if slot.size and slot[w] > start:
+                        out.strength[slot[w] - 1] += strength
                         continue
                     if slot.size:
-                        slot[w] = size
+                        slot[w] = size + 1
                     adj[size], out.strength[size] = w, strength
                     size += 1
             own = A.diagonal[i] * mode[i] * mode[i]
@@ -79,21 +80,34 @@ def _couple(
         ptr[v + 1] = size
 
 
-def couple(A: Matrix, nodes: Groups, modes: Array, threads: int = 1) -> Couplings:
+def _close_gaps(c: Couplings, shares: list[_Share]) -> Couplings:
+    (ptr, adj), size = c.graph, 0
+    for first, end, start, _ in shares:
+        count = ptr[end] - start if end > first else 0
+        if start > size:
+            ptr[first + 1 : end + 1] -= start - size
+            for edges in (adj, c.strength):
+                edges[size : size + count] = edges[start : start + count]
+        size += count
+    return c._replace(graph=Graph(ptr, adj[:size]), strength=c.strength[:size])
+
+
+def couple(A: Matrix, nodes: Groups, modes: Array, threads: int) -> Couplings:
     signed = modes.shape[1] == 1
     mode = modes[:, 0].copy() if signed else np.sqrt(np.einsum("ij,ij->i", modes, modes))
     room = A.nnz - A.n
     graph = Graph(np.zeros(nodes.n + 1, np.int64), np.empty(room, np.int32))
     strength, strongest = np.empty(room, np.float32), np.empty(nodes.n, np.float32)
     out = Couplings(graph, strength, strongest, np.empty(A.n, np.int8))
-    scale, slot = A.scale, np.full(0 if nodes.are_single else nodes.n, NONE, np.int64)
+    scale, before = A.scale, A.ptr if nodes.are_single else offsets(np.diff(A.ptr)[nodes.members])
 
-    def of_nodes(first: int, end: int) -> None:
-        _couple(rows_of(A), scale, mode, signed, nodes, out, _Share(first, end, slot))
+    def of_nodes(first: int, end: int) -> _Share:
+        slot = np.zeros(0 if nodes.are_single else nodes.n, np.int64)
+        share = _Share(first, end, int(before[nodes.ptr[first]] - nodes.ptr[first]), slot)
+        _couple(rows_of(A), scale, mode, signed, nodes, out, share)
+        return share
 
-    share_out(of_nodes, nodes.n, 4 * A.nnz if nodes.are_single else 0, threads)
-    size = graph.ptr[-1]
-    return out._replace(graph=Graph(graph.ptr, graph.adj[:size]), strength=strength[:size])
+    return _close_gaps(out, share_out(of_nodes, nodes.n, 4 * A.nnz, threads))
 
 
 @step
