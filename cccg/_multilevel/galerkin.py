@@ -10,7 +10,7 @@ from cccg._jit import fast_kernel, fast_step
 from cccg._jit.hints import keep_rolled, prefetch
 from cccg._jit.lanes import as_lanes, at, put, zero
 from cccg._jit.ranking import BLOCK, sort_distinct
-from cccg._jit.team import share_out
+from cccg._jit.team import run_each, share_out
 from cccg._multilevel.groups import Groups, groups_by_label, offsets
 from cccg._multilevel.prolongation import REACH, Prolongator
 from cccg._system.matrix import Matrix
@@ -148,6 +148,19 @@ def _coarse_rows(
     return end, size
 
 
+def _joined(pieces: list[Rows], threads: int) -> tuple[Array, Array]:
+    """Most of a copy's time goes to its new pages, which threads can share."""
+    bounds = offsets(np.array([piece.idx.size for piece in pieces], np.int64))
+    idx, values = np.empty(bounds[-1], np.int32), np.empty(bounds[-1])
+
+    def copy(k: int) -> None:
+        place = slice(bounds[k], bounds[k + 1])
+        idx[place], values[place] = pieces[k].idx, pieces[k].values
+
+    run_each(copy, len(pieces), 2 * idx.size, threads)
+    return idx, values
+
+
 def galerkin_product(A: Matrix, P: Prolongator, threads: int) -> Matrix:
     count, n, lanes = P.first.size - 1, int(P.first[-1]), P.values.shape[1]
     columns = groups_by_label(P.aggregates, count)
@@ -170,6 +183,5 @@ def galerkin_product(A: Matrix, P: Prolongator, threads: int) -> Matrix:
         return pieces
 
     pieces = list(itertools.chain(*share_out(some, count, 16 * A.nnz, threads)))
-    idx = np.concatenate([piece.idx for piece in pieces])
-    values = np.concatenate([piece.values for piece in pieces])
+    idx, values = _joined(pieces, threads)
     return Matrix(offsets(lengths), idx, values, diagonal, symmetric_pattern=True)
