@@ -14,6 +14,17 @@ _ROUGHNESS = 6
 most; Chebyshev's even ripple would leave more rough error than smooth."""
 
 
+def _roots(sweeps: int) -> list[float]:
+    """Of p, from 0 to 1. Each is the farthest from those before it, so that no run of sweeps
+    magnifies the rounding errors (Leja's order; Reichel 1991)."""
+    roots = (scipy.special.roots_jacobi(sweeps, 0, _ROUGHNESS)[0] + 1) / 2
+    distances, ordered = roots.copy(), []
+    for _ in range(sweeps):
+        ordered.append(float(roots[distances.argmax()]))
+        distances *= abs(roots - ordered[-1])
+    return ordered
+
+
 def learn(modes: Modes, smoother: Smoother, numbering: Numbering, sweeps: int, size: int) -> Modes:
     """Relax on A·x = 0, so that x ← p(M⁻¹A)·x. The known modes stay as they are."""
     perm, position, scale = numbering
@@ -23,9 +34,9 @@ def learn(modes: Modes, smoother: Smoother, numbering: Numbering, sweeps: int, s
     np.divide(modes.B[:, known:], scale[:, None], out=x[:, known:])
     x = x[perm]
     z = np.empty_like(x)
-    roots = (scipy.special.roots_jacobi(sweeps, 0, _ROUGHNESS)[0] + 1) / 2
-    for root in 1.05 * smoother.largest * roots:
-        smoother.damped(1 / root).run(relax, level_vectors(x, z, z, z), size)
+    for root in _roots(sweeps):
+        damped = smoother.damped(1 / (1.05 * smoother.largest * root))
+        damped.run(relax, level_vectors(x, z, z, z), size)
     del z
     B = x[position] * scale[:, None]
     B[:, :known] = modes.B[:, :known]
