@@ -32,6 +32,12 @@ class Attempt(NamedTuple):
     failure: str | None = None
 
 
+def require_petsc(petsc_python: str) -> None:
+    """Peers that cannot start would count as failed, and flatter us."""
+    if subprocess.call([petsc_python, "-c", f"import petsc4py.PETSc, {__name__}"]):
+        sys.exit(f"{petsc_python} cannot run the PETSc peers. Name another with --petsc-python.")
+
+
 def attempt(
     entrant: int, folder: Path, name: str, rtol: float, timeout: float, petsc_python: str
 ) -> Attempt:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cccg.plot.style import label, panel_row
-from experiments.benchmarks.applications.attempt import Attempt, attempt
+from experiments.benchmarks.applications.attempt import Attempt, attempt, require_petsc
 from experiments.benchmarks.applications.entrants import ENTRANTS, OURS, OURS_ALONE, PEERS
 from experiments.benchmarks.system import DRIFT, System, load_system, names_in
 from experiments.common import geometric_mean, show
@@ -78,6 +78,7 @@ def _picture(ratios: list[list[Any]], path: Path) -> None:
 
 
 def run(out: Path, folder: Path, names: list[str] | None, petsc_python: str) -> str:
+    require_petsc(petsc_python)
     solvers, times, memory = [OURS, OURS_ALONE, *PEERS], [], []
     ratios: list[list[Any]] = []
     for name in names or names_in(folder):
