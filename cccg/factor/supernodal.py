@@ -5,8 +5,6 @@ one, each waiting for the sources it needs. Updates are applied in a fixed order
 does not depend on the number of threads.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from cccg._jit import fused_kernel, fused_step, kernel
@@ -26,25 +24,12 @@ from cccg._types import EPSILON, NONE, Array
 from cccg.factor.blocks import OVERREAD, Block, Workspace, subtract_product
 from cccg.factor.columns import Columns
 from cccg.factor.ordered import OrderedMatrix
+from cccg.factor.schedule import WORK_BETWEEN_INTERRUPTS, Queue, schedule
 from cccg.factor.supernodes import MAX_WIDTH, Supernodes
 from cccg.factor.triangle import Triangle
 
-_WORK_BETWEEN_INTERRUPTS = 2e9
-_LEAST_WORK_PER_THREAD = 5e6
-_LEAST_WORK_PER_TASK = 2e4
-_TASKS_PER_THREAD = 8
 _PER_FLOP, _PER_ENTRY = 0.05, 4
 """Nanoseconds."""
-
-
-class _Queue(NamedTuple):
-    """Task t is the supernodes ``order[bounds[t]:bounds[t + 1]]``."""
-
-    order: Array
-    bounds: Array
-    work: Array
-    next_task: Array
-    done: Array
 
 
 @fused_step
@@ -109,7 +94,7 @@ def _work_through_queue(
     S: Supernodes,
     values: Array,
     d: Array,
-    queue: _Queue,
+    queue: Queue,
     w: Workspace,
     signals: Array,
     turn: int,
@@ -117,7 +102,7 @@ def _work_through_queue(
 ) -> tuple[int, int]:
     """Finish ``order[turn:end]`` and draw more. Returns where to go on, or NONE at the end."""
     work = 0.0
-    while work < _WORK_BETWEEN_INTERRUPTS:
+    while work < WORK_BETWEEN_INTERRUPTS:
         if turn == end:
             task = take_ticket(queue.next_task, 0)
             if task >= queue.bounds.size - 1:
@@ -141,32 +126,6 @@ def _work_through_queue(
 
 
 @kernel
-def _schedule(parent: Array, queue: _Queue, below: Array, grain: float) -> int:
-    """Cut the subtrees with less than `grain` of work into tasks; the rest go one to a task."""
-    for s in range(parent.size):
-        if parent[s] != NONE:
-            below[parent[s]] += below[s]
-    n_tasks = turn = 0
-    gathered = 0.0
-    queue.bounds[0] = 0
-    for top in (False, True):
-        for s in range(parent.size):
-            if (below[s] > grain) == top:
-                queue.order[turn] = s
-                turn += 1
-                gathered += queue.work[s]
-                is_root = parent[s] == NONE or below[parent[s]] > grain
-                if gathered >= (_LEAST_WORK_PER_TASK if top else grain / 2) and is_root:
-                    n_tasks += 1
-                    queue.bounds[n_tasks] = turn
-                    gathered = 0.0
-        if queue.bounds[n_tasks] < turn:
-            n_tasks += 1
-            queue.bounds[n_tasks] = turn
-    return n_tasks
-
-
-@kernel
 def _address_columns(S: Supernodes, L: Columns) -> None:
     for s in range(S.parent.size):
         height = S.row_ptr[s + 1] - S.row_ptr[s]
@@ -184,18 +143,8 @@ class SupernodalElimination:
         self._ordered = ordered
         analysis = _PER_ENTRY * ordered.matrix.nnz
         S, _ = side_by_side(lambda: ordered.supernodes, lambda: ordered.triangle, analysis, threads)
-        count = S.parent.size
-        heights = np.diff(S.row_ptr)
-        work = np.diff(S.value_ptr) * (heights + 16.0)
-        total = float(work.sum())
-        worthwhile = total > 0.2 * _LEAST_WORK_PER_TASK * count
-        self._team = max(1, min(threads, int(total / _LEAST_WORK_PER_THREAD))) if worthwhile else 1
-        grain = total / (_TASKS_PER_THREAD * self._team) if self._team > 1 else np.inf
-        order, bounds = np.empty(count, np.int32), np.empty(count + 1, np.int64)
-        queue = _Queue(order, bounds, work, np.zeros(1, np.int64), np.zeros(count, np.int64))
-        n_tasks = _schedule(S.parent, queue, work.copy(), grain)
-        self._queue = queue._replace(bounds=bounds[: n_tasks + 1])
-        self._tallest = int(heights.max(initial=0))
+        self._queue, self._team = schedule(S, threads)
+        self._tallest = int(np.diff(S.row_ptr).max(initial=0))
         self._values = np.empty(S.value_ptr[-1] + OVERREAD)
 
     def attempt(self, shift: float) -> Array | None:

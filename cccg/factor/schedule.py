@@ -1,0 +1,64 @@
+"""The supernodes as tasks for threads: whole subtrees first, then those above them one by one."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cccg._jit import kernel
+from cccg._types import NONE, Array
+from cccg.factor.supernodes import Supernodes
+
+WORK_BETWEEN_INTERRUPTS = 2e9
+_LEAST_WORK_PER_THREAD = 5e6
+_LEAST_WORK_PER_TASK = 2e4
+_TASKS_PER_THREAD = 8
+
+
+class Queue(NamedTuple):
+    """Task t is the supernodes ``order[bounds[t]:bounds[t + 1]]``."""
+
+    order: Array
+    bounds: Array
+    work: Array
+    next_task: Array
+    done: Array
+
+
+@kernel
+def _cut_into_tasks(parent: Array, queue: Queue, below: Array, grain: float) -> int:
+    """Cut the subtrees with less than `grain` of work into tasks; the rest go one to a task."""
+    for s in range(parent.size):
+        if parent[s] != NONE:
+            below[parent[s]] += below[s]
+    n_tasks = turn = 0
+    gathered = 0.0
+    queue.bounds[0] = 0
+    for top in (False, True):
+        for s in range(parent.size):
+            if (below[s] > grain) == top:
+                queue.order[turn] = s
+                turn += 1
+                gathered += queue.work[s]
+                is_root = parent[s] == NONE or below[parent[s]] > grain
+                if gathered >= (_LEAST_WORK_PER_TASK if top else grain / 2) and is_root:
+                    n_tasks += 1
+                    queue.bounds[n_tasks] = turn
+                    gathered = 0.0
+        if queue.bounds[n_tasks] < turn:
+            n_tasks += 1
+            queue.bounds[n_tasks] = turn
+    return n_tasks
+
+
+def schedule(S: Supernodes, threads: int) -> tuple[Queue, int]:
+    """The queue, and how many threads it repays."""
+    count = S.parent.size
+    work = np.diff(S.value_ptr) * (np.diff(S.row_ptr) + 16.0)
+    total = float(work.sum())
+    worthwhile = total > 0.2 * _LEAST_WORK_PER_TASK * count
+    team = max(1, min(threads, int(total / _LEAST_WORK_PER_THREAD))) if worthwhile else 1
+    grain = total / (_TASKS_PER_THREAD * team) if team > 1 else np.inf
+    order, bounds = np.empty(count, np.int32), np.empty(count + 1, np.int64)
+    queue = Queue(order, bounds, work, np.zeros(1, np.int64), np.zeros(count, np.int64))
+    n_tasks = _cut_into_tasks(S.parent, queue, work.copy(), grain)
+    return queue._replace(bounds=bounds[: n_tasks + 1]), team
