@@ -10,7 +10,7 @@ from cccg._graph.adjacency import Graph, graph_of_pattern
 from cccg._graph.etree import EliminationTree, elimination_tree
 from cccg._system.matrix import Matrix
 from cccg._types import Array
-from cccg.factor.supernodes import Supernodes, find_supernodes
+from cccg.factor.supernodes import Shapes, Supernodes, find_supernodes, supernode_shapes
 from cccg.factor.triangle import Triangle, scaled_triangle
 
 
@@ -21,7 +21,7 @@ class OrderedMatrix:
     one thread does afterwards; without parts, that is all of them.
     """
 
-    _SYMBOLIC = ("position", "graph", "tree", "supernodes")
+    _SYMBOLIC = ("position", "graph", "tree", "shapes", "supernodes")
 
     def __init__(self, matrix: Matrix, name: str, perm: Array, parts: Array | None = None) -> None:
         self.matrix = matrix
@@ -52,8 +52,12 @@ class OrderedMatrix:
         return elimination_tree(self.graph, self.perm)
 
     @cached_property
+    def shapes(self) -> Shapes:
+        return supernode_shapes(self.tree)
+
+    @cached_property
     def supernodes(self) -> Supernodes:
-        return find_supernodes(self.graph, self.perm, self.position, self.tree)
+        return find_supernodes(self.graph, self.perm, self.position, self.tree.parent, self.shapes)
 
     def with_values(self, matrix: Matrix) -> "OrderedMatrix":
         """The same ordering for another matrix, with all symbolic work if the pattern is equal."""
@@ -76,7 +80,7 @@ class OrderedMatrix:
         """Free all that `with_values` does not need. No factor can be made from this one after."""
         vars(self).pop("triangle", None)
         vars(self).pop("graph", None)
-        self.matrix = replace(self.matrix, values=self.matrix.values[:0].copy())
+        self.matrix = replace(self.matrix, values=self.matrix.values[:0]).detached()
 
     def _has_parts(self, parts: Array) -> bool:
         V = self.triangle

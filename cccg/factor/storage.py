@@ -6,7 +6,6 @@ from cccg._types import Array
 from cccg.factor.blocks import OVERREAD
 from cccg.factor.options import FactorOptions
 from cccg.factor.ordered import OrderedMatrix
-from cccg.factor.supernodes import supernode_shapes
 
 BYTES_PER_COLUMN = 40
 """Its start and count, d and 1/d, perm and scale."""
@@ -30,13 +29,17 @@ def column_quota(ordered: OrderedMatrix, eta: int, extra: int = 0) -> Array:
     return quota.astype(np.int32)
 
 
+def supernodal_bytes(ordered: OrderedMatrix) -> int:
+    shapes = ordered.shapes
+    blocks = 8 * (int(shapes.value_ptr[-1]) + OVERREAD) + 4 * int(shapes.row_ptr[-1])
+    return blocks + (BYTES_PER_COLUMN + 8) * ordered.matrix.n
+
+
 def factor_bytes(ordered: OrderedMatrix, options: FactorOptions, quota: Array | None = None) -> int:
     """The bytes that the finished factor holds."""
     n = ordered.matrix.n
     if options.supernodal:
-        _, widths, heights = supernode_shapes(ordered.tree)
-        blocks = 8 * (int((widths * heights).sum()) + OVERREAD) + 4 * int(heights.sum())
-        return blocks + (BYTES_PER_COLUMN + 8) * n
+        return supernodal_bytes(ordered)
     if quota is None:
         quota = column_quota(ordered, options.eta)
     entry = 4 + options.value_dtype(ordered.matrix.is_complex).itemsize

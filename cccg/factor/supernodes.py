@@ -32,31 +32,49 @@ class Supernodes(NamedTuple):
     source_offset: Array
 
 
+class Shapes(NamedTuple):
+    """What the counts alone tell of the supernodes."""
+
+    first: Array
+    row_ptr: Array
+    value_ptr: Array
+
+
 @kernel
-def _group_columns(tree: EliminationTree, first: Array) -> int:
+def _group_columns(tree: EliminationTree, shapes: Shapes) -> int:
     """A column joins its child's supernode unless that would store too many zeros."""
-    counts = tree.counts
-    n_supernodes = width = zeros = 0
+    counts, (first, row_ptr, value_ptr) = tree.counts, shapes
+    s = width = zeros = 0
+    first[0] = row_ptr[0] = value_ptr[0] = 0
     for j in range(counts.size):
         joins = 0 < width < MAX_WIDTH and tree.parent[j - 1] == j
         if joins:
             zeros += width * (counts[j] + 1 - counts[j - 1])
             joins = zeros <= _FREE_ZEROS + _ZERO_FRACTION * (width + 1) * counts[j]
         if not joins:
-            first[n_supernodes] = j
-            n_supernodes += 1
+            s += 1
             width = zeros = 0
+        height = width + counts[j]
         width += 1
-    first[n_supernodes] = counts.size
-    return n_supernodes
+        first[s], row_ptr[s] = j + 1, row_ptr[s - 1] + height
+        value_ptr[s] = value_ptr[s - 1] + width * height
+    return s
 
 
-def supernode_shapes(tree: EliminationTree) -> tuple[Array, Array, Array]:
-    """The first columns (and n), the widths and the heights."""
-    first = np.empty(tree.counts.size + 1, np.int32)
-    first = first[: _group_columns(tree, first) + 1].copy()
-    widths = np.diff(first).astype(np.int64)
-    return first, widths, widths - 1 + tree.counts[first[1:] - 1]
+def supernode_shapes(tree: EliminationTree) -> Shapes:
+    room = tree.counts.size + 1
+    shapes = Shapes(np.empty(room, np.int32), np.empty(room, np.int64), np.empty(room, np.int64))
+    end = _group_columns(tree, shapes) + 1
+    return Shapes(*(bounds[:end].copy() for bounds in shapes))
+
+
+@kernel
+def _link_supernodes(parent: Array, S: Supernodes, owner: Array) -> None:
+    for s in range(S.parent.size - 1, -1, -1):
+        for j in range(S.first[s], S.first[s + 1]):
+            owner[j] = s
+        above = parent[S.first[s + 1] - 1]
+        S.parent[s] = NONE if above == NONE else owner[above]
 
 
 @kernel
@@ -78,6 +96,8 @@ def _list_rows(
                 S.update_ptr[own + 1] += seen[s] < S.first[own]
                 seen[s] = i
                 s = S.parent[s]
+    for s in range(S.parent.size):
+        S.update_ptr[s + 1] += S.update_ptr[s]
 
 
 @step
@@ -97,33 +117,19 @@ def _list_updates(S: Supernodes, owner: Array, end: Array) -> None:
                 previous = target
 
 
-def _offsets(sizes: Array) -> Array:
-    offsets = np.zeros(sizes.size + 1, np.int64)
-    np.cumsum(sizes, out=offsets[1:])
-    return offsets
-
-
 def find_supernodes(
-    graph: Graph, perm: Array, position: Array, tree: EliminationTree
+    graph: Graph, perm: Array, position: Array, parent: Array, shapes: Shapes
 ) -> Supernodes:
-    first, widths, heights = supernode_shapes(tree)
-    count = widths.size
-    owner = np.append(np.repeat(np.arange(count, dtype=np.int32), widths), np.int32(NONE))
-    row_ptr = _offsets(heights)
-    unknown = np.empty(0, np.int32)
-    S = Supernodes(
-        first=first,
-        parent=owner[tree.parent[first[1:] - 1]],
-        row_ptr=row_ptr,
-        rows=np.empty(row_ptr[-1], np.int32),
-        value_ptr=_offsets(widths * heights),
-        update_ptr=np.zeros(count + 1, np.int64),
-        source=unknown,
-        source_offset=unknown,
-    )
-    _list_rows(graph, perm, position, owner, S, row_ptr.copy(), np.empty(count, np.int32))
-    np.cumsum(S.update_ptr, out=S.update_ptr)
-    updates = np.empty((2, S.update_ptr[-1]), np.int32)
-    S = S._replace(source=updates[0], source_offset=updates[1])
-    _list_updates(S, owner, S.update_ptr.copy())
+    """`parent` is that of each column."""
+    first, row_ptr, value_ptr = shapes
+    count, owner = first.size - 1, np.empty(perm.size, np.int32)
+    above, seen = np.empty(count, np.int32), np.empty(count, np.int32)
+    rows, update_ptr = np.empty(row_ptr[-1], np.int32), np.zeros(count + 1, np.int64)
+    unknown = rows[:0]
+    S = Supernodes(first, above, row_ptr, rows, value_ptr, update_ptr, unknown, unknown)
+    _link_supernodes(parent, S, owner)
+    _list_rows(graph, perm, position, owner, S, row_ptr.copy(), seen)
+    source, offset = np.empty(update_ptr[-1], np.int32), np.empty(update_ptr[-1], np.int32)
+    S = S._replace(source=source, source_offset=offset)
+    _list_updates(S, owner, update_ptr.copy())
     return S
