@@ -11,7 +11,7 @@ from cccg._multilevel.groups import Groups, members_in_order
 from cccg._strategy import costs
 from cccg._strategy.candidates import Candidates
 from cccg._strategy.offers import Offer, cheapest
-from cccg._strategy.setup import Plan
+from cccg._strategy.setup import Plan, Setup
 from cccg._system.matrix import Matrix
 from cccg._types import Array
 from cccg.factor.options import FactorOptions
@@ -120,3 +120,11 @@ class CompleteFactor:
             cost = costs.incomplete_factor(A, 0) + costs.scalar_factor(entries, flops)
         notes["complete"] = min(cost, notes.get("complete", math.inf))
         return Offer(cost + self._solves(entries), lambda: Plan(ordered, options))
+
+
+def fill_reducing(setup: Setup) -> OrderedMatrix:
+    """The ordering under which one complete factor costs least, its own cost included."""
+    if not setup.asked.chooses_ordering:
+        return setup.ordered(setup.asked.ordering)
+    plan = CompleteFactor(Candidates(setup), 1).within(math.inf)
+    return plan.ordered if plan and plan.ordered else setup.ordered("amd")

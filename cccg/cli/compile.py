@@ -35,6 +35,8 @@ def _solve(dtype: type, columns: int) -> None:
     for keywords in ({"eta": -81}, {"preconditioner": np.eye(81)}, {}):
         cccg.solve(A, b, **keywords)
     _check_and_correct(A, b)
+    C = cccg.cholesky(A)
+    _ = C.solve(b), C.sample(0, columns), C.inverse_diagonal()
     for storage, extra, ordering in itertools.product(
         ("float32", "float64"), (0, 1), ("natural", "amd")
     ):

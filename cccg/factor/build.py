@@ -65,3 +65,12 @@ def build_factor(
     raise NotPositiveDefiniteError(
         "A is not positive definite: an entry so exceeds the diagonal that no shift helps"
     )
+
+
+def exact_factor(ordered: OrderedMatrix, threads: int) -> Factor | None:
+    """The complete factor of a real matrix, with no shift. None if a pivot is not positive."""
+    elimination, A = SupernodalElimination(ordered, threads), ordered.matrix
+    if (d := elimination.attempt(0.0)) is None:
+        return None
+    numeric = Numeric(*elimination.result(), d, ordered.perm, 0.0, 0)
+    return Factor(FactorOptions(A.n, supernodal=True), ordered.name, A, numeric)

@@ -1,9 +1,12 @@
 """Both triangular solves, whole. The columns of a supernode go four at a time, which reads their
 rows and the entries of z once instead of four times."""
 
+import numpy as np
+
 from cccg._jit import fast_kernel, fast_step
 from cccg._jit.hints import keep_rolled, prefetch
-from cccg._jit.lanes import at, put, zero
+from cccg._jit.lanes import as_lanes, at, put, zero
+from cccg._system.panels import padded, panels
 from cccg._types import Array
 from cccg.factor.columns import AHEAD, Columns, eliminate, substitute_back
 
@@ -62,6 +65,20 @@ def _substitute_four(L: Columns, z: Array, j: int) -> None:
     put(z, j + 3, x3)
 
 
+@fast_step
+def _sweep_back(L: Columns, perm: Array, scale: Array, z: Array, out: Array) -> None:
+    j = perm.size
+    while j > 0:
+        if _starts_four(L, j - 4):
+            j -= 4
+            _substitute_four(L, z, j)
+        else:
+            j -= 1
+            substitute_back(L, z, j)
+    for k in range(perm.size):
+        put(out, perm[k], scale[perm[k]] * at(z, k))
+
+
 @fast_kernel
 def apply_inverse(
     L: Columns, inverse_d: Array, perm: Array, scale: Array, r: Array, z: Array, out: Array
@@ -79,12 +96,18 @@ def apply_inverse(
             j += 1
     for k in range(n):
         put(z, k, inverse_d[k] * at(z, k))
-    while j > 0:
-        if _starts_four(L, j - 4):
-            j -= 4
-            _substitute_four(L, z, j)
-        else:
-            j -= 1
-            substitute_back(L, z, j)
-    for k in range(n):
-        put(out, perm[k], scale[perm[k]] * at(z, k))
+    _sweep_back(L, perm, scale, z, out)
+
+
+@fast_kernel
+def _apply_back(L: Columns, perm: Array, scale: Array, z: Array, out: Array) -> None:
+    _sweep_back(L, perm, scale, z, out)
+
+
+def solve_back(L: Columns, perm: Array, scale: Array, block: Array) -> None:
+    """block ← S·Pᵀ·L⁻ᵀ·block, for a real factor."""
+    for cut in panels(block.shape[1], is_complex=False):
+        z = np.array(padded(block[:, cut]), order="C")
+        out = np.empty_like(z)
+        _apply_back(L, perm, scale, as_lanes(z), as_lanes(out))
+        block[:, cut] = out[:, : block[:, cut].shape[1]]

@@ -1,0 +1,243 @@
+"""The complete factor by itself: solves, the determinant, samples and variances."""
+
+import math
+import warnings
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.linalg import LinAlgWarning
+
+from cccg._check.memory import format_bytes, require_memory
+from cccg._check.options import integer
+from cccg._check.sparse import compressed_arrays
+from cccg._check.vectors import check_vectors
+from cccg._output.text import summary_table
+from cccg._strategy.complete import fill_reducing
+from cccg._strategy.setup import Keywords, Setup
+from cccg._system.matrix import Matrix, check_matrix, symmetrized
+from cccg._system.null_space import components_of, constant_modes
+from cccg._types import EPSILON, Array, MatrixLike, Sparse
+from cccg.errors import InputError, NotPositiveDefiniteError
+from cccg.factor.build import exact_factor
+from cccg.factor.operator import Factor
+from cccg.factor.ordered import OrderedMatrix
+from cccg.factor.storage import supernodal_bytes
+from cccg.factor.sweeps import solve_back
+from cccg.factor.takahashi import diagonal_of_inverse
+from cccg.orderings.registry import OrderingLike
+from cccg.solver.keywords import check_keywords
+
+_ROUNDING = 4 * EPSILON
+_BEARABLE_GROWTH = 2.0
+"""An ordering is kept for another pattern while that takes at most this many times the work."""
+_ADVICE = "cccg.spsolve and cccg.Solver solve systems in less"
+
+
+def cholesky(
+    A: MatrixLike,
+    *,
+    ordering: OrderingLike = "auto",
+    threads: int | None = None,
+    max_memory: int | str | None = None,
+    triangle: str | None = None,
+) -> "CompleteCholesky":
+    """The complete Cholesky factor, ``A[perm][:, perm] = L @ L.conj().T``. It never shifts.
+
+    Parameters
+    ----------
+    A : sparse or dense matrix
+        Symmetric or Hermitian, and positive definite.
+    ordering : str, function or permutation
+        See `cccg.order`. "auto" is the natural order for a narrow band, and otherwise AMD or
+        nested dissection.
+    threads, max_memory, triangle
+        As for `solve`.
+
+    Returns
+    -------
+    CompleteCholesky
+        It has `solve`, `logdet`, `sample`, `inverse_diagonal` and `update`, and `L` with `perm`.
+
+    Raises
+    ------
+    NotPositiveDefiniteError
+        If a pivot is not positive, or the rows of a component all sum to zero.
+
+    Examples
+    --------
+    >>> import numpy as np, cccg
+    >>> C = cccg.cholesky(cccg.gallery.poisson(9))
+    >>> round(float(np.exp(C.logdet())), 9), C.inverse_diagonal()[:3].round(9).tolist()
+    (10.0, [0.9, 1.6, 2.1])
+    """
+    asked = check_keywords("auto", ordering, {}, threads, max_memory)
+    given = check_matrix(A, triangle)
+    factored = _factored(_analysed(given, asked), given.is_complex, asked)
+    # The permutation is kept; a user's function might not pickle.
+    asked = asked if asked.chooses_ordering else replace(asked, ordering="given")
+    return CompleteCholesky(factored, asked, triangle)
+
+
+class _Factored(NamedTuple):
+    factor: Factor
+    ordered: OrderedMatrix
+    """Both are of the real form. This holds the symbolic work, and no values."""
+    is_complex: bool
+
+
+def _real_form(A: Matrix) -> Matrix:
+    """Each complex entry a + ib becomes the block [[a, −b], [b, a]]. The factor then has the same
+    form, and the vectors are the complex ones viewed as real."""
+    if not A.is_complex:
+        return replace(A, scales_exactly=True)
+    A = symmetrized(A)
+    a, b = A.values.real, A.values.imag
+    blocks = np.stack([a, -b, b, a], axis=1).reshape(-1, 2, 2)
+    whole = sp.bsr_array((blocks, A.idx, A.ptr), shape=(2 * A.n, 2 * A.n)).tocsr()
+    return Matrix(*compressed_arrays(whole), np.repeat(A.diagonal, 2), True, scales_exactly=True)
+
+
+def _analysed(A: Matrix, asked: Keywords) -> OrderedMatrix:
+    """The real form of A, with its ordering."""
+    if not A.is_complex:
+        return fill_reducing(Setup(_real_form(A), asked))
+    ordered = fill_reducing(Setup(A, asked))
+    pairs = 2 * ordered.perm[:, None] + np.arange(2, dtype=np.int32)
+    return OrderedMatrix(_real_form(A), ordered.name, pairs.reshape(-1))
+
+
+def _factored(ordered: OrderedMatrix, is_complex: bool, asked: Keywords) -> _Factored:
+    require_memory("the complete factor", supernodal_bytes(ordered), _ADVICE, asked.max_memory)
+    F = exact_factor(ordered, asked.threads)
+    if F is None:
+        raise NotPositiveDefiniteError(
+            "A is not positive definite: a pivot of its Cholesky factor is negative, or zero "
+            "within rounding; cccg.spsolve takes singular and indefinite systems"
+        )
+    _check_pivots(ordered.matrix, F)
+    ordered.keep_pattern_only()
+    return _Factored(F, ordered, is_complex)
+
+
+def _check_pivots(A: Matrix, F: Factor) -> None:
+    """Rounding leaves the last pivot of a singular matrix positive as often as not."""
+    if not A.n or (F.d * A.diagonal[F.perm]).min() > _ROUNDING * A.diagonal.sum():
+        return
+    load = np.sqrt(A.diagonal) * np.random.default_rng(0).uniform(-1, 2, A.n)
+    mode = F @ load
+    if (mode * load).sum() > _ROUNDING * (A.diagonal * mode * mode).sum():
+        return
+    if constant_modes(A, components_of(A), 0.0).vectors.any():
+        raise NotPositiveDefiniteError(
+            "A is not positive definite but singular: the rows of a component all sum to zero; "
+            "fix an unknown or add to the diagonal, or use cccg.spsolve for the x of least norm"
+        )
+    warnings.warn(
+        "A is singular within rounding, so its determinant and inverse are mostly rounding error",
+        LinAlgWarning,
+        stacklevel=4,
+    )
+
+
+class CompleteCholesky:
+    """Get one from `cccg.cholesky`. It can be pickled, and threads may share it."""
+
+    def __init__(self, factored: _Factored, asked: Keywords, triangle: str | None) -> None:
+        self._factored, self._asked, self._triangle = factored, asked, triangle
+
+    @property
+    def perm(self) -> Array:
+        """Row k of L stands for row ``perm[k]`` of A."""
+        F, _, is_complex = self._factored
+        return F.perm[::2] // 2 if is_complex else F.perm
+
+    @property
+    def L(self) -> Sparse:
+        """The lower triangular factor, with its positive diagonal, as a new CSC array."""
+        F, _, is_complex = self._factored
+        L = F.L
+        L.data *= np.repeat(np.sqrt(F.d), np.diff(L.indptr)) / F.scale[F.perm][L.indices]
+        if not is_complex:
+            return L
+        return sp.csc_array(L[::2, ::2] + 1j * sp.tril(L[1::2, ::2], -1))
+
+    def solve(self, b: Any) -> Array:
+        """A⁻¹b, for b of shape (n,) or (n, k)."""
+        F, _, is_complex = self._factored
+        b = check_vectors(b, F.shape[0] // (1 + is_complex), "b")
+        block = b if b.ndim == 2 else b[:, None]
+        if not is_complex:
+            return F._matmat(block).reshape(b.shape)
+        parts = np.stack([block.real, block.imag], axis=1)
+        x = F._matmat(parts.reshape(F.shape[0], block.shape[1]))
+        return (x[::2] + 1j * x[1::2]).reshape(b.shape)
+
+    def logdet(self) -> float:
+        """The natural logarithm of the determinant of A."""
+        F, _, is_complex = self._factored
+        return float(np.log(F.d).sum() - 2 * np.log(F.scale).sum()) / (1 + is_complex)
+
+    def inverse_diagonal(self) -> Array:
+        """The diagonal of A⁻¹, in A's own order: the variances of `sample`.
+
+        It takes as much memory again as the factor, while it runs.
+        """
+        F, ordered, is_complex = self._factored
+        assert F._columns is not None
+        values, threads = F._columns.values, self._asked.threads
+        require_memory("the inverse's diagonal", values.nbytes, "estimate it from samples")
+        scaled = diagonal_of_inverse(ordered.supernodes, values, F._d, threads)
+        diagonal = scaled[ordered.position] * F.scale * F.scale
+        return diagonal[::2].copy() if is_complex else diagonal
+
+    def sample(self, rng: Any = None, size: int | tuple[int, ...] | None = None) -> Array:
+        """Draws from the normal distribution with mean 0 and covariance A⁻¹.
+
+        Parameters
+        ----------
+        rng : numpy.random.Generator or seed, optional
+        size : int or tuple of ints, optional
+            The result has shape ``(*size, n)``, as from NumPy's `multivariate_normal`.
+        """
+        F, _, is_complex = self._factored
+        assert F._columns is not None and F._scale is not None
+        counts = () if size is None else size if isinstance(size, tuple | list) else (size,)
+        shape = tuple(integer("size", count, least=0) for count in counts)
+        if not isinstance(rng, np.random.RandomState):
+            rng = np.random.default_rng(rng)
+        draws = rng.standard_normal((math.prod(shape), F.shape[0]))
+        draws /= np.sqrt((1 + is_complex) * F.d)
+        solve_back(F._columns, F._perm, F._scale, draws.T)
+        draws = draws.reshape(*shape, F.shape[0])
+        return draws.view(np.complex128) if is_complex else draws
+
+    def update(self, A: MatrixLike) -> None:
+        """Factor a matrix with new values. On the same pattern all symbolic work is kept.
+
+        Another pattern is analysed again, and is reordered if the old ordering would double the
+        work. After an error nothing has changed.
+        """
+        given, asked = check_matrix(A, self._triangle), self._asked
+        _, old, was_complex = self._factored
+        if given.n != (n := old.matrix.n // (1 + was_complex)):
+            raise InputError(
+                f"update needs a matrix of the same shape, {(n, n)}, "
+                f"not {(given.n, given.n)}; call cccg.cholesky"
+            )
+        if given.is_complex == was_complex:
+            ordered = old.with_values(_real_form(given))
+        else:
+            ordered = _analysed(given, replace(asked, ordering=self.perm))
+        is_new = asked.chooses_ordering and ordered.tree is not old.tree
+        if is_new and ordered.tree.flops > _BEARABLE_GROWTH * old.tree.flops:
+            ordered = _analysed(given, asked)
+        self._factored = _factored(ordered, given.is_complex, asked)
+
+    def __repr__(self) -> str:
+        F, _, is_complex = self._factored
+        n = F.shape[0] // (1 + is_complex)
+        nnz = (F.nnz + n) // 4 if is_complex else F.nnz
+        rows = {"order": f"{n:,}", "ordering": F.ordering, "nnz(L)": f"{nnz:,}"}
+        return summary_table("CompleteCholesky", rows | {"memory": format_bytes(F.nbytes)})
