@@ -83,6 +83,15 @@ def timed(function: Callable[[], _Value], repeats: int = 3) -> tuple[float, _Val
     return min(times), result
 
 
+def settled(function: Callable[[], object], seconds: float = 0.3) -> float:
+    """The least time of the calls that fill so many seconds, once other threads have gone idle."""
+    time.sleep(0.15)
+    times = [timed(function, 1)[0]]
+    while sum(times) < seconds or (len(times) < 3 and sum(times) < 10 * seconds):
+        times.append(timed(function, 1)[0])
+    return min(times)
+
+
 def race(*functions: Callable[[], object], rounds: int = 5) -> list[float]:
     """The least time of each function, taking turns so that noise hits all alike."""
     return np.min([[timed(f, 1)[0] for f in functions] for _ in range(rounds)], axis=0).tolist()

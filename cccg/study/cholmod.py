@@ -12,6 +12,7 @@ from cccg._types import Array, Sparse
 class CholmodFactor(NamedTuple):
     solve: Callable[[Array], Array]
     permutation: Callable[[], Array]
+    update: Callable[[Sparse], object]
 
 
 def has_cholmod() -> bool:
@@ -23,6 +24,6 @@ def cholmod_factor(A: Sparse) -> CholmodFactor:
 
     if hasattr(cholmod, "cho_factor"):
         factor = cholmod.cho_factor(sp.csc_array(A))
-        return CholmodFactor(factor.solve, factor.get_perm)
+        return CholmodFactor(factor.solve, factor.get_perm, factor.factorize)
     factor = cholmod.cholesky(sp.csc_matrix(A))
-    return CholmodFactor(factor, factor.P)
+    return CholmodFactor(factor, factor.P, factor.cholesky_inplace)

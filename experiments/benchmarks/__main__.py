@@ -10,6 +10,7 @@ from experiments import heat
 from experiments.benchmarks import (
     accuracy,
     against_peers,
+    complete,
     files,
     graphs,
     growth,
@@ -26,6 +27,7 @@ def main() -> None:
     parts: dict[str, Callable[..., str]] = {
         "peers": against_peers.run,
         "applications": race.run,
+        "cholesky": complete.run,
         "accuracy": accuracy.run,
         "growth": growth.steps,
         "sweep": settings.sweep,
