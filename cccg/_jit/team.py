@@ -110,6 +110,8 @@ def share_out(
     """Run ``task(first, end)`` on pieces of ``range(count)``, as `run_each` does."""
     size = _repaid(work, threads)
     pieces = size * (1 + int(work / (size * _LONGEST_PIECE)))
+    if pieces == 1:
+        return [task(0, count)]
     return run_each(
         lambda k: task(count * k // pieces, count * (k + 1) // pieces), pieces, work, size
     )

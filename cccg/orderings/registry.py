@@ -1,5 +1,6 @@
 """Orderings by name: ours, and those that users register."""
 
+import functools
 import inspect
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -90,6 +91,8 @@ def unregister(name: str) -> None:
 def ordering_name(ordering: OrderingLike) -> str:
     """The name that results carry: the registry's spelling, a function's name, or "given"."""
     if isinstance(ordering, str):
+        if ordering in _BUILTIN:
+            return ordering
         folded = {name.lower().replace("_", "-"): name for name in _registered}
         return choice("ordering", ordering, names(), _ALIASES | folded)
     if callable(ordering):
@@ -109,6 +112,11 @@ def portable(ordering: OrderingLike) -> OrderingLike:
         name = ordering_name(ordering)
         return _registered.get(name, name)
     return ordering
+
+
+@functools.cache
+def _options_of(name: str) -> list[str]:
+    return list(inspect.signature(_BUILTIN[name]).parameters)[1:]
 
 
 def order(A: MatrixLike, ordering: OrderingLike = "auto", **options: Any) -> Array:
@@ -136,7 +144,7 @@ def order(A: MatrixLike, ordering: OrderingLike = "auto", **options: Any) -> Arr
     if isinstance(ordering, str):
         function = _BUILTIN[name]
         if options:
-            refuse_unknown(options, list(inspect.signature(function).parameters)[1:])
+            refuse_unknown(options, _options_of(name))
         subject = check_graph(A) if name in OF_THE_GRAPH else check_square(A)
         return function(subject, **options)
     csr = check_square(A)
