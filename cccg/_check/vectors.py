@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from cccg._check.sparse import checked_csr, numeric_array, working_dtype
+from cccg._check.sparse import checked_sparse, numeric_array, tidy_copy, working_dtype
 from cccg._types import Array
 from cccg.errors import InputError
 
@@ -13,7 +13,7 @@ from cccg.errors import InputError
 def check_vectors(values: Any, n: int, name: str) -> Array:
     """Finite float64 or complex128 values of shape (n,) or (n, k). May be `values` itself."""
     if sp.issparse(values):
-        values = checked_csr(values, name).toarray() if values.ndim == 2 else values.toarray()
+        values = (tidy_copy(checked_sparse(values, name)) if values.ndim == 2 else values).toarray()
     array = numeric_array(values, name)
     if array.ndim not in (1, 2):
         raise InputError(f"{name} must have shape ({n},) or ({n}, k), not {array.shape}")
