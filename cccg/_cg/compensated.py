@@ -3,9 +3,12 @@
 Corrections from such a residual take x below the error that a direct solver's rounding leaves.
 """
 
+from typing import Any
+
 import numpy as np
 
 from cccg._cg.residual import true_residual
+from cccg._check.sparse import kernel_ready
 from cccg._jit import kernel, step
 from cccg._jit.team import share_out
 from cccg._system.matrix import Matrix
@@ -22,10 +25,12 @@ def _halves(a: float) -> tuple[float, float]:
 
 
 @kernel
-def _subtract_terms(ptr: Array, idx: Array, values: Array, x: Array, r: Array, lost: Array) -> None:
+def _subtract_terms(ptr: Array, idx: Array, values: Array, x: Array, b: Array, r: Array) -> bool:
+    """False if it overflowed. Splitting does so a little before the product would."""
+    is_finite = True
     for i in range(ptr.size - 1):
         for k in range(x.shape[1]):
-            left, errors = r[i, k], lost[i, k]
+            left, errors = b[i, k], 0.0
             for p in range(ptr[i], ptr[i + 1]):
                 (a_high, a_low), (x_high, x_low) = _halves(values[p]), _halves(x[idx[p], k])
                 term = values[p] * x[idx[p], k]
@@ -34,22 +39,28 @@ def _subtract_terms(ptr: Array, idx: Array, values: Array, x: Array, r: Array, l
                 taken = left - total
                 errors += left - (total + taken) + (taken - term) - rest
                 left = total
-            r[i, k], lost[i, k] = left, errors
+            r[i, k] = left + errors
+            is_finite &= errors - errors == 0
+    return is_finite
+
+
+def _as_real(A: Matrix, x: Array) -> tuple[Array, Array, Array, Array]:
+    """Each complex entry becomes two real ones, which multiply rows of x and of i·x."""
+    index_type: Any = np.int32 if A.n < 2**30 else np.int64
+    idx = 2 * A.idx.astype(index_type)[:, None] + np.arange(2, dtype=index_type)
+    rows = np.stack([x, 1j * x], axis=1).reshape(2 * A.n, x.shape[1])
+    return 2 * A.ptr, idx.reshape(-1), A.values.view(np.float64), rows.view(np.float64)
 
 
 def compensated_residual(A: Matrix, x: Array, b: Array, threads: int = 1) -> Array:
-    x, r, lost = np.array(x, order="C"), np.array(b, order="C"), np.zeros(b.shape, b.dtype)
-    parts = (
-        [(A.values.real.copy(), x), (A.values.imag.copy(), 1j * x)]
-        if A.is_complex
-        else [(A.values, x)]
-    )
+    x, b = kernel_ready(x, A.values.dtype), kernel_ready(b, A.values.dtype)
+    ptr, idx, values, rows = _as_real(A, x) if A.is_complex else (A.ptr, A.idx, A.values, x)
+    given, r = b.view(np.float64), np.empty(b.shape, b.dtype)
+    out = r.view(np.float64)
 
-    def of_rows(first: int, end: int) -> None:
-        for values, vector in parts:
-            columns = (block.view(np.float64) for block in (vector, r[first:end], lost[first:end]))
-            _subtract_terms(A.ptr[first : end + 1], A.idx, values, *columns)
+    def of_rows(first: int, end: int) -> bool:
+        own = slice(first, end)
+        return _subtract_terms(ptr[first : end + 1], idx, values, rows, given[own], out[own])
 
-    share_out(of_rows, A.n, 2 * A.nnz * x.shape[1], threads)
-    # Splitting overflows a little before the product would.
-    return r + lost if np.isfinite(lost).all() else true_residual(A, x, b).r
+    is_finite = all(share_out(of_rows, A.n, 2 * A.nnz * x.shape[1], threads))
+    return r if is_finite else true_residual(A, x, b).r
