@@ -6,8 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
-from cccg._check.sparse import kernel_ready, numeric_array
-from cccg._system.panels import as_real_columns, from_real_columns, padded, panels
+from cccg._check.sparse import numeric_array
+from cccg._system.panels import in_panels
 from cccg._types import Array
 
 
@@ -17,14 +17,7 @@ class PanelOperator(LinearOperator):
         raise NotImplementedError
 
     def _apply_block(self, X: Array) -> Array:
-        is_complex = self.dtype.kind == "c"
-        columns, results = as_real_columns(X, is_complex), []
-        for panel in panels(columns.shape[1], is_complex):
-            block = columns[:, panel]
-            image = self._apply_padded(kernel_ready(padded(block), self.dtype))
-            results.append(image[:, : block.shape[1]])
-        joined = results[0] if len(results) == 1 else np.hstack(results)
-        return from_real_columns(joined, X.dtype.kind == "c")
+        return in_panels(self._apply_padded, X, self.dtype)
 
     def _matmat(self, X: Any) -> Array:
         X = numeric_array(X.toarray() if sp.issparse(X) else X, "the operand")

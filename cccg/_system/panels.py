@@ -1,7 +1,11 @@
 """Cutting many right-hand sides into panels that one pass over A and L can serve."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
+from cccg._check.sparse import kernel_ready
 from cccg._types import Array
 
 WIDTHS = (1, 4, 16)
@@ -31,3 +35,14 @@ def from_real_columns(block: Array, was_complex: bool) -> Array:
     if not was_complex or block.dtype.kind == "c":
         return block
     return np.ascontiguousarray(block).view(np.complex128)
+
+
+def in_panels(apply: Callable[[Array], Array], X: Array, dtype: Any) -> Array:
+    """`apply` to any block. It gets contiguous ones of a compiled width, and of this type."""
+    is_complex = dtype.kind == "c"
+    columns, results = as_real_columns(X, is_complex), []
+    for panel in panels(columns.shape[1], is_complex):
+        block = columns[:, panel]
+        results.append(apply(kernel_ready(padded(block), dtype))[:, : block.shape[1]])
+    joined = results[0] if len(results) == 1 else np.hstack(results)
+    return from_real_columns(joined, X.dtype.kind == "c")
