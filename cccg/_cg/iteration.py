@@ -98,7 +98,8 @@ class ConjugateGradients:
 
     def stopped_short(self) -> list[Convergence]:
         """The columns that another preconditioner might still help."""
-        return [c for c in self.columns if c.is_stuck and c.iterations < self._test.maxiter]
+        stuck = [c for c in self.columns if c.is_stuck and c.iterations < self._test.maxiter]
+        return [c for c in stuck if not (c.is_at_floor and self._test.aim < math.inf)]
 
     def advance(self, until: int) -> list[Progress]:
         """Go on until `steps` is this, and report on the columns that are still running.

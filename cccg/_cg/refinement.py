@@ -33,6 +33,12 @@ class Goal(NamedTuple):
     """The norm that a correction may leave, unless it clearly improves x."""
     least_size: Array
     """The largest entry of x among the fixed unknowns."""
+    finest: float = np.inf
+    """An error to pursue beyond `error`."""
+
+    @property
+    def aim(self) -> Array:
+        return np.where(self.error < np.inf, np.minimum(self.error / MARGIN, self.finest), np.inf)
 
 
 class Refined(NamedTuple):
@@ -77,7 +83,7 @@ def refine(solver: Corrector, x: Array, b: Array, r: Array, goal: Goal) -> Refin
     (size, _, error), depth, ran_out = bound_error(solver, x, b, r), 0.1, False
     is_singular = not solver.spectrum.is_sure and is_flat(solver.spectrum.curvature)
     is_open = np.full(error.size, not is_singular)
-    aim = goal.error / MARGIN
+    aim = goal.aim
     for _ in range(_MOST_ROUNDS):
         is_open &= relative(error, size) > aim
         if ran_out or not is_open.any():

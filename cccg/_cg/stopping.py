@@ -21,8 +21,10 @@ INCONSISTENT = "inconsistent: A is singular within rounding, and b is not in its
 
 _ROUNDING_CURVATURE = 1e-13
 """Below this, in either direction, pᴴAp/pᴴp of the scaled system cannot be told from zero."""
-_ROUNDED_ENTRIES = 1e-5
+ROUNDED_ENTRIES = 1e-5
 """A singular matrix that was written with six digits may be indefinite by this much."""
+FLOOR = 1e-14
+"""A backward error that rounding alone explains."""
 _NOISE_FLOOR = 2.5
 """A residual within this factor of its own rounding errors cannot be made smaller."""
 _IDLE_RESTARTS = 2
@@ -37,6 +39,9 @@ class StoppingTest(NamedTuple):
     """The test of Figure 3.1 in Carmo (2005). The solve ends when that is met, with no restart."""
     watches_error: bool = False
     """Whether the estimated error must also be at most the root of the relative tolerance."""
+    aim: float = math.inf
+    """A smaller error to pursue, as far as rounding allows. With it, a residual at the rounding
+    floor is no reason for another preconditioner."""
 
 
 def is_flat(curvature: float) -> bool:
@@ -50,7 +55,7 @@ def error_tolerance(rtol: float) -> float:
 
 def doubt_of(curvature: float, ran_out: bool, is_sure: bool) -> str:
     """The status of an x whose residual is small enough, and whose estimated error is not."""
-    if curvature < -_ROUNDED_ENTRIES:
+    if curvature < -ROUNDED_ENTRIES:
         return NOT_POSITIVE_DEFINITE
     if is_flat(curvature):
         return SINGULAR
@@ -94,6 +99,10 @@ class Convergence:
     @property
     def is_met(self) -> bool:
         return self.best_norm <= self.tolerance
+
+    @property
+    def is_at_floor(self) -> bool:
+        return self.status == STAGNATED and self.backward_error < FLOOR
 
     @property
     def is_stuck(self) -> bool:
@@ -155,4 +164,4 @@ class Convergence:
             self.status = ITERATION_LIMIT
 
     def _met_null_space(self) -> bool:
-        return is_flat(self.curvature) and (self.backward_error > 1e-14 or self.residual > 1e-3)
+        return is_flat(self.curvature) and (self.backward_error > FLOOR or self.residual > 1e-3)

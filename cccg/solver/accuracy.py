@@ -87,7 +87,7 @@ class Accuracy(Corrector):
         x, b, r = cg.scaled_system()
         goal, null = self._goal(cg, least_size), self._reduction.null
         found = Refined(x, bound_by_dominance(self._reduction, x, r, goal.least_size), False)
-        if not (found.error <= np.minimum(goal.error, _USUAL_GOAL) / MARGIN).all():
+        if not (found.error <= np.minimum(goal.aim, _USUAL_GOAL / MARGIN)).all():
             self._cg, self._report = cg, report
             found = self._refined(x, b, r, goal)
             del self._cg
@@ -132,7 +132,7 @@ class Accuracy(Corrector):
                     goal.error[k] = error_tolerance(column.tolerance / column.b_norm)
                     floor = 2 * column.best_norm * (column.status == STAGNATED)
                     goal.residual[k] = max(column.tolerance, floor)
-        return goal._replace(least_size=cg.sizes_with(least_size))
+        return goal._replace(least_size=cg.sizes_with(least_size), finest=self._test.aim)
 
     def _observe(self, columns: list[Convergence]) -> None:
         slowest = max(columns, key=lambda column: column.iterations)
