@@ -48,6 +48,10 @@ class Keywords:
         return self.coordinates is not None or self.near_null_space is not None
 
     @property
+    def describes_modes(self) -> bool:
+        return self.has_modes or self.null_space is not None
+
+    @property
     def chooses_ordering(self) -> bool:
         return isinstance(self.ordering, str) and self.ordering == "auto"
 

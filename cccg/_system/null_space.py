@@ -15,6 +15,7 @@ from cccg._jit import fast_kernel, kernel
 from cccg._jit.forest import find_root
 from cccg._jit.hints import keep_rolled
 from cccg._system.matrix import SYMMETRY_TOLERANCE, Matrix
+from cccg._system.survey import BALANCED, Survey
 from cccg._types import Array, Sparse
 
 SIX_DIGITS = 4 * SYMMETRY_TOLERANCE
@@ -95,6 +96,15 @@ def components_of(A: Matrix) -> Pieces:
     return Pieces(labels, _label_components(A.ptr, A.idx, labels))
 
 
+def balanced_components(A: Matrix, rows: Survey) -> Pieces | None:
+    """The components, if all rows of one of them sum to nothing."""
+    if not rows.may_float:
+        return None
+    pieces = components_of(A)
+    is_held = np.bincount(pieces.of[rows.kinds != BALANCED], minlength=pieces.count)
+    return None if is_held.all() else pieces
+
+
 class Modes(NamedTuple):
     """Orthonormal on each component, or zero there."""
 
@@ -118,23 +128,34 @@ def _measure(diagonal: Array, piece: Array, z: Array, image: Array, found: Array
         own[5] += term * term
 
 
-def _verdicts(A: Matrix, pieces: Pieces, z: Array, precision: float) -> tuple[Array, Array]:
-    """Whether each piece of z is a null vector, and whether it is one in double precision.
+def precision_of(A: Sparse) -> float:
+    """That of the type in which A came."""
+    return float(np.finfo(A.dtype).eps) if A.dtype.kind in "fc" else 0.0
+
+
+def judge_modes(
+    worst: Array, energy: Array, gross: Array, squares: Array, precision: float
+) -> tuple[Array, Array]:
+    """Whether each mode is a null vector, and whether it is one in double precision. The measures
+    are those of `_measure`, for max|z| = 1.
 
     A weak ground adds energy in every row that it touches; rounding adds and takes at random.
     """
+    is_exact = (worst <= _EXACT_ROW) & (energy <= _EXACT_ENERGY)
+    is_rounded = (worst <= 32 * precision) & (energy <= precision)
+    is_noise = energy <= np.minimum(0.3 * gross, 4 * np.sqrt(squares))
+    return (worst <= SIX_DIGITS) & (is_exact | is_rounded | is_noise), is_exact
+
+
+def _verdicts(A: Matrix, pieces: Pieces, z: Array, precision: float) -> tuple[Array, Array]:
     found, z = np.zeros((pieces.count, 6)), np.ascontiguousarray(z, A.values.dtype)
     _measure(A.diagonal, pieces.of, z, A.to_scipy() @ z, found)
     worst, size, _, energy, gross, squares = abs(found.T)
-    is_exact = (worst <= _EXACT_ROW * size) & (energy <= _EXACT_ENERGY)
-    is_rounded = (worst <= 32 * precision * size) & (energy <= precision)
-    is_noise = energy <= np.minimum(0.3 * gross, 4 * np.sqrt(squares))
-    is_null = (worst <= SIX_DIGITS * size) & (is_exact | is_rounded | is_noise)
+    is_null, is_exact = judge_modes(worst / (size + (size == 0)), energy, gross, squares, precision)
     return is_null & (size > 0), is_exact
 
 
 def constant_modes(A: Matrix, pieces: Pieces, precision: float) -> Modes:
-    """`precision` is that of the type in which A came."""
     is_null, is_exact = _verdicts(A, pieces, np.ones(A.n), precision)
     heights = is_null / np.sqrt(np.bincount(pieces.of))
     return Modes(heights[pieces.of, None], is_null & ~is_exact)

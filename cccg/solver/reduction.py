@@ -22,7 +22,7 @@ from cccg._system.constraints import (
 )
 from cccg._system.matrix import Matrix, admit
 from cccg._system.null_space import Modes
-from cccg._system.survey import BALANCED, HELD, Survey, survey
+from cccg._system.survey import HELD, Survey, survey
 from cccg._types import Array, Sparse
 from cccg.errors import InputError
 from cccg.solver.keywords import check_against
@@ -108,11 +108,9 @@ def _null_space(
     setup: Setup, rows: Survey, empty: Array, precision: float
 ) -> tuple[NullSpace | None, Matrix]:
     A, given = setup.matrix, setup.asked.null_space
-    is_told = given is not None or setup.asked.has_modes or empty.size
-    if not A.n or not (is_told or rows.may_float):
-        return None, A
-    pieces = null_space.components_of(A)
-    if not is_told and np.bincount(pieces.of[rows.kinds != BALANCED], minlength=pieces.count).all():
+    is_told = A.n and (setup.asked.describes_modes or empty.size)
+    pieces = null_space.components_of(A) if is_told else null_space.balanced_components(A, rows)
+    if pieces is None:
         return None, A
     modes = constants = null_space.constant_modes(A, pieces, precision)
     B, is_partial = _candidates(setup, constants)
@@ -156,8 +154,7 @@ def reduce(
         rows = survey(admitted.matrix)
     setup, given = Setup(admitted.matrix, asked, clock), admitted.given
     constraints = find_constraints(admitted, rows)
-    precision = float(np.finfo(A.dtype).eps) if A.dtype.kind in "fc" else 0.0
-    null, setup.matrix = _null_space(setup, rows, admitted.empty, precision)
+    null, setup.matrix = _null_space(setup, rows, admitted.empty, null_space.precision_of(A))
     if setup.matrix is not admitted.matrix and given is None:
         given = admitted.matrix.to_scipy()
     found = Reduction(setup.matrix, rows, given, admitted.infinite, constraints, null)
