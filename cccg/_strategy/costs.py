@@ -3,7 +3,7 @@
 The weights are measured times of the kernels. No clock is read, so a decision repeats exactly.
 """
 
-import numpy as np
+import math
 
 from cccg._strategy.setup import Built
 from cccg._system.matrix import Matrix
@@ -21,10 +21,16 @@ _PER_STAGE = 100_000
 _PER_CYCLE, _COARSENING, _LEARNING = 9, 140, 150
 """In scaled steps."""
 _PYTHON_PER_CYCLE, _PYTHON_PER_HIERARCHY = 3e5, 3e6
+_PANEL_DISCOUNT = 0.3
+"""One more column of a 2-D b costs about this much of a separate solve."""
+
+
+def systems_in(columns: int) -> float:
+    return 1 + _PANEL_DISCOUNT * max(columns - 1, 0)
 
 
 def _speedup(members: int) -> float:
-    return _SECOND_THREAD ** np.log2(members)
+    return _SECOND_THREAD ** math.log2(members)
 
 
 def scaled_step(A: Matrix, members: int = 1) -> float:

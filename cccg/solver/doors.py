@@ -8,6 +8,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from cccg._check.options import integer
 from cccg._output.text import summary_table
+from cccg._strategy import costs
 from cccg._strategy.adaptive import AdaptiveEta
 from cccg._strategy.choice import settled_strategy, strategy_for
 from cccg._strategy.setup import Plan, Setup
@@ -28,11 +29,10 @@ from cccg.solver.keywords import (
 )
 from cccg.solver.path import solve_systems
 from cccg.solver.reduction import reduce
+from cccg.solver.report import with_warning
 from cccg.solver.right_hand_sides import check_systems
 
 _DEFAULT_SYSTEMS = 20
-_PANEL_DISCOUNT = 0.3
-"""One more column of a 2-D b costs about this much of a separate solve."""
 
 
 def solve(
@@ -141,8 +141,8 @@ def solve(
     test = check_stopping_test(given.shape[0], rtol, atol, maxiter, stop)
     reduction, setup = reduce(given, asked, clock, published=is_published(asked, test))
     systems = check_systems(setup.matrix, b, x0)
-    served = 1 + _PANEL_DISCOUNT * max(systems.b.shape[1] - 1, 0)
-    return solve_systems(strategy_for(setup, served), reduction, systems, test, callback, progress)
+    strategy = strategy_for(setup, costs.systems_in(systems.b.shape[1]))
+    return with_warning(solve_systems(strategy, reduction, systems, test, callback, progress))
 
 
 class Solver:
@@ -251,7 +251,7 @@ class Solver:
             self._adaptive.prepare(strategy, built)
         if is_published(self._asked, test):
             reduction = reduction.untouched()
-        result = solve_systems(strategy, reduction, systems, test, callback, progress)
+        result = with_warning(solve_systems(strategy, reduction, systems, test, callback, progress))
         if self._adaptive:
             self._adaptive.observe(strategy.preconditioner, result.history)
         if self._built is built:
@@ -342,7 +342,10 @@ def factorize(
     triangle: str | None = None,
     **refinements: Any,
 ) -> Factor:
-    """Compute the controlled Cholesky factor CCF(η), as a preconditioner for SciPy's solvers.
+    """An *approximate* factor of A, CCF(η), as a preconditioner for SciPy's iterative solvers.
+
+    ``F @ b`` does not solve A·x = b. For a true inverse, as `eigsh` needs for ``OPinv=``, use
+    `factorized` or `cholesky`.
 
     Parameters
     ----------

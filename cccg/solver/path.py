@@ -16,7 +16,7 @@ from cccg._types import Array
 from cccg.result import Result
 from cccg.solver.accuracy import Accuracy
 from cccg.solver.reduction import Reduction
-from cccg.solver.report import judge_as_given, references, result_of, warn_of
+from cccg.solver.report import judge_as_given, references, result_of
 from cccg.solver.right_hand_sides import Reduced, Systems, reduce_systems
 
 
@@ -87,6 +87,4 @@ def solve_systems(
     elif test.watches_error:
         for column in columns:
             column.conclude(column.is_met)
-    result = result_of(strategy, reduced, x, columns)
-    warn_of(result)
-    return result
+    return result_of(strategy, reduced, x, columns)

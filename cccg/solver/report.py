@@ -91,15 +91,17 @@ def result_of(strategy: Strategy, reduced: Reduced, x: Array, columns: list[Conv
     return replace(result, columns=tuple(singles))
 
 
-def warn_of(result: Result) -> None:
-    """At the line that called `solve`."""
-    if result.status == CONVERGED:
-        return
+def complaint(result: Result) -> str:
     outcome = "stopped" if result.converged else "did not converge"
-    warnings.warn(
+    return (
         f"cccg {outcome} after {result.iterations} iterations: {result.status} "
         f"(residual {result.residual:.2e}, backward error {result.backward_error:.2e}, "
-        f"estimated error of x {result.error_estimate:.1e})",
-        ConvergenceWarning,
-        stacklevel=4,
+        f"estimated error of x {result.error_estimate:.1e})"
     )
+
+
+def with_warning(result: Result) -> Result:
+    """The result, after any warning at the line that called `solve`."""
+    if result.status != CONVERGED:
+        warnings.warn(complaint(result), ConvergenceWarning, stacklevel=3)
+    return result
