@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from cccg.formats import read_matrix, read_vector, write_matrix, write_vector
     from cccg.orderings import order
     from cccg.result import Refactorization, Result, Timings
-    from cccg.solver import Solver, cholesky, factorize, preconditioner, solve
+    from cccg.solver import Solver, cholesky, factorize, factorized, preconditioner, solve, spsolve
     from cccg.spectra import SpectrumEstimate, estimate_spectrum, spectrum
 
 # Names are imported on first use, so that a solve never waits for matplotlib.
@@ -40,7 +40,15 @@ _HOMES = {
     "formats": ["read_matrix", "read_vector", "write_matrix", "write_vector"],
     "orderings": ["order"],
     "result": ["Refactorization", "Result", "Timings"],
-    "solver": ["Solver", "cholesky", "factorize", "preconditioner", "solve"],
+    "solver": [
+        "Solver",
+        "cholesky",
+        "factorize",
+        "factorized",
+        "preconditioner",
+        "solve",
+        "spsolve",
+    ],
     "spectra": ["SpectrumEstimate", "estimate_spectrum", "spectrum"],
 }
 _MODULES = ["coloring", "datasets", "derivatives", "gallery", "orderings", "petsc", "plot", "study"]
@@ -68,6 +76,7 @@ __all__ = [
     "estimate_memory",
     "estimate_spectrum",
     "factorize",
+    "factorized",
     "gallery",
     "newton",
     "order",
@@ -78,6 +87,7 @@ __all__ = [
     "read_vector",
     "solve",
     "spectrum",
+    "spsolve",
     "study",
     "write_matrix",
     "write_vector",

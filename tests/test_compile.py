@@ -23,6 +23,9 @@ ALL_KINDS_OF_WORK = """
         A = cccg.gallery.from_name(name)
         for shape in (A.shape[0], (A.shape[0], 3), (A.shape[0], 20)):
             cccg.solve(A, np.ones(shape))
+            cccg.spsolve(-A, np.ones(shape))
+        C = cccg.cholesky(A)
+        C.inverse_diagonal(), C.sample(0, 19), cccg.factorized(A)(np.ones(A.shape[0]))
         cccg.Solver(A.astype(complex), eta=10, ordering="amd").solve(np.ones(A.shape[0]))
         for keywords in ({}, {"eta": 1}, {"coordinates": np.ones((A.shape[0], 3))}):
             cccg.Solver(A, levels=3, **keywords).solve(np.ones((A.shape[0], 17)))

@@ -8,9 +8,11 @@ import numpy as np
 from cccg._cg.iteration import Monitor, Panel
 from cccg._cg.residual import true_residual
 from cccg._cg.stopping import StoppingTest
+from cccg._strategy import costs
 from cccg._strategy.auto import AutoStrategy
 from cccg._strategy.candidates import Candidates
 from cccg._strategy.coarse_levels import LONG_MESH, CoarseLevels, find_coarsening
+from cccg._strategy.complete import CompleteFactor
 from cccg._strategy.driver import Strategy
 from cccg._strategy.evidence import examine
 from cccg._strategy.fixed import RitzCheck, fixed_plan
@@ -19,6 +21,8 @@ from cccg._strategy.offers import cheapest
 from cccg._strategy.setup import Built, Plan, Setup
 
 _TRIAL = StoppingTest(rtol=1e-8, atol=0.0, maxiter=2000)
+_FULL_ITERATION, _MORE_DIGITS = 3 * costs.ITERATION, 1.3
+"""What two more digits, and the corrections of x, make of the overhead and of the steps."""
 
 
 def strategy_for(setup: Setup, systems: float = 1, built: Any = None) -> Strategy:
@@ -38,6 +42,15 @@ def strategy_for(setup: Setup, systems: float = 1, built: Any = None) -> Strateg
     if plan.coarsening:
         strategy.announce(LONG_MESH if asked.levels == "auto" else "levels were asked for")
     return strategy
+
+
+def strategy_for_full_accuracy(setup: Setup, calls: int, columns: int) -> Strategy:
+    """There the complete factor needs no iteration around it, so a cheap one has no rival."""
+    systems = calls * costs.systems_in(columns)
+    offer = CompleteFactor(Candidates(setup), systems).offer()
+    if not setup.asked.has_modes and (plan := cheapest([offer], calls * _FULL_ITERATION)):
+        return RitzCheck(setup, setup.build(plan))
+    return strategy_for(setup, systems * _MORE_DIGITS)
 
 
 def planned(setup: Setup, systems: float = 1) -> Plan:

@@ -95,7 +95,7 @@ def _count_unusable(values: Array) -> tuple[int, int]:
 
 
 @kernel
-def _match_mirrors(ptr: Array, idx: Array, values: Array, unmatched: Array, diagonal: Array) -> int:
+def match_mirrors(ptr: Array, idx: Array, values: Array, unmatched: Array, diagonal: Array) -> int:
     """The number of pairs that differ by round-off, or NONE if the matrix needs a closer look.
 
     Rows are taken in order, so the entry (j, i) is always the first unmatched one of row j.
@@ -128,7 +128,7 @@ def _match_mirrors(ptr: Array, idx: Array, values: Array, unmatched: Array, diag
     return inexact if all_matched else NONE
 
 
-def _refuse_non_finite(A: Sparse) -> None:
+def refuse_non_finite(A: Sparse) -> None:
     entries = A.tocoo()
     k = np.flatnonzero(~np.isfinite(entries.data))[0]
     raise InputError(
@@ -164,7 +164,7 @@ def unequal_entries(A: Sparse, mirror: Sparse) -> Sparse:
     return gap
 
 
-def _check_symmetry(A: Sparse) -> None:
+def check_symmetry(A: Sparse) -> None:
     gap = unequal_entries(A, A.conj().T)
     if not gap.nnz:
         return
@@ -186,7 +186,7 @@ def _check_symmetry(A: Sparse) -> None:
 
 def _diagnose(A: Sparse) -> Matrix:
     """The slow path: name what is wrong, or admit a matrix whose pattern alone is unsymmetric."""
-    _check_symmetry(A)
+    check_symmetry(A)
     diagonal = _check_diagonal(A)
     return Matrix(*compressed_arrays(A), diagonal, symmetric_pattern=False)
 
@@ -223,11 +223,11 @@ def admit(A: Sparse) -> Matrix:
     ptr, idx, values = compressed_arrays(A)
     zeros, non_finite = _count_unusable(values)
     if non_finite:
-        _refuse_non_finite(checked_csr(A))
+        refuse_non_finite(checked_csr(A))
     if zeros:
         return admit(check_square(A))
     cursors, diagonal = np.empty(A.shape[0], np.int64), np.empty(A.shape[0])
-    inexact = _match_mirrors(ptr, idx, values, cursors, diagonal)
+    inexact = match_mirrors(ptr, idx, values, cursors, diagonal)
     if inexact == NONE:
         return _diagnose(checked_csr(A))
     if A.format == "csc" and (inexact or values.dtype.kind == "c"):

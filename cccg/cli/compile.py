@@ -30,11 +30,19 @@ def _check_and_correct(A: Any, b: Any) -> None:
     cccg.solve(parts, np.vstack([b, 0 * b, 1e-15 * b]), eta=0)
 
 
+def _spsolve(dtype: type, columns: int) -> None:
+    """A unit row that left its column; and columns, which must be turned into rows."""
+    A = cccg.gallery.poisson((33, 33)).astype(dtype).tolil()
+    A[0, 1:] = 0
+    cccg.spsolve(A.tocsc(), np.ones((33 * 33, columns)))
+
+
 def _solve(dtype: type, columns: int) -> None:
     A, b = cccg.gallery.poisson((9, 9)).astype(dtype), np.ones((81, columns))
     for keywords in ({"eta": -81}, {"preconditioner": np.eye(81)}, {}):
         cccg.solve(A, b, **keywords)
     _check_and_correct(A, b)
+    _spsolve(dtype, columns)
     C = cccg.cholesky(A)
     _ = C.solve(b), C.sample(0, columns), C.inverse_diagonal()
     for storage, extra, ordering in itertools.product(

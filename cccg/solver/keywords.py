@@ -1,4 +1,4 @@
-"""The keywords of `solve`, `Solver`, `preconditioner` and `factorize`, checked."""
+"""The keywords of every way in, checked."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -24,6 +24,8 @@ _FACTOR_KEYWORDS = ("eta", "ordering", "threads", "max_memory", "triangle", *REF
 _SOLVE_KEYWORDS = ("rtol", "atol", "x0", "maxiter", "stop", "callback", "progress")
 _LEVEL_KEYWORDS = ("levels", "coordinates", "near_null_space")
 _OTHER_KEYWORDS = ("ritz_limit", "n_systems", "preconditioner", "null_space", *_LEVEL_KEYWORDS)
+_ALL_KEYWORDS = (*_FACTOR_KEYWORDS, *_SOLVE_KEYWORDS, *_OTHER_KEYWORDS)
+_DIRECT_KEYWORDS = {"coordinates", "near_null_space", "null_space", "threads", "max_memory"}
 _INSTEAD_OF = {
     "rtol (relative) or atol (absolute)": ("tol", "tolerance"),
     "rtol": ("reltol",),
@@ -57,8 +59,7 @@ def refuse_keywords(given: Mapping[str, Any], allowed: tuple[str, ...] = ()) -> 
     for name in given:
         if name not in allowed:
             hint = next((use for use, names in _INSTEAD_OF.items() if name in names), None)
-            known = [*_FACTOR_KEYWORDS, *_SOLVE_KEYWORDS, *_OTHER_KEYWORDS]
-            advice = f"; use {hint}" if hint else suggestion(name, known)
+            advice = f"; use {hint}" if hint else suggestion(name, _ALL_KEYWORDS)
             raise TypeError(f"unexpected keyword argument {name!r}{advice}")
 
 
@@ -110,6 +111,15 @@ def check_keywords(
             "near_null_space, or pass them to cccg.preconditioner"
         )
     return asked
+
+
+def check_direct_keywords(given: Mapping[str, Any]) -> Keywords:
+    """Those of `spsolve` and `factorized`, which choose the method and the accuracy themselves."""
+    for name in given.keys() - _DIRECT_KEYWORDS:
+        if name in _ALL_KEYWORDS:
+            raise TypeError(f"unexpected keyword argument {name!r}; use it in cccg.solve")
+        refuse_keywords({name: None})
+    return check_keywords("auto", "auto", {}, levels="auto", **given)
 
 
 def _check_levels(levels: Any, eta: int | str, has_modes: bool) -> int | str:

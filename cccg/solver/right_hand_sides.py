@@ -13,7 +13,7 @@ from cccg._types import Array
 from cccg.errors import InputError
 from cccg.solver.reduction import Reduction
 
-_QUADRATURE = 1e-4
+QUADRATURE = 1e-4
 """The net load along a null vector may be this share of the gross load."""
 _ROUNDING = 1e-14
 
@@ -42,11 +42,15 @@ class Systems(NamedTuple):
 
 def check_systems(matrix: Matrix, b: Any, x0: Any) -> Systems:
     b = check_vectors(b, matrix.n, "b")
-    count = b.shape[1] if b.ndim == 2 else 1
     if x0 is not None:
         x0 = check_vectors(x0, matrix.n, "x0")
         if x0.size != b.size:
             raise InputError(f"x0 must have the shape of b, {b.shape}, not {x0.shape}")
+    return as_systems(matrix, b, x0)
+
+
+def as_systems(matrix: Matrix, b: Array, x0: Array | None) -> Systems:
+    count = b.shape[1] if b.ndim == 2 else 1
     is_complex = any(given is not None and given.dtype.kind == "c" for given in (b, x0))
 
     def as_columns(values: Array) -> Array:
@@ -90,7 +94,7 @@ def reduce_systems(reduction: Reduction, given: Systems, rtol: float) -> Reduced
     if null := reduction.null:
         net, size = abs(null.basis.T.conj(copy=False) @ b), given.norms(b)
         outside, gross = given.norms(net), abs(null.basis).T @ abs(b)
-        excess = given.norms(np.where(net > _QUADRATURE * gross, net, 0))
+        excess = given.norms(np.where(net > QUADRATURE * gross, net, 0))
         is_inconsistent = excess > max(rtol, _ROUNDING) * size
         b = reduction.project(without(null.basis, b))  # Twice leaves no rounding there.
         b[:, given.norms(b) <= _ROUNDING * size] = 0

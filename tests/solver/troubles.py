@@ -115,10 +115,10 @@ def _component(rng, shape):
     )
 
 
-def mixed(seed):
+def mixed(seed, shapes=((21, 14, 14), (70, 30), (14, 8, 8))):
     """Up to three components, each with its own units, contrasts and style of constraint."""
     rng = np.random.default_rng(seed)
-    shapes = [(21, 14, 14), (70, 30), (14, 8, 8)][: rng.integers(1, 4)]
+    shapes = shapes[: rng.integers(1, 4)]
     cases = [_component(rng, shape) for shape in shapes]
     n = sum(case.b.size for case in cases)
     return joined(cases, rng.permutation(n) if rng.random() < 0.3 else None)
