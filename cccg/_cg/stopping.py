@@ -147,7 +147,7 @@ class Convergence:
         if outcome != loop.RUNNING:
             has_halved = self.best_norm < 0.5 * previous_best
             self.idle_restarts = 0 if has_halved else self.idle_restarts + 1
-        near = self.measure < 4 * self.tolerance
+        near = self.measure < 4 * self.tolerance and test.aim == math.inf
         is_noise = self.best_norm < _NOISE_FLOOR * self.noise and self.restarts > 0
         patience = _IDLE_RESTARTS_NEAR_TOLERANCE if near else 0 if is_noise else _IDLE_RESTARTS
         if self.measure <= self.tolerance:

@@ -12,6 +12,7 @@ from cccg._cg.stopping import (
     INDEFINITE_PRECONDITIONER,
     NOT_POSITIVE_DEFINITE,
     ROUNDED_ENTRIES,
+    SINGULAR,
     STAGNATED,
     StoppingTest,
 )
@@ -105,5 +106,5 @@ def _doubt_of(column: Result) -> str | None:
         raise NotPositiveDefiniteError("CG met a direction of negative curvature")
     if column.status == STAGNATED and 10 * FLOOR < column.backward_error < np.inf:
         raise NotSymmetricError("A is not symmetric enough for so large a condition number")
-    is_at_floor = column.status == STAGNATED and column.error_estimate < 1
+    is_at_floor = column.status in (STAGNATED, SINGULAR) and column.error_estimate < 1
     return None if column.status == CONVERGED or is_at_floor else complaint(column)

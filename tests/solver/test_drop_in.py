@@ -157,6 +157,18 @@ def test_no_warning_at_the_rounding_floor(n):
     assert_solves(Case(A, b := np.ones(n), refined(A, b)), most=1e-4)
 
 
+@pytest.mark.parametrize("grid", [GRIDS["tiny"], GRIDS["reordered"], GRIDS["usual path"]])
+def test_a_null_space_that_is_not_found_is_never_silent(grid):
+    size = np.prod(grid)
+    A, b, _ = troubles.scaled(
+        floating(np.ones(grid), np.cos(np.arange(size))), 1.5 + np.arange(size) % 7 / 3
+    )
+    with pytest.warns(cccg.ConvergenceWarning, match="one of many"):
+        assert error_of(A @ cccg.spsolve(A, b), b) < 1e-10
+    with pytest.warns(cccg.ConvergenceWarning, match="inconsistent"):
+        cccg.spsolve(A, b + 1)
+
+
 def unfit_matrices(grid):
     A = poisson(grid)
     n, lowest = A.shape[0], sum(4 * np.sin(np.pi / (2 * side + 2)) ** 2 for side in grid)
