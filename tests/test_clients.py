@@ -1,0 +1,99 @@
+"""The manual's lines for other packages, against each package's own solver."""
+
+import re
+import warnings
+
+import numpy as np
+import pytest
+from scipy.sparse.linalg import eigsh, spsolve
+
+import cccg
+from tests.support import ROOT
+
+PAGE = (ROOT / "docs" / "switching.md").read_text("utf-8")
+LINES = dict(re.findall(r"^### (\S+)\n.*?```python\n(.*?)```", PAGE, re.M | re.S))
+
+
+@pytest.fixture
+def run(monkeypatch):
+    """Runs a section. Every system that it gives to spsolve also goes to SciPy's."""
+    errors, ours = [], cccg.spsolve
+
+    def compared(A, b):
+        x = ours(A, b)
+        errors.append(error_of(x, spsolve(A.tocsc(), b)))
+        return x
+
+    def run(section):
+        names = {}
+        with warnings.catch_warnings():
+            warnings.filterwarnings("error", "cccg")
+            exec(LINES[section], names)
+        assert bool(errors) == ("cccg.spsolve" in LINES[section])
+        assert max(errors, default=0) < 1e-8
+        return names
+
+    monkeypatch.setattr(cccg, "spsolve", compared)
+    monkeypatch.setenv("FIPY_SOLVERS", "scipy")
+    return run
+
+
+def error_of(x, exact):
+    return abs(x - exact).max() / abs(exact).max()
+
+
+def test_every_section_has_a_test():
+    assert all(f"test_{section.lower().replace('-', '_')}" in globals() for section in LINES)
+
+
+@pytest.mark.clients
+def test_scikit_fem(run):
+    names = run("scikit-fem")
+    skfem, K, M, f, walls = map(names.get, ("skfem", "K", "M", "f", "walls"))
+    exact, u = skfem.solve(*skfem.condense(K, f, D=walls)), 0 * f
+    assert error_of(names["steady"], exact) < 1e-8
+    for fix in (skfem.condense, skfem.penalize):
+        assert error_of(skfem.solve(*fix(K, f, D=walls), solver=cccg.spsolve), exact) < 1e-8
+    for _ in range(10):
+        u = skfem.solve(*skfem.condense(M + 0.01 * K, M @ u + 0.01 * f, D=walls))
+    assert error_of(names["u"], u) < 1e-8
+
+
+@pytest.mark.clients
+def test_fipy(run):
+    names = run("FiPy")
+    own = {}
+    exec(LINES["FiPy"].replace("=CCCG()", "=fipy.LinearLUSolver(tolerance=1e-13)"), own)
+    for variable in ("phi", "steady"):
+        assert error_of(names[variable].value, own[variable].value) < 1e-8
+
+
+@pytest.mark.clients
+def test_openpnm(run):
+    names = run("OpenPNM")
+    flow, pressure = names["flow"], names["flow"].x.copy()
+    flow.run(solver=names["openpnm"].solvers.ScipySpsolve())
+    assert error_of(pressure, flow.x) < 1e-8
+
+
+@pytest.mark.clients
+def test_felupe(run):
+    names = run("felupe")
+    exact = names["stretched"](spsolve)
+    assert error_of(names["u"], exact) < 1e-8
+    assert error_of(names["u_again"], exact) < 1e-8
+
+
+@pytest.mark.clients
+def test_pymatting(run):
+    names = run("pymatting")
+    estimate, pictures = names["pymatting"].estimate_alpha_cf, (names["image"], names["trimap"])
+    exact = estimate(*pictures, cg_kwargs={"rtol": 1e-12})
+    assert error_of(names["alpha"], exact) < 1e-4  # Its own iteration stops at a residual of 1e-7.
+    assert error_of(estimate(*pictures, cccg.preconditioner, {}, {"rtol": 1e-12}), exact) < 1e-8
+
+
+def test_eigsh(run):
+    names = run("eigsh")
+    exact = eigsh(names["A"].tocsc(), k=6, sigma=0, return_eigenvectors=False)
+    np.testing.assert_allclose(np.sort(names["values"]), np.sort(exact), rtol=1e-8)
