@@ -11,6 +11,7 @@ from experiments.benchmarks import (
     accuracy,
     against_peers,
     complete,
+    drop_in,
     files,
     graphs,
     growth,
@@ -27,6 +28,7 @@ def main() -> None:
     parts: dict[str, Callable[..., str]] = {
         "peers": against_peers.run,
         "applications": race.run,
+        "spsolve": drop_in.run,
         "cholesky": complete.run,
         "accuracy": accuracy.run,
         "growth": growth.steps,
