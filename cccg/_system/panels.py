@@ -20,8 +20,12 @@ def panels(n_columns: int, is_complex: bool) -> list[slice]:
 
 def padded(block: Array) -> Array:
     """`block` with zero columns added, up to the next compiled width."""
-    missing = min(width - block.shape[1] for width in WIDTHS if width >= block.shape[1])
-    return np.pad(block, ((0, 0), (0, missing))) if missing else block
+    count = block.shape[1]
+    if count in WIDTHS:
+        return block
+    wider = np.zeros((len(block), min(width for width in WIDTHS if width > count)), block.dtype)
+    wider[:, :count] = block
+    return wider
 
 
 def as_real_columns(block: Array, matrix_is_complex: bool) -> Array:
