@@ -25,7 +25,8 @@ from cccg.factor.sweeps import apply_inverse
 from cccg.orderings.amd import approximate_minimum_degree
 from cccg.solver.direct import Apply, DirectSolver
 
-_MOST_ENTRIES = 40_000
+_MOST_ENTRIES, _SAMPLED_ENTRIES = 40_000, 256
+_BYTES_PER_ROW, _BYTES_PER_ENTRY = 400, 40
 _ORDERING, _ORDERING_PER_ROW, _ORDERING_PER_ENTRY = 1e5, 250, 25
 _SUPERNODES, _SUPERNODES_PER_ROW = 2e5, 100
 """What AMD and the supernodes cost, in operations of the factor by rows."""
@@ -90,10 +91,27 @@ def _by_rows(A: Matrix, found: RowAnalysis) -> Apply | None:
     return apply
 
 
+def _ordering_cost(n: int, nnz: int) -> float:
+    return _ORDERING + _ORDERING_PER_ROW * n + _ORDERING_PER_ENTRY * nnz
+
+
+def _seems_narrow(A: Sparse) -> bool:
+    """Whether the band of a few entries costs less to factor than an ordering would to find."""
+    some = np.random.default_rng(0).integers(A.nnz, size=_SAMPLED_ENTRIES)
+    if A.format == "coo":
+        major, minor = A.row[some], A.col[some]
+    else:
+        major, minor = (
+            np.searchsorted(A.indptr, some.astype(A.indptr.dtype), "right") - 1,
+            A.indices[some],
+        )
+    band = float(abs(major.astype(np.int64) - minor).max())
+    return A.shape[0] * band**2 < 2 * _ordering_cost(A.shape[0], A.nnz)
+
+
 def _cheap_factor(A: Matrix, threads: int) -> Apply | None:
     natural = np.arange(A.n, dtype=np.int32)
-    most = _ORDERING + _ORDERING_PER_ROW * A.n + _ORDERING_PER_ENTRY * A.nnz
-    if found := analyse_rows(A, natural, most):
+    if found := analyse_rows(A, natural, _ordering_cost(A.n, A.nnz)):
         return _by_rows(A, found)
     if A.nnz > _MOST_ENTRIES:
         return None
@@ -111,9 +129,11 @@ def _cheap_factor(A: Matrix, threads: int) -> Apply | None:
 
 
 def shortcut(A: Sparse, asked: Keywords, systems: int) -> DirectSolver | None:
-    """For a small matrix, or one as sparse as a chain."""
-    n = A.shape[0]
-    if A.nnz > max(_MOST_ENTRIES, 4 * n) or asked.max_memory is not None or not fits(300 * n):
+    """For a small matrix, a narrow band, or a graph with hardly more edges than a tree."""
+    n, nnz = A.shape[0], A.nnz
+    if nnz > max(_MOST_ENTRIES, 4 * n) and not _seems_narrow(A):
+        return None
+    if asked.max_memory is not None or not fits(_BYTES_PER_ROW * n + _BYTES_PER_ENTRY * nnz):
         return None
     ptr, idx, values = row_arrays(A)
     given = Matrix(ptr, idx, values, np.empty(n), symmetric_pattern=False)

@@ -20,6 +20,7 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 GRIDS = {
     "tiny": (14, 9),
     "by rows": (250, 5),
+    "a long band": (3500, 3),
     "reordered": (35, 33),
     "supernodes": (14, 10, 9),
     "usual path": (105, 100),
