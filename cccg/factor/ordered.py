@@ -80,7 +80,8 @@ class OrderedMatrix:
         """Free all that `with_values` does not need. No factor can be made from this one after."""
         vars(self).pop("triangle", None)
         vars(self).pop("graph", None)
-        self.matrix = replace(self.matrix, values=self.matrix.values[:0]).detached()
+        A = self.matrix
+        self.matrix = replace(A, ptr=A.ptr.copy(), idx=A.idx.copy(), values=A.values[:0].copy())
 
     def _has_parts(self, parts: Array) -> bool:
         V = self.triangle

@@ -50,15 +50,32 @@ def _cut_into_tasks(parent: Array, queue: Queue, below: Array, grain: float) -> 
     return n_tasks
 
 
-def schedule(S: Supernodes, threads: int) -> tuple[Queue, int]:
-    """The queue, and how many threads it repays."""
-    count = S.parent.size
-    work = np.diff(S.value_ptr) * (np.diff(S.row_ptr) + 16.0)
-    total = float(work.sum())
+@kernel
+def _weigh(S: Supernodes, work: Array) -> tuple[float, int]:
+    total, tallest = 0.0, 0
+    for s in range(work.size):
+        height = S.row_ptr[s + 1] - S.row_ptr[s]
+        work[s] = (S.value_ptr[s + 1] - S.value_ptr[s]) * (height + 16.0)
+        total, tallest = total + work[s], max(tallest, height)
+    return total, tallest
+
+
+class Schedule(NamedTuple):
+    queue: Queue
+    team: int
+    """As many threads as it repays."""
+    work: float
+    tallest: int
+    """The most rows of a supernode."""
+
+
+def schedule(S: Supernodes, threads: int) -> Schedule:
+    count, work = S.parent.size, np.empty(S.parent.size)
+    total, tallest = _weigh(S, work)
     worthwhile = total > 0.2 * _LEAST_WORK_PER_TASK * count
     team = max(1, min(threads, int(total / _LEAST_WORK_PER_THREAD))) if worthwhile else 1
     grain = total / (_TASKS_PER_THREAD * team) if team > 1 else np.inf
     order, bounds = np.empty(count, np.int32), np.empty(count + 1, np.int64)
     queue = Queue(order, bounds, work, np.zeros(1, np.int64), np.zeros(count, np.int64))
     n_tasks = _cut_into_tasks(S.parent, queue, work.copy(), grain)
-    return queue._replace(bounds=bounds[: n_tasks + 1]), team
+    return Schedule(queue._replace(bounds=bounds[: n_tasks + 1]), team, total, tallest)

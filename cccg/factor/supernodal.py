@@ -143,14 +143,13 @@ class SupernodalElimination:
         self._ordered = ordered
         analysis = _PER_ENTRY * ordered.matrix.nnz
         S, _ = side_by_side(lambda: ordered.supernodes, lambda: ordered.triangle, analysis, threads)
-        self._queue, self._team = schedule(S, threads)
-        self._tallest = int(np.diff(S.row_ptr).max(initial=0))
+        self._schedule = schedule(S, threads)
         self._values = np.empty(S.value_ptr[-1] + OVERREAD)
 
     def attempt(self, shift: float) -> Array | None:
         """Factor with this shift. Returns the pivots, or None if one was not positive."""
-        V, S, queue = self._ordered.triangle, self._ordered.supernodes, self._queue
-        A = self._ordered.matrix
+        V, S, A = self._ordered.triangle, self._ordered.supernodes, self._ordered.matrix
+        queue, size, work, tallest = self._schedule
         d = np.full(A.n, 1.0 + shift)  # The diagonal, until each pivot takes its place.
         if A.scales_exactly:
             d *= (A.diagonal * A.scale * A.scale)[self._ordered.perm]
@@ -160,7 +159,7 @@ class SupernodalElimination:
             signals = team.signals
             w = Workspace(
                 local_row=np.empty(d.size, np.int32),
-                rel=np.empty(self._tallest, np.int32),
+                rel=np.empty(tallest, np.int32),
                 packed=np.empty(MAX_WIDTH * MAX_WIDTH + WIDTH),
                 tile=np.empty(4 * WIDTH),
             )
@@ -169,7 +168,7 @@ class SupernodalElimination:
                 turn, end = _work_through_queue(V, S, self._values, d, queue, w, signals, turn, end)
             return signals
 
-        return None if is_aborted(run_team(self._team, member, _PER_FLOP * queue.work.sum())) else d
+        return None if is_aborted(run_team(size, member, _PER_FLOP * work)) else d
 
     def result(self) -> tuple[Columns, int]:
         """L after a successful attempt, and its entries with the diagonal."""

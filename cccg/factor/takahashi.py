@@ -217,8 +217,7 @@ def diagonal_of_inverse(S: Supernodes, L: Array, d: Array, threads: int) -> Arra
     """`L` holds the blocks of the supernodes. It takes as much memory again."""
     owner = np.repeat(np.arange(S.parent.size, dtype=np.int32), np.diff(S.first))
     problem = _Problem(S, owner, L, d, np.empty(L.size), np.empty(d.size))
-    queue, team = schedule(S, threads)
-    tallest = int(np.diff(S.row_ptr).max(initial=0))
+    queue, size, work, tallest = schedule(S, threads)
 
     def member(team: Team) -> None:
         Y, W = np.empty((2, tallest * MAX_WIDTH))
@@ -227,5 +226,5 @@ def diagonal_of_inverse(S: Supernodes, L: Array, d: Array, threads: int) -> Arra
         while turn != NONE:
             begin, turn = _work_back_through_queue(problem, queue, w, team.signals, begin, turn)
 
-    run_team(team, member, _PER_FLOP * queue.work.sum())
+    run_team(size, member, _PER_FLOP * work)
     return problem.diagonal
