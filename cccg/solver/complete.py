@@ -29,7 +29,6 @@ from cccg.factor.takahashi import diagonal_of_inverse
 from cccg.orderings.registry import OrderingLike
 from cccg.solver.keywords import check_keywords
 
-_ROUNDING = 4 * EPSILON
 _BEARABLE_GROWTH = 2.0
 """An ordering is kept for another pattern while that takes at most this many times the work."""
 _ADVICE = "cccg.spsolve and cccg.Solver solve systems in less"
@@ -123,11 +122,11 @@ def _factored(ordered: OrderedMatrix, is_complex: bool, asked: Keywords) -> _Fac
 
 def _check_pivots(A: Matrix, F: Factor) -> None:
     """Rounding leaves the last pivot of a singular matrix positive as often as not."""
-    if not A.n or (F.d * A.diagonal[F.perm]).min() > _ROUNDING * A.diagonal.sum():
+    if not A.n or (F.d * A.diagonal[F.perm]).min() > 4 * EPSILON * A.diagonal.sum():
         return
     load = np.sqrt(A.diagonal) * np.random.default_rng(0).uniform(-1, 2, A.n)
     mode = F @ load
-    if (mode * load).sum() > _ROUNDING * (A.diagonal * mode * mode).sum():
+    if (mode * load).sum() > EPSILON * (A.diagonal * mode * mode).sum():
         return
     if constant_modes(A, components_of(A), 0.0).vectors.any():
         raise NotPositiveDefiniteError(

@@ -101,10 +101,8 @@ def _seems_narrow(A: Sparse) -> bool:
     if A.format == "coo":
         major, minor = A.row[some], A.col[some]
     else:
-        major, minor = (
-            np.searchsorted(A.indptr, some.astype(A.indptr.dtype), "right") - 1,
-            A.indices[some],
-        )
+        major = np.searchsorted(A.indptr, some.astype(A.indptr.dtype), "right") - 1
+        minor = A.indices[some]
     band = float(abs(major.astype(np.int64) - minor).max())
     return A.shape[0] * band**2 < 2 * _ordering_cost(A.shape[0], A.nnz)
 

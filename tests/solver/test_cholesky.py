@@ -143,7 +143,7 @@ def test_a_singular_laplacian_raises_whichever_way_its_last_pivot_rounds(seed):
 
 def test_another_matrix_that_is_singular_within_rounding_warns():
     with pytest.warns(LinAlgWarning, match="singular within rounding") as caught:
-        cccg.cholesky([[1, 1], [1, 1 + 2.0**-51]])
+        cccg.cholesky([[1, 1, 1], [1, 2, 1], [1, 1, 1 + 2.0**-51]])
     assert caught[0].filename == __file__
 
 
