@@ -1,19 +1,24 @@
 """`cccg.cholesky` against CHOLMOD, on all the real SPD matrices at hand."""
 
+import multiprocessing
+import os
 import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg import LinAlgWarning
 from threadpoolctl import threadpool_limits
 
 import cccg
+from cccg._jit.cores import available_cores
 from cccg._types import Sparse
 from cccg.study.cholmod import cholmod_factor
 from experiments.benchmarks.problems import LEAST_ORDER
 from experiments.common import geometric_mean, listed_matrices, matrices_at_hand, settled, show
 
+_TIMEOUT = 300
 _HEADER = ["with a solve", "update", "inverse_diagonal ÷ cholesky", "÷ update"]
 
 
@@ -34,10 +39,20 @@ def _row(A: Sparse) -> list[float]:
     return [A.shape[0], 1e3 * first, 1e3 * again, *ratios]
 
 
+def _prepare() -> None:
+    """CHOLMOD's own loops ask OpenMP for four threads, which on fewer cores slows it by a quarter.
+    Its BLAS keeps all cores."""
+    if available_cores() < 4:
+        os.environ["OMP_THREAD_LIMIT"] = "1"
+    warnings.simplefilter("ignore", LinAlgWarning)  # A singular matrix is among them.
+
+
 def run(out: Path) -> str:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # A singular matrix is among them.
-        rows: list[Any] = [[name, *_row(A)] for name, A in matrices_at_hand(listed_matrices("spd"))]
+    with multiprocessing.get_context("spawn").Pool(1, _prepare) as pool:
+        matrices = matrices_at_hand(listed_matrices("spd"))
+        rows: list[Any] = [
+            [name, *pool.apply_async(_row, (A,)).get(_TIMEOUT)] for name, A in matrices
+        ]
     summary = []
     for least in (0, LEAST_ORDER):
         ratios = np.array([row[4:] for row in rows if row[1] >= least])
