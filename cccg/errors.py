@@ -21,7 +21,7 @@ class NotSymmetricError(InputError):
 
 
 class NotPositiveDefiniteError(InputError):
-    """The entries alone show that the matrix is not positive definite."""
+    """The entries, or the pivots of a complete factor, show that A is not positive definite."""
 
 
 class FormatError(InputError):
