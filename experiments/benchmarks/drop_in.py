@@ -27,6 +27,7 @@ _GRIDS = {
     "3-D": ["poisson:10x10x10", "poisson:20x20x20", "elasticity:7x7x7"],
 }
 _LARGE = ["poisson:37x37x37", "poisson:20x20x125", "elasticity:25x25x25", "elasticity:100x12x12"]
+_ROD = "poisson:10x10x500"
 _TIMEOUT, _SECONDS_OF_TURNS = 90.0, 1.0
 
 
@@ -48,6 +49,7 @@ def _problems() -> Iterator[tuple[str, str, Sparse]]:
         yield "real matrices", name, A
     for name in _LARGE:
         yield "3-D, 50,000 unknowns", name, cccg.gallery.from_name(name)
+    yield "a rod, 50,000 unknowns", _ROD, cccg.gallery.from_name(_ROD)
 
 
 def _scipys(A: Sparse, b: Array) -> tuple[float, Array]:
@@ -76,6 +78,9 @@ def _row(A: Sparse) -> list[Any]:
 
 
 def run(out: Path) -> str:
+    # Once it has freed a large block, glibc keeps smaller ones. SuperLU is then twice as fast on
+    # the smallest systems, as it is in a program that has run for a while.
+    np.ones(3_000_000)
     rows: list[list[Any]] = []
     speedups: dict[str, list[float]] = {}
     with warnings.catch_warnings():
