@@ -16,8 +16,8 @@ from cccg._system.null_space import SIX_DIGITS, Pieces, judge_modes, precision_o
 from cccg._system.signs import with_positive_diagonal
 from cccg._types import EPSILON, Array, Sparse
 from cccg.errors import NotPositiveDefiniteError
+from cccg.solver.floating import Floating
 from cccg.solver.inverse import Solved
-from cccg.solver.right_hand_sides import QUADRATURE
 
 TINY = 1000
 """Unknowns."""
@@ -52,26 +52,18 @@ def _is_definite(lu: SuperLU) -> bool:
     return bool((lu.perm_r == lu.perm_c).all() and (lu.U.diagonal().real > 0).all())
 
 
-class _Floating:
-    """The components whose rows sum to zero, as far as their entries were rounded."""
-
-    def __init__(self, A: Sparse, is_empty: Array, precision: float) -> None:
-        count, labels = connected_components(abs(A), directed=False)
-        self._pieces = pieces = Pieces(labels, count)
-        diagonal, sums = A.diagonal().real, A @ np.ones(A.shape[0]) * ~is_empty
-        terms = sums.real / pieces.sum(diagonal)[labels]
-        energy, gross, squares = abs(pieces.sum(np.column_stack([terms, abs(terms), terms**2]))).T
-        worst = pieces.largest(abs(sums) / diagonal)
-        floats, is_exact = judge_modes(worst, energy, gross, squares, precision)
-        self._weights = (floats / np.bincount(labels))[:, None]
-        ground = -sums * (floats & ~is_exact)[labels]
-        anchors = pieces.where_largest(diagonal)[floats]
-        ground[anchors] += diagonal[anchors]
-        self.grounded = A + sp.diags_array(ground) if floats.any() else A
-        """Definite, with a solution of A·x = b for any b in the range of A."""
-
-    def means(self, v: Array) -> Array:
-        return (self._weights * self._pieces.sum(v))[self._pieces.of]
+def _grounded(A: Sparse, is_empty: Array, precision: float) -> tuple[Sparse, Floating]:
+    """For the components whose rows sum to zero, as far as their entries were rounded."""
+    count, labels = connected_components(abs(A), directed=False)
+    pieces = Pieces(labels, count)
+    diagonal, sums = A.diagonal().real, A @ np.ones(A.shape[0]) * ~is_empty
+    terms = sums.real / pieces.sum(diagonal)[labels]
+    energy, gross, squares = abs(pieces.sum(np.column_stack([terms, abs(terms), terms**2]))).T
+    worst = pieces.largest(abs(sums) / diagonal)
+    floats, is_exact = judge_modes(worst, energy, gross, squares, precision)
+    floating, ground = Floating(pieces, floats, diagonal), -sums * (floats & ~is_exact)[labels]
+    ground[floating.anchors] += diagonal[floating.anchors]
+    return A + sp.diags_array(ground) if floats.any() else A, floating
 
 
 class TinyInverse:
@@ -86,9 +78,9 @@ class TinyInverse:
         lu, lowest = _eliminated(free)
         self._floating = None
         if lowest < SIX_DIGITS or is_empty.any():
-            self._floating = _Floating(free, is_empty, precision_of(A))
-            if self._floating.grounded is not free:
-                lu, lowest = _eliminated(free := self._floating.grounded)
+            grounded, self._floating = _grounded(free, is_empty, precision_of(A))
+            if grounded is not free:
+                lu, lowest = _eliminated(free := grounded)
         self._free, self._is_singular = free, lowest < EPSILON
         if self._is_singular:
             lu = _eliminated(free + sp.diags_array(_SHIFT * free.diagonal()))[0]
@@ -127,12 +119,11 @@ class TinyInverse:
         if self._lift is not None:
             b = (b - self._lift @ b) * ~self._infinite[:, None]
         if floating := self._floating:
-            net = floating.means(b)
-            if (abs(net) > QUADRATURE * floating.means(abs(b))).any():
-                doubt = INCONSISTENT
-            b = b - net
+            doubt = None if floating.is_balanced(b) else INCONSISTENT
+            b = floating.without_means(b)
         x = self._refined(b)
         if self._is_singular and not doubt:
             is_met = abs(b - self._free @ x).max(axis=0) <= _IN_RANGE * abs(b).max(axis=0)
             doubt = SINGULAR if is_met.all() else INCONSISTENT
-        return Solved(x - floating.means(x) if floating else x, doubt and f"cccg stopped: {doubt}")
+        x = floating.without_means(x) if floating else x
+        return Solved(x, doubt and f"cccg stopped: {doubt}")
