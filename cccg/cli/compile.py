@@ -31,8 +31,10 @@ def _check_and_correct(A: Any, b: Any) -> None:
 
 
 def _spsolve(dtype: type, columns: int) -> None:
-    """A unit row that left its column; and columns, which must be turned into rows."""
+    """A matrix that floats; a unit row that left its column; and columns to turn into rows."""
     A = cccg.gallery.poisson((33, 33)).astype(dtype).tolil()
+    A.setdiag(A.diagonal() - A.sum(axis=1))
+    cccg.spsolve(A, np.zeros(33 * 33))
     A[0, 1:] = 0
     cccg.spsolve(A.tocsc(), np.ones((33 * 33, columns)))
 

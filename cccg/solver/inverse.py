@@ -58,7 +58,7 @@ class Inverse:
 
     def __call__(self, b: Array) -> Solved:
         """For a checked b of shape (n, k)."""
-        if self._shortcut and (x := self._shortcut.solve(b)) is not None:
+        if self._shortcut and (x := self._shortcut(b)) is not None:
             return Solved(x)
         return self._usual_path(b)
 

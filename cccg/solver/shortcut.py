@@ -1,8 +1,10 @@
 """Straight to the complete factor, where that costs less than the solver's usual preparations.
 
 Refinement runs on A as it was given, so penalties and rounded symmetry need no care here. Whatever
-else is unusual, such as a null space or an infinity, is left to the usual path.
+else is unusual, such as an infinity or a load out of balance, is left to the usual path.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 
@@ -14,7 +16,7 @@ from cccg._jit.hints import keep_rolled
 from cccg._jit.lanes import as_lanes, at, put
 from cccg._strategy.setup import Keywords
 from cccg._system.matrix import Matrix, match_mirrors
-from cccg._system.null_space import balanced_components
+from cccg._system.null_space import balanced_components, constant_modes, precision_of
 from cccg._system.product import Rows, rows_of
 from cccg._system.survey import survey
 from cccg._types import NONE, Array, Sparse
@@ -24,6 +26,7 @@ from cccg.factor.simplicial import RowAnalysis, analyse_rows, factor_by_rows
 from cccg.factor.sweeps import apply_inverse
 from cccg.orderings.amd import approximate_minimum_degree
 from cccg.solver.direct import Apply, DirectSolver
+from cccg.solver.floating import Floating
 
 _MOST_ENTRIES, _SAMPLED_ENTRIES = 40_000, 256
 _BYTES_PER_ROW, _BYTES_PER_ENTRY = 400, 40
@@ -32,6 +35,8 @@ _SUPERNODES, _SUPERNODES_PER_ROW = 2e5, 100
 """What AMD and the supernodes cost, in operations of the factor by rows."""
 _MOST_BLOCK_FLOPS, _MOST_COMPLEX_FLOPS = 1e8, 3e6
 """The usual path takes as long to start. There are no complex supernodes."""
+_Attempt = Callable[[Array], Array | None]
+"""x, or None if this b needs the usual path."""
 
 
 @kernel
@@ -76,6 +81,16 @@ def _move_loads(A: Rows, is_unit: Array, b: Array, lifted: Array) -> None:
             if is_unit[j] and j != i:
                 load -= A.values[p] / A.diagonal[j] * at(b, j)
         put(lifted, i, load)
+
+
+@kernel
+def _double_diagonal(A: Rows, anchors: Array) -> None:
+    for i in anchors:
+        A.diagonal[i] *= 2
+        for p in range(A.ptr[i], A.ptr[i + 1]):
+            keep_rolled()
+            if A.idx[p] == i:
+                A.values[p] *= 2
 
 
 def _by_rows(A: Matrix, found: RowAnalysis) -> Apply | None:
@@ -126,7 +141,7 @@ def _cheap_factor(A: Matrix, threads: int) -> Apply | None:
     return F and F._apply_padded
 
 
-def shortcut(A: Sparse, asked: Keywords, systems: int) -> DirectSolver | None:
+def shortcut(A: Sparse, asked: Keywords, systems: int) -> _Attempt | None:
     """For a small matrix, a narrow band, or a graph with hardly more edges than a tree."""
     n, nnz = A.shape[0], A.nnz
     if nnz > max(_MOST_ENTRIES, 4 * n) and not _seems_narrow(A):
@@ -139,14 +154,21 @@ def shortcut(A: Sparse, asked: Keywords, systems: int) -> DirectSolver | None:
     if not _find_unit_rows(rows_of(given), is_unit, signs):
         return None
     if idx.size == n and given.diagonal.all():
-        return DirectSolver(given, lambda r: r / values[:, None], 1, systems)
+        return DirectSolver(given, lambda r: r / values[:, None], 1, systems).solve
     copy = Rows(np.empty_like(ptr), np.empty_like(idx), np.empty_like(values), np.empty(n))
     has_columns = _copy_free_part(rows_of(given), is_unit, signs, copy) > 0
     size = copy.ptr[-1]
     free = Matrix(copy.ptr, copy.idx[:size], copy.values[:size], copy.diagonal, True)
     if match_mirrors(free.ptr, free.idx, free.values, np.empty(n, np.int64), free.diagonal) == NONE:
         return None
-    if balanced_components(free, survey(free)) or not (solve := _cheap_factor(free, asked.threads)):
+    floating = None
+    if pieces := balanced_components(free, survey(free)):
+        modes = constant_modes(free, pieces, precision_of(A))
+        if has_columns or modes.is_rough.any():
+            return None
+        floating = Floating(pieces, pieces.sum(modes.vectors[:, 0]) > 0, free.diagonal)
+        _double_diagonal(rows_of(free), floating.anchors)
+    if not (solve := _cheap_factor(free, asked.threads)):
         return None
 
     def lift(b: Array) -> Array:
@@ -155,6 +177,11 @@ def shortcut(A: Sparse, asked: Keywords, systems: int) -> DirectSolver | None:
         return lifted
 
     def apply(r: Array) -> Array:
-        return solve(signs[:, None] * r)
+        if floating is None:
+            return solve(signs[:, None] * r)
+        return floating.without_means(solve(floating.without_means(signs[:, None] * r)))
 
-    return DirectSolver(given, apply, asked.threads, systems, lift if has_columns else None)
+    direct = DirectSolver(given, apply, asked.threads, systems, lift if has_columns else None)
+    if floating is None:
+        return direct.solve
+    return lambda b: direct.solve(b) if floating.is_balanced(signs[:, None] * b) else None

@@ -146,6 +146,18 @@ def test_a_floating_system_gets_the_x_of_least_norm(grid):
     assert caught[0].filename == __file__
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_small_floating_parts_need_no_usual_path(sign, monkeypatch):
+    monkeypatch.delattr("cccg.solver.inverse._UsualPath")
+    rng, held = np.random.default_rng(0), poisson((9, 9))
+    parts = [floating(layers((m, 20), 1e3), rng.normal(size=20 * m)) for m in (21, 35)]
+    parts.append(Case(held, b := load_for(held), refined(held, b)))
+    A, b, x = troubles.joined(parts, rng.permutation(1201))
+    assert_solves(Case(sign * A, sign * b, x))
+    block = cccg.spsolve(A, b[:, None] * np.array([1, 2j, 0, -3, 1]))
+    assert error_of(block[:, 1], 2j * x) < 1e-10
+
+
 @pytest.mark.parametrize("seed", [*range(12), 124, 204, 341])
 @pytest.mark.parametrize("shapes", [[(14, 6), (7, 4, 4)], [(49, 25), (14, 5, 5)]], ids=str)
 def test_mixed_troubles(seed, shapes):
