@@ -53,23 +53,24 @@ class DirectSolver:
     def _first(self, b: Array) -> Array:
         return self._apply(self._lift(b) if self._lift else b)
 
-    def _correct(self, x: Array, b: Array) -> float:
-        """In place. Returns the relative size of the correction."""
-        return _add_correction(x, self._apply(compensated_residual(self._A, x, b, self._threads)))
+    def _correction(self, x: Array, b: Array) -> Array:
+        return self._apply(compensated_residual(self._A, x, b, self._threads))
 
     def _probe(self) -> bool:
-        """A random load brings out the modes in which the factor's rounding shows most."""
+        """A random load brings out the modes in which the factor's rounding shows most. They are
+        also measured on the scaled matrix, or the softest part would hide all others."""
         root = np.sqrt(abs(self._A.diagonal))[:, None].astype(self._A.values.dtype)
         b = root * np.random.default_rng(0).uniform(-1, 2, root.shape)
         with np.errstate(all="ignore"):
-            return self._correct(self._first(b), b) <= 0.1 * ERROR
+            d = self._correction(x := self._first(b), b)
+            return all(_add_correction(s * x, s * d) <= 0.1 * ERROR for s in (1, root))
 
     def _refined(self, b: Array) -> Array:
         x, size = self._first(b), 1.0
         if self._is_trusted and np.isfinite(x).all():
             return x
         while size > ERROR:
-            size, before = self._correct(x, b), size
+            size, before = _add_correction(x, self._correction(x, b)), size
             if not size <= max(_CONTRACTION * before, ERROR):
                 raise _Unsettled
         return x

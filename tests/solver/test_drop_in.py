@@ -164,6 +164,11 @@ def test_mixed_troubles(seed, shapes):
     assert_solves(troubles.mixed(seed, shapes), most=1e-5)
 
 
+@pytest.mark.parametrize("seed", [22, 916, 1795])
+def test_a_soft_part_does_not_hide_that_a_stiff_one_needs_refinement(seed):
+    assert_solves(troubles.mixed(seed, [(49, 25), (14, 5, 5), (30, 9)]))
+
+
 @pytest.mark.parametrize("n", [900, 1500, 12_000])
 def test_no_warning_at_the_rounding_floor(n):
     A = poisson(n) @ poisson(n) + 1e-11 * sp.eye_array(n)
