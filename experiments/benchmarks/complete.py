@@ -1,7 +1,6 @@
 """`cccg.cholesky` against CHOLMOD, on all the real SPD matrices at hand."""
 
 import multiprocessing
-import os
 import warnings
 from pathlib import Path
 from typing import Any
@@ -12,9 +11,9 @@ from scipy.linalg import LinAlgWarning
 from threadpoolctl import threadpool_limits
 
 import cccg
-from cccg._jit.cores import available_cores
 from cccg._types import Sparse
 from cccg.study.cholmod import cholmod_factor
+from experiments.benchmarks.peers import fit_cholmod_to_the_cores
 from experiments.benchmarks.problems import LEAST_ORDER
 from experiments.common import geometric_mean, listed_matrices, matrices_at_hand, settled, show
 
@@ -40,10 +39,7 @@ def _row(A: Sparse) -> list[float]:
 
 
 def _prepare() -> None:
-    """CHOLMOD's own loops ask OpenMP for four threads, which on fewer cores slows it by a quarter.
-    Its BLAS keeps all cores."""
-    if available_cores() < 4:
-        os.environ["OMP_THREAD_LIMIT"] = "1"
+    fit_cholmod_to_the_cores()
     warnings.simplefilter("ignore", LinAlgWarning)  # A singular matrix is among them.
 
 

@@ -4,6 +4,7 @@ Every function goes from a SciPy matrix to x. ilupp and pymatting want a unit di
 the scaled matrix to factor; their cg still runs on A, so that all stop on the same residual.
 """
 
+import os
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -12,6 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, cg
 
+from cccg._jit.cores import available_cores
 from cccg._types import Array, Sparse
 from cccg.study.cholmod import cholmod_factor
 
@@ -89,6 +91,13 @@ def apxchol_solve(A: Sparse, b: Array, rtol: float) -> Array:
     import apxchol
 
     return apxchol.factorize(A).solve(b, rtol=rtol, maxiter=MAXITER).x
+
+
+def fit_cholmod_to_the_cores() -> None:
+    """Before it is loaded, in a process of its own. CHOLMOD's own loops ask OpenMP for four
+    threads, which on fewer cores slows it by a quarter. Its BLAS keeps all cores."""
+    if available_cores() < 4:
+        os.environ["OMP_THREAD_LIMIT"] = "1"
 
 
 def cholmod(A: Sparse, b: Array, rtol: float) -> Array:

@@ -16,7 +16,7 @@ import threadpoolctl
 
 import cccg
 from cccg._types import Array, Sparse
-from experiments.benchmarks.peers import INPUT_FORMS, PEERS, RTOL, Peer
+from experiments.benchmarks.peers import INPUT_FORMS, PEERS, RTOL, Peer, fit_cholmod_to_the_cores
 from experiments.benchmarks.problems import numpy_work
 from experiments.benchmarks.system import DRIFT, System
 
@@ -73,6 +73,8 @@ def _serve(name: str, pipe: Connection) -> None:
     with open(os.devnull, "w") as quiet:
         os.dup2(quiet.fileno(), 1)
         os.dup2(quiet.fileno(), 2)
+    if name == "CHOLMOD":
+        fit_cholmod_to_the_cores()
     solver = _ours if name == OURS else PEERS[name]
     small = cccg.gallery.poisson((30, 30))
     with contextlib.suppress(Exception):

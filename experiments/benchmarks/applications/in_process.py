@@ -38,6 +38,7 @@ def pardiso(system: System, rtol: float) -> Timed:
 
 
 def cholmod(system: System, rtol: float) -> Timed:
+    peers.fit_cholmod_to_the_cores()
     by_columns = system.grounded().A.T
     cholmod_factor(by_columns[:99, :99])
     return lambda: (cholmod_factor(by_columns).solve(system.b), 0)
