@@ -15,6 +15,7 @@ from cccg._jit import fast_kernel, kernel
 from cccg._jit.forest import find_root
 from cccg._jit.hints import keep_rolled
 from cccg._system.matrix import SYMMETRY_TOLERANCE, Matrix
+from cccg._system.product import Rows, rows_of
 from cccg._system.survey import BALANCED, Survey
 from cccg._types import Array, Sparse
 
@@ -38,6 +39,8 @@ class Pieces:
         return sp.csc_array((np.ones(n), self.of, np.arange(n + 1)), shape=(self.count, n))
 
     def sum(self, values: Array) -> Array:
+        if self.count == 1:  # Building the matrix would cost more than a small solve.
+            return np.einsum("i...->...", values)[None]
         return self._members @ values
 
     def largest(self, sizes: Array) -> Array:
@@ -114,12 +117,16 @@ class Modes(NamedTuple):
 
 
 @fast_kernel
-def _measure(diagonal: Array, piece: Array, z: Array, image: Array, found: Array) -> None:
+def _measure(A: Rows, piece: Array, z: Array, image: Array, found: Array) -> None:
     """For each piece: max|Az|/d, max|z|, zᴴDz, zᴴAz, and the terms of that in size and squared."""
     for i in range(piece.size):
-        own, size = found[piece[i]], abs(z[i])
-        own[0], own[1] = max(own[0], abs(image[i]) / diagonal[i]), max(own[1], size)
-        own[2] += diagonal[i] * size * size
+        total = 0 * z[i]
+        for p in range(A.ptr[i], A.ptr[i + 1]):
+            keep_rolled()
+            total += A.values[p] * z[A.idx[p]]
+        own, size, image[i] = found[piece[i]], abs(z[i]), total
+        own[0], own[1] = max(own[0], abs(total) / A.diagonal[i]), max(own[1], size)
+        own[2] += A.diagonal[i] * size * size
     for i in range(piece.size):
         own = found[piece[i]]
         term = (z[i].conjugate() * image[i]).real / max(own[2], 1e-300)
@@ -149,7 +156,7 @@ def judge_modes(
 
 def _verdicts(A: Matrix, pieces: Pieces, z: Array, precision: float) -> tuple[Array, Array]:
     found, z = np.zeros((pieces.count, 6)), np.ascontiguousarray(z, A.values.dtype)
-    _measure(A.diagonal, pieces.of, z, A.to_scipy() @ z, found)
+    _measure(rows_of(A), pieces.of, z, np.empty_like(z), found)
     worst, size, _, energy, gross, squares = abs(found.T)
     is_null, is_exact = judge_modes(worst / (size + (size == 0)), energy, gross, squares, precision)
     return is_null & (size > 0), is_exact
