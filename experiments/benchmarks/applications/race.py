@@ -69,8 +69,11 @@ def _picture(ratios: list[list[Any]], path: Path) -> None:
     rows = sorted(ratios, key=lambda row: row[6])
     figure, (ax,) = panel_row(1, 7.0, 1.0 + 0.22 * len(rows))
     names = [f"{row[0]} ({row[2]})" for row in rows]
-    for column, name, color in ((3, "with coordinates", "#56B4E9"), (6, "matrix alone", "#0072B2")):
-        ax.barh(names, [row[column] for row in rows], color=color, label=name)
+    bars = (3, 0.2, "with coordinates", "#56B4E9"), (6, -0.2, "matrix alone", "#0072B2")
+    for column, offset, name, color in bars:
+        places = np.arange(len(rows)) + offset
+        ax.barh(places, [row[column] for row in rows], 0.4, color=color, label=name)
+    ax.set_yticks(range(len(rows)), names)
     ax.axvline(1, color="black", linewidth=0.9)
     ax.legend(frameon=False, loc="lower right")
     label(ax, "speed-up over the fastest peer", "", grid="x")
