@@ -16,8 +16,9 @@ from experiments.common import geometric_mean, random_rhs, show
 TIMEOUT, _PATIENCE = 12.0, 2.0
 """Seconds: the most for any solver, and the most beyond that of a contender."""
 LOADS = {"b = A·x": random_rhs, "b = 1": lambda A: np.ones(A.shape[0])}
-_CONTENDER = 2.5
-"""Peers this near the fastest run again, on one thread and on all, and keep their best."""
+_CONTENDER, _STALL = 2.5, 0.2
+"""Peers this near the fastest run again, on one thread and on all, and keep their best. Threads
+that compete with NumPy's may have stalled the first run for so many seconds."""
 
 
 def _race(workers: dict[str, Worker], system: System) -> dict[str, Outcome]:
@@ -27,9 +28,9 @@ def _race(workers: dict[str, Worker], system: System) -> dict[str, Outcome]:
         if name != OURS:
             timeout = min(timeout, _PATIENCE + _CONTENDER * best[name].seconds)
     for threads in (1, None):
-        fastest = min(best[name].seconds for name in PEERS)
+        near = _STALL + _CONTENDER * min(best[name].seconds for name in PEERS)
         for name, known in best.items():
-            if not known.failure and (name == OURS or known.seconds <= _CONTENDER * fastest):
+            if not known.failure and (name == OURS or known.seconds <= near):
                 again = workers[name].run(system, rtol, TIMEOUT, threads)
                 best[name] = known._replace(seconds=min(known.seconds, again.seconds))
     return best
