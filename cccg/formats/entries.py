@@ -31,8 +31,9 @@ def _mirrored(values: Array, symmetry: str) -> Array:
 
 def _unmatched(stored: Sparse, symmetry: str) -> Array:
     """Which entries of a canonical COO array have no mirror image. The others must match theirs."""
-    n = np.int64(stored.shape[0])
-    keys, wanted = stored.row * n + stored.col, stored.col * n + stored.row
+    # Under NumPy 1, a 64-bit scalar would not widen the product.
+    n, rows, columns = stored.shape[0], stored.row.astype(np.int64), stored.col.astype(np.int64)
+    keys, wanted = rows * n + columns, columns * n + rows
     mirror = np.minimum(np.searchsorted(keys, wanted), keys.size - 1)
     matched = keys[mirror] == wanted
     with np.errstate(invalid="ignore", over="ignore"):

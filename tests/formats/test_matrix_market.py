@@ -143,3 +143,11 @@ def test_a_large_file_is_read_on_threads_with_the_right_line_numbers(saved):
     assert np.array_equal(cccg.read_vector(saved(text)), values)
     with pytest.raises(cccg.FormatError, match="line 140003"):
         cccg.read_vector(saved(text.replace("\n140000 1", "\n140000 x")))
+
+
+def test_both_triangles_of_an_order_whose_square_overflows_32_bits(tmp_path):
+    A = cccg.gallery.poisson(70_000)
+    cccg.write_matrix(tmp_path / "a.mtx", A)
+    text = (tmp_path / "a.mtx").read_text().replace("general", "symmetric")
+    (tmp_path / "a.mtx").write_text(text)
+    assert (cccg.read_matrix(tmp_path / "a.mtx") != A).nnz == 0
