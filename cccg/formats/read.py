@@ -13,9 +13,9 @@ from cccg._check.sparse import PATTERN_SOURCE, checked_csr, working_dtype
 from cccg._output.atomic import PathLike
 from cccg._types import Array, Sparse
 from cccg.errors import FormatError, InputError, MemoryLimitError
-from cccg.formats import harwell_boeing, matlab, matrix_market, numpy_files, triplets
 from cccg.formats.entries import Content
 from cccg.formats.limits import check_dense
+from cccg.formats.readers import harwell_boeing, matlab, matrix_market, numpy_files, triplets
 from cccg.formats.source import as_text, open_source
 
 

@@ -14,8 +14,8 @@ from cccg._jit.cores import default_threads
 from cccg._jit.team import run_each
 from cccg._types import Array
 from cccg.errors import FormatError
-from cccg.formats.decimal import BAD, HARD, digit_at, parse_hard, parse_real, powers_of_ten
 from cccg.formats.source import Source
+from cccg.formats.text.decimal import BAD, HARD, digit_at, parse_hard, parse_real, powers_of_ten
 
 _LF, _CR, _SPACE, _PERCENT, _HASH = b"\n\r %#"
 _DONE, _NOT_A_NUMBER, _NOT_AN_INDEX, _OUT_OF_RANGE, _TOO_FEW, _TOO_MANY, _FULL = range(7)

@@ -9,9 +9,9 @@ import numpy as np
 from cccg._types import Array
 from cccg.errors import FormatError
 from cccg.formats.entries import Content, assemble
-from cccg.formats.fortran import Cards, Format, parse_format
 from cccg.formats.limits import check_shape
 from cccg.formats.source import Source
+from cccg.formats.text.fortran import Cards, Format, parse_format
 
 _TYPE_LINE = re.compile(r"\s*([rcpiq][suhzr][ae])((?:\s+\d{1,18}){3,4})\s*", re.IGNORECASE)
 _SUPPLEMENT_LINE = re.compile(

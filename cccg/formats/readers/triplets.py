@@ -7,10 +7,10 @@ import numpy as np
 from cccg._check.sparse import MAX_ORDER
 from cccg._types import Array
 from cccg.errors import FormatError, FormatWarning
-from cccg.formats.delimited import Delimited, normalize
 from cccg.formats.entries import Content, assemble
 from cccg.formats.source import Source
-from cccg.formats.table import as_numbers, read_table
+from cccg.formats.text.delimited import Delimited, normalize
+from cccg.formats.text.table import as_numbers, read_table
 
 _ROW_NAMES = {"i", "r", "row", "rows", "row_index", "row index", "irow"}
 _COLUMN_NAMES = {"j", "c", "col", "cols", "column", "columns", "col_index", "column index", "jcol"}

@@ -8,8 +8,8 @@ import scipy.sparse as sp
 from cccg._check.sparse import checked_sparse
 from cccg.errors import FormatError
 from cccg.formats.entries import Content, assemble
-from cccg.formats.matlab_arrays import damaged, numeric_variables
-from cccg.formats.numpy_files import pick_variable
+from cccg.formats.readers.matlab_arrays import damaged, numeric_variables
+from cccg.formats.readers.numpy_files import pick_variable
 from cccg.formats.source import Source
 
 

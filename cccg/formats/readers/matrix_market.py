@@ -10,7 +10,7 @@ from cccg.errors import FormatError
 from cccg.formats.entries import SYMMETRIES, Content, assemble
 from cccg.formats.limits import check_dense, check_shape
 from cccg.formats.source import Source
-from cccg.formats.table import as_numbers, read_table
+from cccg.formats.text.table import as_numbers, read_table
 
 _BANNER = re.compile(rb"%%matrixmarket|^[ \t]*%+[ \t]*matrixmarket\b", re.IGNORECASE | re.MULTILINE)
 _REAL_FIELDS = ("real", "double", "integer", "unsigned-integer")

@@ -8,9 +8,9 @@ import numpy as np
 from cccg._jit import kernel, step
 from cccg._types import Array
 from cccg.errors import FormatError
-from cccg.formats.decimal import BAD, HARD, digit_at, parse_hard, parse_real, powers_of_ten
 from cccg.formats.source import Source
-from cccg.formats.table import is_line_end
+from cccg.formats.text.decimal import BAD, HARD, digit_at, parse_hard, parse_real, powers_of_ten
+from cccg.formats.text.table import is_line_end
 
 _SPACE, _DOT, _MINUS = b" .-"
 _WIDEST = 400

@@ -1,0 +1,1 @@
+"""From text to numbers: what all readers of text share."""
