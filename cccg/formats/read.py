@@ -1,7 +1,8 @@
-"""Recognize a file by its content, and hand it to the reader of that format."""
+"""The two ways in: arguments are checked here, and what a file holds becomes an array."""
 
 import contextlib
 import os
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -12,11 +13,11 @@ from cccg._check.options import choice
 from cccg._check.sparse import PATTERN_SOURCE, checked_csr, working_dtype
 from cccg._output.atomic import PathLike
 from cccg._types import Array, Sparse
-from cccg.errors import FormatError, InputError, MemoryLimitError
+from cccg.errors import FormatError, FormatWarning, InputError, MemoryLimitError
 from cccg.formats.entries import Content
 from cccg.formats.limits import check_dense
-from cccg.formats.readers import harwell_boeing, matlab, matrix_market, numpy_files, triplets
-from cccg.formats.source import as_text, open_source
+from cccg.formats.readers import read_content
+from cccg.formats.request import Request
 
 
 class MissingFileError(FormatError, FileNotFoundError):
@@ -24,12 +25,10 @@ class MissingFileError(FormatError, FileNotFoundError):
 
 
 @contextlib.contextmanager
-def _naming(path: PathLike) -> Iterator[Path]:
+def _naming(path: PathLike) -> Iterator[None]:
     """Puts the file's name in front of every complaint about it."""
-    if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"path must be a str or a Path, not {type(path).__name__}")
     try:
-        yield Path(path).expanduser()
+        yield
     except FileNotFoundError:
         raise MissingFileError(f"{path}: no such file") from None
     except MemoryError as error:
@@ -40,38 +39,24 @@ def _naming(path: PathLike) -> Iterator[Path]:
         raise FormatError(f"{path}: {error}") from None
 
 
-def _content(
-    path: Path, vector: bool, variable: str | None, index_base: int | None, decimal: str | None
-) -> Content:
-    source = open_source(path, vector)
-    head = source.head()
-    if not head:
-        raise FormatError("the file is empty")
-    if head.startswith(numpy_files.NPY_MAGIC):
-        return numpy_files.read_npy(source)
-    if head.startswith(numpy_files.NPZ_MAGIC):
-        return numpy_files.read_npz(source, variable)
-    if matlab.is_matlab(head):
-        return matlab.read_matlab(source, vector, variable)
-    source = as_text(source)
-    if (banner := matrix_market.find_banner(source)) is not None:
-        return matrix_market.read_matrix_market(source, banner)
-    if lines := harwell_boeing.header_lines(source):
-        return harwell_boeing.read_harwell_boeing(source, lines, vector)
-    if source.head().lstrip().lower().startswith((b"<!doctype", b"<html", b"<?xml")):
-        raise FormatError("it is an HTML or XML page; perhaps a download failed")
-    if vector:
-        return triplets.read_columns(source, decimal)
-    return triplets.read_triplets(source, index_base, decimal)
+def _request(
+    path: PathLike, vector: bool, variable: str | None, index_base: int | None, decimal: str | None
+) -> Request:
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"path must be a str or a Path, not {type(path).__name__}")
+    if index_base not in (None, 0, 1):
+        raise InputError(f"index_base must be 0 or 1, not {index_base!r}")
+    decimal = None if decimal is None else choice("decimal", decimal, (".", ","))
+    return Request(Path(path).expanduser(), vector, variable, index_base, decimal)
 
 
-def _checked_decimal(decimal: str | None) -> str | None:
-    return None if decimal is None else choice("decimal", decimal, (".", ","))
-
-
-def _require_numbers(content: Content) -> None:
+def _content(request: Request) -> Content:
+    content = read_content(request)
     if content.data.dtype.kind not in "biufc":
         raise FormatError(f"it holds {content.data.dtype}, not numbers")
+    if content.doubt:
+        warnings.warn(f"{request.path}: {content.doubt}", FormatWarning, stacklevel=3)
+    return content
 
 
 def read_matrix(
@@ -95,15 +80,12 @@ def read_matrix(
     variable : str, optional
         Which variable of a .mat or .npz file to read.
     """
-    if index_base not in (None, 0, 1):
-        raise InputError(f"index_base must be 0 or 1, not {index_base!r}")
-    decimal = _checked_decimal(decimal)
-    with _naming(path) as file:
-        content = _content(file, False, variable, index_base, decimal)
-        _require_numbers(content)
+    request = _request(path, False, variable, index_base, decimal)
+    with _naming(path):
+        content = _content(request)
         A = content.data if content.is_tidy else checked_csr(content.data, "the matrix")
     if content.is_pattern:
-        setattr(A, PATTERN_SOURCE, file.name)
+        setattr(A, PATTERN_SOURCE, request.path.name)
     return A
 
 
@@ -115,10 +97,9 @@ def read_vector(
     It reads the formats of `read_matrix`, with text as columns of numbers. From a Harwell-Boeing
     file, or a collection's archive or .mat file, it reads the right-hand sides.
     """
-    decimal = _checked_decimal(decimal)
-    with _naming(path) as file:
-        content = _content(file, True, variable, None, decimal)
-        _require_numbers(content)
+    request = _request(path, True, variable, None, decimal)
+    with _naming(path):
+        content = _content(request)
         values = content.data
         if content.is_pattern:
             raise FormatError("it holds a pattern only, and no values")

@@ -1,1 +1,54 @@
-"""The formats, a file each."""
+"""The table of formats. Each has a file, and the first that recognizes the content reads it."""
+
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+from cccg.errors import FormatError
+from cccg.formats.entries import Content
+from cccg.formats.readers import harwell_boeing, matlab, matrix_market, numpy_files, triplets
+from cccg.formats.request import Request
+from cccg.formats.source import Source, as_text, open_source
+
+
+class _Format(NamedTuple):
+    recognizes: Callable[[Source, Request], bool]
+    read: Callable[[Source, Request], Content]
+
+
+def _opening(pattern: bytes) -> Callable[[Source, Request], bool]:
+    return lambda source, _: re.match(pattern, source.head(), re.DOTALL) is not None
+
+
+def _refused(pattern: bytes, message: str) -> _Format:
+    def refuse(source: Source, request: Request) -> Content:
+        raise FormatError(message)
+
+    return _Format(_opening(pattern), refuse)
+
+
+_BINARY = (
+    _refused(rb"\Z", "the file is empty"),
+    _Format(_opening(numpy_files.NPY), numpy_files.read_npy),
+    _Format(_opening(numpy_files.NPZ), numpy_files.read_npz),
+    _Format(_opening(matlab.OPENING), matlab.read),
+)
+_TEXT = (
+    _Format(matrix_market.recognizes, matrix_market.read),
+    _Format(harwell_boeing.recognizes, harwell_boeing.read),
+    _refused(
+        rb"(?i)\s*<(!doctype|html|\?xml)", "it is an HTML or XML page; perhaps a download failed"
+    ),
+)
+
+
+def read_content(request: Request) -> Content:
+    source = open_source(request.path, request.vector)
+    for form in _BINARY:
+        if form.recognizes(source, request):
+            return form.read(source, request)
+    source = as_text(source)
+    for form in _TEXT:
+        if form.recognizes(source, request):
+            return form.read(source, request)
+    return triplets.read(source, request)

@@ -10,6 +10,7 @@ from cccg._types import Array
 from cccg.errors import FormatError
 from cccg.formats.entries import Content, assemble
 from cccg.formats.limits import check_shape
+from cccg.formats.request import Request
 from cccg.formats.source import Source
 from cccg.formats.text.fortran import Cards, Format, parse_format
 
@@ -36,7 +37,7 @@ class _Line(NamedTuple):
     following: int
 
 
-def header_lines(source: Source) -> list[_Line] | None:
+def _header_lines(source: Source) -> list[_Line]:
     """The lines after the title, if this is such a file. Blank lines are passed over."""
     lines = [_Line(*line) for line in itertools.islice(source.lines(), 20) if line[0].strip()]
     for k, line in enumerate(lines[:3]):
@@ -44,7 +45,11 @@ def header_lines(source: Source) -> list[_Line] | None:
             return lines[k:]
         if k and _TYPE_LINE.fullmatch(line.text):
             return lines[k - 1 :]
-    return None
+    return []
+
+
+def recognizes(source: Source, request: Request) -> bool:
+    return bool(_header_lines(source))
 
 
 def _formats(source: Source, lines: list[_Line], position: int, needed: int) -> list[Format]:
@@ -144,8 +149,9 @@ def _supplement(source: Source, lines: list[_Line], found: re.Match[str], vector
     return _right_hand_sides(cards, formats, field, n, count, rest[0] if layout == "s" else None)
 
 
-def read_harwell_boeing(source: Source, lines: list[_Line], vector: bool) -> Content:
-    """The matrix; or, for a `vector`, the right-hand sides that follow it."""
+def read(source: Source, request: Request) -> Content:
+    """The matrix; or, for a vector, the right-hand sides that follow it."""
+    lines, vector = _header_lines(source), request.vector
     if supplement := _SUPPLEMENT_LINE.fullmatch(lines[0].text):
         return _supplement(source, lines, supplement, vector)
     found = _TYPE_LINE.fullmatch(lines[1].text)

@@ -10,11 +10,10 @@ from cccg.errors import FormatError
 from cccg.formats.entries import Content, assemble
 from cccg.formats.readers.matlab_arrays import damaged, numeric_variables
 from cccg.formats.readers.numpy_files import pick_variable
+from cccg.formats.request import Request
 from cccg.formats.source import Source
 
-
-def is_matlab(head: bytes) -> bool:
-    return head[124:128] in (b"\x00\x01IM", b"\x01\x00MI") or head.startswith(b"MATLAB 7.3")
+OPENING = rb".{124}(\x00\x01IM|\x01\x00MI)|MATLAB 7\.3"
 
 
 def _sparse_content(A: Any, zeros: Any) -> Content:
@@ -30,7 +29,8 @@ def _sparse_content(A: Any, zeros: Any) -> Content:
     return assemble(rows, columns, values, A.shape, "general")
 
 
-def read_matlab(source: Source, vector: bool, variable: str | None) -> Content:
+def read(source: Source, request: Request) -> Content:
+    vector, variable = request.vector, request.variable
     if source.head().startswith(b"MATLAB 7.3"):
         raise FormatError(
             "MATLAB 7.3 (HDF5) files are not supported; save it with save(..., '-v7')"

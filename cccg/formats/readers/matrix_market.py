@@ -9,6 +9,7 @@ from cccg._types import Array
 from cccg.errors import FormatError
 from cccg.formats.entries import SYMMETRIES, Content, assemble
 from cccg.formats.limits import check_dense, check_shape
+from cccg.formats.request import Request
 from cccg.formats.source import Source
 from cccg.formats.text.table import as_numbers, read_table
 
@@ -27,9 +28,13 @@ class _Header(NamedTuple):
     body: int
 
 
-def find_banner(source: Source) -> int | None:
+def _find_banner(source: Source) -> int:
     found = _BANNER.search(source.head().replace(b"\r", b"\n"))
-    return found.start() if found else None
+    return found.start() if found else -1
+
+
+def recognizes(source: Source, request: Request) -> bool:
+    return _find_banner(source) >= 0
 
 
 def _read_header(source: Source, banner: int) -> _Header:
@@ -89,8 +94,8 @@ def _read_array(source: Source, header: _Header) -> Content:
     return Content(assemble(i, j, numbers, (rows, columns), header.symmetry).data.toarray())
 
 
-def read_matrix_market(source: Source, banner: int) -> Content:
-    header = _read_header(source, banner)
+def read(source: Source, request: Request) -> Content:
+    header = _read_header(source, _find_banner(source))
     if header.is_dense:
         return _read_array(source, header)
     rows, columns, promised = header.sizes

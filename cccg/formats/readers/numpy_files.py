@@ -14,9 +14,10 @@ from cccg._types import Array
 from cccg.errors import FormatError, InputError
 from cccg.formats.entries import Content
 from cccg.formats.limits import check_expansion, check_shape
+from cccg.formats.request import Request
 from cccg.formats.source import DAMAGE, Source
 
-NPY_MAGIC, NPZ_MAGIC = b"\x93NUMPY", b"PK\x03\x04"
+NPY, NPZ = b"\x93NUMPY", b"PK\x03\x04"
 _CHUNK = 2**18
 
 
@@ -46,7 +47,7 @@ def _array(content: Any) -> Array:
     )
 
 
-def read_npy(source: Source) -> Content:
+def read_npy(source: Source, request: Request) -> Content:
     return Content(_array(source.data).copy())
 
 
@@ -79,7 +80,7 @@ def _member(archive: zipfile.ZipFile, name: str) -> Array:
     return content[:filled]
 
 
-def read_npz(source: Source, variable: str | None) -> Content:
+def read_npz(source: Source, request: Request) -> Content:
     try:
         with zipfile.ZipFile(source.stream()) as archive:
             check_expansion(sum(member.file_size for member in archive.infolist()), source.limit)
@@ -96,7 +97,7 @@ def read_npz(source: Source, variable: str | None) -> Content:
             raise
         except (KeyError, IndexError, ValueError, TypeError, ArithmeticError) as error:
             raise FormatError(f"the sparse matrix in it is corrupt: {error}") from None
-    return Content(arrays[pick_variable(list(arrays), variable, ("A", "b"))])
+    return Content(arrays[pick_variable(list(arrays), request.variable, ("A", "b"))])
 
 
 def pick_variable(names: list[str], asked: str | None, usual: tuple[str, ...]) -> str:

@@ -1,13 +1,12 @@
 """Plain text and CSV: a matrix as lines of row, column and value, or vectors as columns."""
 
-import warnings
-
 import numpy as np
 
 from cccg._check.sparse import MAX_ORDER
 from cccg._types import Array
-from cccg.errors import FormatError, FormatWarning
+from cccg.errors import FormatError
 from cccg.formats.entries import Content, assemble
+from cccg.formats.request import Request
 from cccg.formats.source import Source
 from cccg.formats.text.delimited import Delimited, normalize
 from cccg.formats.text.table import as_numbers, read_table
@@ -93,31 +92,31 @@ def _is_size_line(text: Delimited, sizes: list[int], indices: Array) -> bool:
     return False
 
 
-def _index_base(indices: Array, shape: list[int]) -> int:
+def _index_base(indices: Array, shape: list[int]) -> tuple[int, str]:
+    """The base, and any doubt about it."""
     if indices.min() == 0:
-        return 0
+        return 0, ""
     if shape and (indices.max(axis=1) == shape).any():
-        return 1
+        return 1, ""
     if shape or indices.min() > 1:
         raise FormatError(f"ambiguous: the indices fit both 0-based and 1-based counting; {_ASK}")
-    warnings.warn(
+    return 1, (
         "the indices were taken as 1-based, since as 0-based they would leave the first row and "
-        f"column empty; to be sure, {_ASK}",
-        FormatWarning,
-        stacklevel=5,
+        f"column empty; to be sure, {_ASK}"
     )
-    return 1
 
 
-def read_triplets(source: Source, index_base: int | None, decimal: str | None) -> Content:
-    text = normalize(source, decimal)
+def read(source: Source, request: Request) -> Content:
+    if request.vector:
+        return read_columns(source, request.decimal)
+    text, index_base = normalize(source, request.decimal), request.index_base
     indices, values, shape = _read_entries(text)
     if not len(values):
         raise FormatError("it holds no entries")
     table = np.hstack([indices.T, values]) if len(values) == text.n_columns > 2 else None
     if index_base is None and table is not None and np.array_equal(table, table.T):
         raise FormatError(f"ambiguous: it looks like a dense matrix; if these are triplets, {_ASK}")
-    base = _index_base(indices, shape) if index_base is None else index_base
+    base, doubt = _index_base(indices, shape) if index_base is None else (index_base, "")
     if indices.min() < base:
         raise FormatError("the index 0 is out of range for index_base=1")
     used = (indices.max(axis=1) + 1 - base).tolist()
@@ -125,4 +124,5 @@ def read_triplets(source: Source, index_base: int | None, decimal: str | None) -
         raise FormatError(f"an index is out of range for the shape {shape[0]} × {shape[1]}")
     n_rows, n_columns = shape or used
     rows, columns = indices - base
-    return assemble(rows, columns, as_numbers(values), (n_rows, n_columns), "general")
+    content = assemble(rows, columns, as_numbers(values), (n_rows, n_columns), "general")
+    return content._replace(doubt=doubt)
