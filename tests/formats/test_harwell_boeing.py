@@ -37,6 +37,33 @@ def test_assembled(case, saved):
     assert np.array_equal(cccg.read_matrix(saved(text)).toarray(), expected)
 
 
+@pytest.mark.parametrize(
+    ("fortran", "indent", "form"),
+    [
+        ("(1X,3I3)", " ", "%3d"),
+        ("(2X,3(I3))", "  ", "%3d"),
+        ("(3(I3,1X))", "", "%3d "),
+        ("(I3,2I3)", "", "%3d"),
+        ("(3(1X,1PE11.4))", "", " %11.4E"),
+        ("(1X,1P,3E10.3)", " ", "%10.3E"),
+        ("(3X,1P3(1X,D10.3))", "   ", " %10.3E"),
+    ],
+)
+def test_gaps_in_formats(fortran, indent, form, saved):
+    values = [-12, -34, -56, -78, -90]  # They fill their fields, so only the format parts them.
+    lines = "".join(indent + line + "\n" for line in cards(values, form, 3).splitlines())
+    text = f"gaps\n4 1 1 2\nRRA 5 1 5\n(2I2) (5I1) {fortran}\n 1 6\n12345\n{lines}"
+    assert cccg.read_vector(saved(text)).tolist() == values
+
+
+@pytest.mark.parametrize(
+    "fortran", ["(E9.2,2E8.1)", "(2E9.2,1X,E9.2)", "(3A8)", "(0E9.2)", "(999999(999999E9.2))"]
+)
+def test_uneven_and_senseless_formats_are_refused(fortran, saved):
+    with pytest.raises(cccg.FormatError, match="line 4: 3 Fortran formats"):
+        cccg.read_matrix(saved(harwell_boeing(SMALL, "RSA", fortran)))
+
+
 def test_as_scipy_writes_it(tmp_path):
     A = sp.csc_matrix(np.random.default_rng(0).standard_normal((12, 12)))
     scipy.io.hb_write(tmp_path / "a", A)

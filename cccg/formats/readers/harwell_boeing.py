@@ -21,7 +21,7 @@ _SUPPLEMENT_LINE = re.compile(
     re.IGNORECASE,
 )
 _RHS_LINE = re.compile(r"\s*([fm])[a-z ]{0,12}\s*(\d{1,18})(?:\s+(\d{1,18}))?\s*", re.IGNORECASE)
-_FORMAT = re.compile(r"\((?:[^()]|\([^()]*\))*\)")
+_FORMAT = re.compile(r"\((?:[^()]|\((?:[^()]|\([^()]*\))*\))*\)")
 _SYMMETRY = {
     "s": "symmetric",
     "h": "hermitian",

@@ -15,32 +15,47 @@ from cccg.formats.text.table import is_line_end
 _SPACE, _DOT, _MINUS = b" .-"
 _WIDEST = 400
 _DONE, _TRUNCATED, _NOT_A_NUMBER = range(3)
-_DESCRIPTOR = re.compile(
-    r"\((?:(?P<scale>[+-]?\d{1,3})P,?)?(?P<count>\d{1,6})?"
-    r"(?:\((?:(?P<inner_scale>[+-]?\d{1,3})P,?)?(?:(?P<gap>\d{1,3})X,?)?)?"
-    r"(?P<letter>I|E[SN]?|[DFG])(?P<width>\d{1,3})(?:\.(?P<decimals>\d{1,3})(?:E\d)?)?"
-    r"(?:,(?P<trail>\d{1,3})X)?\)\)?"
-)
+_LONGEST_RECORD = 2**23
+_SCALE = re.compile(r"([+-]?\d{1,3})P")
+_FIELD = re.compile(r"(\d{0,6})(I|E[SN]?|[DFG])(\d{1,3})(?:\.(\d{1,3})(?:E\d)?)?")
+_GROUP = re.compile(r"(\d{0,6})\(([-| ,]*)\)")
 
 
 class Format(NamedTuple):
     per_line: int
     width: int
+    """From one field to the next, with the gap between them."""
     decimals: int
     scale: int
+    indent: int
+
+
+def _picture(text: str) -> str:
+    """A line as the format draws it: "(1X,2I3)" gives " --|--|". Empty if it is no format."""
+    text = re.sub(r"(\d{0,3})X", lambda gap: " " * int(gap[1] or 1), text)
+    text = _FIELD.sub(lambda field: f"{field[1]}({'-' * (int(field[3]) - 1)}|)", text)
+    while group := _GROUP.search(text):
+        count, inner = int(group[1] or 1), group[2].replace(",", "")
+        if len(text) + count * len(inner) > _LONGEST_RECORD:
+            return ""
+        text = text[: group.start()] + count * inner + text[group.end() :]
+    return "" if text.strip("-| ") else text
 
 
 def parse_format(text: str) -> Format | None:
-    found = _DESCRIPTOR.fullmatch("".join(text.upper().split()))
-    if not found:
+    """None unless the fields are all alike and evenly spaced."""
+    text = "".join(text.upper().split())
+    scales, text = _SCALE.findall(text), _SCALE.sub(",", text)
+    kinds = {field.groups()[1:] for field in _FIELD.finditer(text)}
+    cells = _picture(text).split("|")[:-1]
+    if len(kinds) != 1 or len(set(scales)) > 1 or not cells or len(set(cells[1:])) > 1:
         return None
-    width = int(found["width"]) + int(found["gap"] or 0) + int(found["trail"] or 0)
-    if not 0 < width <= _WIDEST or int(found["count"] or 1) == 0:
+    (letter, own_width, decimals), width = kinds.pop(), len(cells[-1]) + 1
+    if not 0 < int(own_width) <= width <= _WIDEST:
         return None
-    if found["letter"] == "I":
-        return Format(int(found["count"] or 1), width, 0, 0)
-    scale = int(found["scale"] or found["inner_scale"] or 0)
-    return Format(int(found["count"] or 1), width, int(found["decimals"] or 0), scale)
+    scale = int(scales[0]) if scales else 0
+    shift = (0, 0) if letter == "I" else (int(decimals or 0), scale)
+    return Format(len(cells), width, *shift, max(len(cells[0]) + 1 - width, 0))
 
 
 @step
@@ -127,6 +142,8 @@ def _read_fields(
                 return _TRUNCATED, end, n_hard
             p = end
             continue
+        for _ in range(form.indent):
+            p += text[p] <= _SPACE
         count = min(form.per_line, out.size - done)
         by_words = _words_fit(text, p, end, count, form.width)
         decimals = 0 if by_words else _overflowing_decimals(text, p, filled, count, form.width)
@@ -179,8 +196,9 @@ class Cards:
             raise self.source.error(self.offset, complaint)
         for slot in np.flatnonzero(hard[:, 1]).tolist() if n_hard else ():
             first, end = hard[slot].tolist()
+            word = b"".join(text[first:end].tobytes().split())
             try:
-                out[slot] = parse_hard(b"".join(text[first:end].tobytes().split()), *form[2:])
+                out[slot] = parse_hard(word, form.decimals, form.scale)
             except ValueError:
                 raise self.source.error(first, complaint) from None
         return out
