@@ -70,6 +70,22 @@ def test_matlab_big_endian_logical_with_spare_room(tmp_path):
     assert cccg.read_matrix(tmp_path / "a.mat").toarray().tolist() == [[1, 0], [1, 1]]
 
 
+def test_matlab_stream_without_its_end_marker(saved):
+    plain = io.BytesIO()
+    scipy.io.savemat(plain, {"A": sp.csc_array(SMALL)})
+    header, element = plain.getvalue()[:128], plain.getvalue()[128:]
+
+    def unfinished(content):
+        packer = zlib.compressobj()
+        packed = packer.compress(content) + packer.flush(zlib.Z_SYNC_FLUSH)
+        return saved(header + struct.pack("=II", 15, len(packed)) + packed)
+
+    assert np.array_equal(cccg.read_matrix(unfinished(element)).toarray(), SMALL)
+    for length in (4, len(element) - 8):
+        with pytest.raises(cccg.FormatError, match="damaged or truncated"):
+            cccg.read_matrix(unfinished(element[:length]))
+
+
 class Trap:
     def __reduce__(self):
         return pytest.fail, ("a file was unpickled",)

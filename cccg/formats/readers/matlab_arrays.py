@@ -141,9 +141,11 @@ def _unpacked(source: Source, order: str) -> Iterator[_Element]:
             raise damaged(str(error)) from None
         expanded += len(unpacked)
         check_expansion(expanded, source.limit)
-        if not stream.eof:
+        # Some writers never finish the stream. The element's own size shows whether it is whole.
+        elements = _elements(memoryview(unpacked), order)
+        if not stream.eof and not elements:
             raise damaged("a compressed variable ends early")
-        yield from _elements(memoryview(unpacked), order)
+        yield from elements
 
 
 def numeric_variables(source: Source) -> dict[str, Any]:
