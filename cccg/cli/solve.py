@@ -1,6 +1,7 @@
 """``cccg solve``."""
 
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -79,6 +80,9 @@ def solve(
     coordinates: Annotated[
         Path | None, typer.Option(help="A file with x, y (and z) of each node of a solid.")
     ] = None,
+    rhs_variable: Annotated[
+        str | None, typer.Option(help="The variable that is b, in a file with several.")
+    ] = None,
     as_json: common.Json = False,
 ) -> None:
     """Solve A x = b."""
@@ -87,8 +91,10 @@ def solve(
 
     if output:
         check_writable(output)
-    A = whole_matrix(common.load(matrix, index_base, decimal, variable), triangle)
-    b, name = (cccg.read_vector(rhs, decimal=decimal), str(rhs)) if rhs else _default_load(A)
+    stored = common.load(matrix, index_base, decimal, variable)
+    A = whole_matrix(stored, triangle)
+    read_vector = partial(cccg.read_vector, decimal=decimal, matrix=stored)
+    b, name = (read_vector(rhs, variable=rhs_variable), str(rhs)) if rhs else _default_load(A)
     if output:
         check_vector_format(output, "c" in (A.dtype.kind, b.dtype.kind))
     result = cccg.solve(
@@ -100,7 +106,7 @@ def solve(
         coordinates=cccg.read_vector(coordinates, decimal=decimal) if coordinates else None,
         rtol=rtol,
         atol=atol,
-        x0=cccg.read_vector(x0, decimal=decimal) if x0 else None,
+        x0=read_vector(x0) if x0 else None,
         maxiter=maxiter,
         stop=stop,
         ritz_limit=ritz_limit,

@@ -5,6 +5,7 @@ import os
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -39,15 +40,18 @@ def _naming(path: PathLike) -> Iterator[None]:
         raise FormatError(f"{path}: {error}") from None
 
 
-def _request(
-    path: PathLike, vector: bool, variable: str | None, index_base: int | None, decimal: str | None
-) -> Request:
+def _request(path: PathLike, **options: Any) -> Request:
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be a str or a Path, not {type(path).__name__}")
-    if index_base not in (None, 0, 1):
-        raise InputError(f"index_base must be 0 or 1, not {index_base!r}")
-    decimal = None if decimal is None else choice("decimal", decimal, (".", ","))
-    return Request(Path(path).expanduser(), vector, variable, index_base, decimal)
+    request = Request(Path(path).expanduser(), **options)
+    if request.index_base not in (None, 0, 1):
+        raise InputError(f"index_base must be 0 or 1, not {request.index_base!r}")
+    if request.decimal is not None:
+        request = request._replace(decimal=choice("decimal", request.decimal, (".", ",")))
+    if request.matrix is not None and len(getattr(request.matrix, "shape", ())) != 2:
+        kind = type(request.matrix).__name__
+        raise TypeError(f"matrix must be what read_matrix returned, not {kind}")
+    return request
 
 
 def _content(request: Request) -> Content:
@@ -80,7 +84,9 @@ def read_matrix(
     variable : str, optional
         Which variable of a .mat or .npz file to read.
     """
-    request = _request(path, False, variable, index_base, decimal)
+    request = _request(
+        path, vector=False, variable=variable, index_base=index_base, decimal=decimal
+    )
     with _naming(path):
         content = _content(request)
         A = content.data if content.is_tidy else checked_csr(content.data, "the matrix")
@@ -90,14 +96,20 @@ def read_matrix(
 
 
 def read_vector(
-    path: PathLike, *, decimal: str | None = None, variable: str | None = None
+    path: PathLike,
+    *,
+    decimal: str | None = None,
+    variable: str | None = None,
+    matrix: Sparse | None = None,
 ) -> Array:
     """Read one vector as shape (n,), or several as the columns of an (n, k) array.
 
     It reads the formats of `read_matrix`, with text as columns of numbers. From a Harwell-Boeing
     file, or a collection's archive or .mat file, it reads the right-hand sides.
     """
-    request = _request(path, True, variable, None, decimal)
+    request = _request(
+        path, vector=True, variable=variable, index_base=None, decimal=decimal, matrix=matrix
+    )
     with _naming(path):
         content = _content(request)
         values = content.data

@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import NamedTuple
 
+from cccg._types import Sparse
+
 
 class Request(NamedTuple):
     """The arguments of `read_matrix` or `read_vector`, checked."""
@@ -12,3 +14,9 @@ class Request(NamedTuple):
     variable: str | None
     index_base: int | None
     decimal: str | None
+    matrix: Sparse | None = None
+    """The matrix that a vector belongs to."""
+
+    @property
+    def length(self) -> int | None:
+        return None if self.matrix is None else self.matrix.shape[0]

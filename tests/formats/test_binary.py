@@ -47,6 +47,29 @@ def test_matlab(compressed, tmp_path):
     assert cccg.read_matrix(path, variable="M")[0, 0] == 8
 
 
+@pytest.mark.parametrize("variable", ["A", "Problem", "Problem.A"])
+def test_names_of_a_collections_matrix(variable, tmp_path):
+    path, zeros = tmp_path / "a.mat", sp.csc_array(([1.0], ([0], [3])), shape=(4, 4))
+    scipy.io.savemat(path, {"Problem": {"A": sp.csc_array(SMALL), "Zeros": zeros}, "K": 2 * SMALL})
+    assert cccg.read_matrix(path, variable=variable).nnz == 11
+    assert cccg.read_matrix(path, variable="K")[0, 0] == 8
+    with pytest.raises(cccg.FormatError, match=r"Problem.A, Problem.Zeros, K; .*--rhs-variable"):
+        cccg.read_vector(path)
+
+
+def test_fields_of_any_struct_and_the_vector_that_fits(tmp_path):
+    path = tmp_path / "a.mat"
+    scipy.io.savemat(path, {"model": {"K": SMALL, "f": np.arange(4.0), "times": np.ones(9)}})
+    A = cccg.read_matrix(path)
+    assert np.array_equal(A.toarray(), SMALL)
+    assert cccg.read_vector(path, matrix=A).tolist() == [0, 1, 2, 3]
+    assert cccg.read_vector(path, variable="model.times").size == 9
+    with pytest.raises(cccg.FormatError, match=r"model.f, model.times; choose"):
+        cccg.read_vector(path)
+    with pytest.raises(TypeError, match="what read_matrix returned"):
+        cccg.read_vector(path, matrix=path)
+
+
 @pytest.mark.parametrize("layout", [np.asarray, sp.csc_array])
 @pytest.mark.parametrize("dtype", [bool, np.int8, np.uint16, np.int64, np.float32, complex])
 def test_matlab_types_among_other_variables(layout, dtype, tmp_path):

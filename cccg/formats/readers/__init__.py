@@ -31,6 +31,7 @@ _BINARY = (
     _refused(rb"\Z", "the file is empty"),
     _Format(_opening(numpy_files.NPY), numpy_files.read_npy),
     _Format(_opening(numpy_files.NPZ), numpy_files.read_npz),
+    _refused(rb"MATLAB 7\.3", "MATLAB 7.3 files are not supported; save it with save(..., '-v7')"),
     _Format(_opening(matlab.OPENING), matlab.read),
 )
 _TEXT = (

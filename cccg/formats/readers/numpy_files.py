@@ -16,6 +16,7 @@ from cccg.formats.entries import Content
 from cccg.formats.limits import check_expansion, check_shape
 from cccg.formats.request import Request
 from cccg.formats.source import DAMAGE, Source
+from cccg.formats.variables import pick
 
 NPY, NPZ = b"\x93NUMPY", b"PK\x03\x04"
 _CHUNK = 2**18
@@ -97,18 +98,4 @@ def read_npz(source: Source, request: Request) -> Content:
             raise
         except (KeyError, IndexError, ValueError, TypeError, ArithmeticError) as error:
             raise FormatError(f"the sparse matrix in it is corrupt: {error}") from None
-    return Content(arrays[pick_variable(list(arrays), request.variable, ("A", "b"))])
-
-
-def pick_variable(names: list[str], asked: str | None, usual: tuple[str, ...]) -> str:
-    """The variable that was asked for; or the only one; or the only one with a usual name."""
-    if asked is None:
-        likely = names if len(names) == 1 else [name for name in names if name in usual]
-        if len(likely) == 1:
-            return likely[0]
-    elif asked in names:
-        return asked
-    raise FormatError(
-        f"it holds {', '.join(names) or 'nothing that fits'}; choose with variable= "
-        "(--variable on the command line)"
-    )
+    return Content(arrays[pick(list(arrays), request, ("A", "b"))])
