@@ -7,6 +7,8 @@ from cccg.errors import FormatError
 FREE_EXPANSION = 256 * 2**20
 MAX_RATIO = 100
 """Beyond `FREE_EXPANSION` bytes, compressed data may grow this many times."""
+MAX_DEFLATE_RATIO = 1032
+"""One round of zip's usual compression can do no better."""
 MAX_EMPTY_ROWS = 10**8
 MAX_DENSE_VALUES = 2**31
 MAX_NESTING = 3

@@ -22,6 +22,26 @@ def test_npz(layout, tmp_path):
     assert np.array_equal(cccg.read_matrix(tmp_path / "a.npz").toarray(), SMALL)
 
 
+@pytest.mark.parametrize("layout", ["dia", "bsr"])
+def test_a_stencil_may_expand_as_far_as_its_indices_call_for(layout, tmp_path, monkeypatch):
+    monkeypatch.setattr("cccg.formats.limits.FREE_EXPANSION", 0)
+    A, path = sp.kron(sp.eye_array(500), np.ones((20, 20)), "bsr"), tmp_path / "a.npz"
+    sp.save_npz(path, A.asformat(layout))
+    with np.load(path) as stored:
+        arrays = dict(stored)
+    assert arrays["data"].nbytes > 100 * path.stat().st_size
+    assert (cccg.read_matrix(path) != A).nnz == 0
+    np.savez_compressed(path, **arrays | {"data": np.zeros(10 * arrays["data"].size)})
+    with pytest.raises(cccg.FormatError, match="size limit"):
+        cccg.read_matrix(path)
+
+
+def test_npz_with_a_matrix_and_its_load(tmp_path):
+    np.savez(tmp_path / "a.npz", A=SMALL, b=np.arange(4.0))
+    assert np.array_equal(cccg.read_matrix(tmp_path / "a.npz").toarray(), SMALL)
+    assert cccg.read_vector(tmp_path / "a.npz").tolist() == [0, 1, 2, 3]
+
+
 def test_npz_with_a_corrupt_index(tmp_path):
     A = sp.csr_array(SMALL)
     A.indices[3] = 99

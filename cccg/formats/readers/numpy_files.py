@@ -10,21 +10,24 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.lib import format as npy
 
+from cccg._check.memory import require_memory
 from cccg._types import Array
 from cccg.errors import FormatError, InputError
 from cccg.formats.entries import Content
-from cccg.formats.limits import check_expansion, check_shape
+from cccg.formats.limits import MAX_DEFLATE_RATIO, MAX_RATIO, check_expansion, check_shape
 from cccg.formats.request import Request
 from cccg.formats.source import DAMAGE, Source
 from cccg.formats.variables import pick
 
 NPY, NPZ = b"\x93NUMPY", b"PK\x03\x04"
 _CHUNK = 2**18
+_LONGEST_HEADER = 70_000
+_WIDEST_VALUE = 16
 
 
 def _array(content: Any) -> Array:
     """The header is checked against the bytes that follow it, before anything is allocated."""
-    stream = io.BytesIO(bytes(content[:70_000]))
+    stream = io.BytesIO(bytes(content[:_LONGEST_HEADER]))
     try:
         old = npy.read_magic(stream) == (1, 0)
         read_header = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
@@ -73,29 +76,59 @@ def _sparse(arrays: dict[str, Array]) -> Any:
 
 def _member(archive: zipfile.ZipFile, name: str) -> Array:
     """zipfile never gives more than the declared size, which has been checked."""
-    content, filled = np.empty(archive.getinfo(name).file_size, np.uint8), 0
-    with archive.open(name) as member:
+    info = archive.getinfo(f"{name}.npy")
+    content, filled = np.empty(info.file_size, np.uint8), 0
+    with archive.open(info) as member:
         while chunk := member.read(_CHUNK):
             content[filled : filled + len(chunk)] = np.frombuffer(chunk, np.uint8)
             filled += len(chunk)
-    return content[:filled]
+    return _array(content[:filled])
+
+
+def _entries_called_for(arrays: dict[str, Array]) -> int:
+    """The most values that a sparse matrix with these index arrays can have."""
+    shape = [int(size) for size in arrays["shape"]]
+    if "offsets" in arrays:
+        entries = min(arrays["offsets"].size, sum(shape)) * shape[-1]
+    elif "indptr" in arrays:
+        block_height = shape[0] // max(arrays["indptr"].size - 1, 1)
+        entries = arrays["indices"].size * max(block_height, 1) ** 2
+    else:
+        entries = arrays["coords" if "coords" in arrays else "row"].size
+    return min(entries, 2 * math.prod(shape))
+
+
+def _read_sparse(archive: zipfile.ZipFile, sizes: dict[str, int], limit: int) -> Any:
+    """A stencil's few distinct values pack far better than other data. So they may expand as far as
+    its indices call for, and the indices are held to the limit."""
+    value_bytes = sizes.pop("data")
+    check_expansion(sum(sizes.values()), limit)
+    arrays = {name: _member(archive, name) for name in sizes}
+    try:
+        called_for = _LONGEST_HEADER + _WIDEST_VALUE * _entries_called_for(arrays)
+        if value_bytes > min(called_for, limit * MAX_DEFLATE_RATIO // MAX_RATIO):
+            check_expansion(value_bytes + sum(sizes.values()), limit)
+        require_memory("unpacking it", value_bytes, "use a machine with more memory")
+        return _sparse(arrays | {"data": _member(archive, "data")})
+    except InputError:
+        raise
+    except (KeyError, IndexError, ValueError, TypeError, ArithmeticError) as error:
+        raise FormatError(f"the sparse matrix in it is corrupt: {error}") from None
 
 
 def read_npz(source: Source, request: Request) -> Content:
     try:
         with zipfile.ZipFile(source.stream()) as archive:
-            check_expansion(sum(member.file_size for member in archive.infolist()), source.limit)
-            names = archive.namelist()
-            arrays = {name.removesuffix(".npy"): _array(_member(archive, name)) for name in names}
+            sizes = {
+                info.filename.removesuffix(".npy"): info.file_size for info in archive.infolist()
+            }
+            if {"format", "shape", "data"} <= sizes.keys():
+                return Content(_read_sparse(archive, sizes, source.limit))
+            usual = "b" if request.vector else "A"
+            name = pick(list(sizes), request, (usual,) if usual in sizes else ("A", "b"))
+            check_expansion(sizes[name], source.limit)
+            return Content(_member(archive, name))
     except InputError:
         raise
-    except (*DAMAGE, RuntimeError, ValueError) as error:
+    except (*DAMAGE, KeyError, RuntimeError, ValueError) as error:
         raise FormatError(f"the .npz archive is damaged or truncated: {error}") from None
-    if {"format", "shape", "data"} <= arrays.keys():
-        try:
-            return Content(_sparse(arrays))
-        except InputError:
-            raise
-        except (KeyError, IndexError, ValueError, TypeError, ArithmeticError) as error:
-            raise FormatError(f"the sparse matrix in it is corrupt: {error}") from None
-    return Content(arrays[pick(list(arrays), request, ("A", "b"))])
