@@ -2,6 +2,7 @@
 
 import bz2
 import codecs
+import contextlib
 import gzip
 import io
 import lzma
@@ -72,6 +73,13 @@ class Source:
     def head(self, count: int = 4096) -> bytes:
         return self.data[:count].tobytes()
 
+    def up_to(self, end: int) -> "Source":
+        return Source(self.data[:end], self.limit)
+
+    def translated(self, old: bytes, new: bytes) -> "Source":
+        """A copy with each character of `old` replaced by that of `new`."""
+        return Source(self.data.tobytes().translate(bytes.maketrans(old, new)), self.limit)
+
     def stream(self) -> Any:
         return _View(self.data.data)
 
@@ -90,6 +98,15 @@ class Source:
         start = max(before.rfind(b"\n"), before.rfind(b"\r")) + 1
         text = next(self.lines(start), ("",))[0].strip()
         return FormatError(f"line {number}: {problem}" + (f": {text[:90]!r}" if text else ""))
+
+
+@contextlib.contextmanager
+def about(name: str) -> Iterator[None]:
+    """Says which of several files a complaint is about."""
+    try:
+        yield
+    except FormatError as error:
+        raise FormatError(f"in {name}: {error}") from None
 
 
 def read_limited(stream: IO[bytes], limit: int) -> bytearray:

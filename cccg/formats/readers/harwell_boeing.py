@@ -1,8 +1,6 @@
 """Harwell-Boeing and Rutherford-Boeing files (Duff, Grimes and Lewis 1992, 1997)."""
 
-import itertools
 import re
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +11,7 @@ from cccg.formats.limits import check_shape
 from cccg.formats.request import Request
 from cccg.formats.source import Source
 from cccg.formats.text.fortran import Cards, Format, parse_format
+from cccg.formats.text.sample import Line, first_lines
 
 _TYPE_LINE = re.compile(r"\s*([rcpiq][suhzr][ae])((?:\s+\d{1,18}){3,4})\s*", re.IGNORECASE)
 _SUPPLEMENT_LINE = re.compile(
@@ -31,15 +30,9 @@ _SYMMETRY = {
 }
 
 
-class _Line(NamedTuple):
-    text: str
-    offset: int
-    following: int
-
-
-def _header_lines(source: Source) -> list[_Line]:
+def _header_lines(source: Source) -> list[Line]:
     """The lines after the title, if this is such a file. Blank lines are passed over."""
-    lines = [_Line(*line) for line in itertools.islice(source.lines(), 20) if line[0].strip()]
+    lines = first_lines(source, 6, comments="")
     for k, line in enumerate(lines[:3]):
         if _SUPPLEMENT_LINE.fullmatch(line.text):
             return lines[k:]
@@ -52,7 +45,7 @@ def recognizes(source: Source, request: Request) -> bool:
     return bool(_header_lines(source))
 
 
-def _formats(source: Source, lines: list[_Line], position: int, needed: int) -> list[Format]:
+def _formats(source: Source, lines: list[Line], position: int, needed: int) -> list[Format]:
     if len(lines) <= position:
         raise FormatError("it is truncated: the header ends before its line of formats")
     line = lines[position]
@@ -134,7 +127,7 @@ def _right_hand_sides(
     return Content(values.reshape(count, n).T)
 
 
-def _supplement(source: Source, lines: list[_Line], found: re.Match[str], vector: bool) -> Content:
+def _supplement(source: Source, lines: list[Line], found: re.Match[str], vector: bool) -> Content:
     if not vector:
         raise FormatError(
             "it is a Rutherford-Boeing supplementary file, such as right-hand sides, and holds no "

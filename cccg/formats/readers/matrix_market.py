@@ -11,6 +11,7 @@ from cccg.formats.entries import SYMMETRIES, Content, assemble
 from cccg.formats.limits import check_dense, check_shape
 from cccg.formats.request import Request
 from cccg.formats.source import Source
+from cccg.formats.text.counted import check_count
 from cccg.formats.text.table import as_numbers, read_table
 
 _BANNER = re.compile(rb"%%matrixmarket|^[ \t]*%+[ \t]*matrixmarket\b", re.IGNORECASE | re.MULTILINE)
@@ -66,15 +67,6 @@ def _read_header(source: Source, banner: int) -> _Header:
     raise FormatError("it is truncated: no size line follows the banner")
 
 
-def _check_count(source: Source, header: _Header, promised: int, found: int) -> None:
-    if found < promised:
-        problem = f"the file is truncated: {promised:,} entries are promised, but {found:,} follow"
-        raise source.error(header.size_line, problem)
-    if found > promised:
-        problem = f"too many entries: {promised:,} are promised, but {found:,} follow"
-        raise source.error(header.size_line, problem)
-
-
 def _read_array(source: Source, header: _Header) -> Content:
     rows, columns = header.sizes
     values: Array = read_table(source, header.body, header.n_values, one_row_a_line=False).values
@@ -82,13 +74,13 @@ def _read_array(source: Source, header: _Header) -> Content:
     assert numbers is not None
     check_shape(rows, columns, len(numbers))
     if header.symmetry == "general":
-        _check_count(source, header, rows * columns, len(numbers))
+        check_count(source, header.size_line, rows * columns, len(numbers))
         return Content(numbers.reshape(columns, rows).T)
     if len(numbers) == rows * columns:
         j, i = np.divmod(np.arange(len(numbers)), max(rows, 1))
     else:
         skip = int(header.symmetry == "skew-symmetric")
-        _check_count(source, header, (rows - skip) * (rows - skip + 1) // 2, len(numbers))
+        check_count(source, header.size_line, (rows - skip) * (rows - skip + 1) // 2, len(numbers))
         check_dense(rows, columns)
         j, i = np.triu_indices(rows, skip)
     return Content(assemble(i, j, numbers, (rows, columns), header.symmetry).data.toarray())
@@ -102,6 +94,6 @@ def read(source: Source, request: Request) -> Content:
     check_shape(rows, columns, min(promised, source.data.size // 4))
     bounds = (rows,) if header.is_vector else (rows, columns)
     indices, values = read_table(source, header.body, header.n_values, bounds, base=1)
-    _check_count(source, header, promised, len(values))
+    check_count(source, header.size_line, promised, len(values))
     j = np.zeros_like(indices[0]) if header.is_vector else indices[1]
     return assemble(indices[0], j, as_numbers(values), (rows, columns), header.symmetry)

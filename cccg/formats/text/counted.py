@@ -1,0 +1,60 @@
+"""Numbers whose count a header has promised."""
+
+import re
+
+from cccg._types import Array
+from cccg.formats.entries import Content, assemble
+from cccg.formats.limits import check_shape
+from cccg.formats.source import Source
+from cccg.formats.text.sample import first_lines
+from cccg.formats.text.table import as_numbers, read_table
+
+_TAIL = 200
+_CUT_SHORT = re.compile(
+    rb"\d\.\d{9,}[eE][+-]\d\d+[,\s]+([\d,\s-]*[,\s])?-?\d(\.\d*([eE][+-]?\d?)?)?\Z"
+)
+
+
+def check_count(source: Source, header: int, promised: int, found: int) -> None:
+    """`header` is the offset of the promise."""
+    if found < promised:
+        problem = f"the file is truncated: {promised:,} entries are promised, but {found:,} follow"
+        raise source.error(header, problem)
+    if found > promised:
+        problem = f"too many entries: {promised:,} are promised, but {found:,} follow"
+        raise source.error(header, problem)
+
+
+def check_last_value(source: Source) -> None:
+    """Where every value has an exponent, a file that is cut inside the very last one shows it."""
+    tail = source.data[-_TAIL:].tobytes()
+    if not tail[-1:].isspace() and _CUT_SHORT.search(tail):
+        raise source.error(source.data.size - 1, "the file is truncated in its last value")
+
+
+def _without_brackets(source: Source, start: int) -> tuple[Source, int]:
+    """C++ writes a complex number as (re,im). Returns how many numbers make a value, too."""
+    if any("(" in line.text for line in first_lines(source, 1, start)):
+        return source.translated(b"(,)", b"   "), 2
+    return source, 1
+
+
+def read_values(source: Source, header: int, start: int, count: int) -> Array:
+    """Real or complex numbers from the offset `start` on, however many there are on a line."""
+    source, n_values = _without_brackets(source, start)
+    values = as_numbers(read_table(source, start, n_values, one_row_a_line=False).values)
+    assert values is not None
+    check_count(source, header, count, values.size)
+    return values
+
+
+def read_entries(
+    source: Source, header: int, start: int, sizes: list[int], base: int, symmetry: str
+) -> Content:
+    """Lines of row, column and value. `sizes` are the shape and the count."""
+    rows, columns, count = sizes
+    check_shape(rows, columns, min(count, source.data.size // 4))
+    source, n_values = _without_brackets(source, start)
+    indices, values = read_table(source, start, n_values, (rows, columns), base)
+    check_count(source, header, count, len(values))
+    return assemble(indices[0], indices[1], as_numbers(values), (rows, columns), symmetry)

@@ -1,0 +1,61 @@
+"""A look at the first lines of a text, and at how their numbers are written."""
+
+import itertools
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from cccg._check.sparse import MAX_ORDER
+from cccg._types import Array
+from cccg.formats.source import Source
+
+_WHOLE = re.compile(r"-?[0-9]{1,18}")
+_REAL = re.compile(r"[+-]?(\d*\.\d+|\d+\.|\d+(?=[ed]))([ed][+-]?\d+)?", re.IGNORECASE)
+_MOST_COMMENT_LINES = 1000
+_MOST_BYTES = 2**18
+
+
+class Line(NamedTuple):
+    text: str
+    offset: int
+    following: int
+
+    @property
+    def words(self) -> list[str]:
+        return re.split("[#%]", self.text, maxsplit=1)[0].split()
+
+
+def first_lines(source: Source, count: int, start: int = 0, comments: str = "#%") -> list[Line]:
+    """Up to `count` that are neither blank nor comments. Of very long lines, only three."""
+    lines: list[Line] = []
+    for line in itertools.islice(source.lines(start), count + _MOST_COMMENT_LINES):
+        if line[0].strip() and line[0].lstrip()[0] not in comments:
+            lines.append(Line(*line))
+        if len(lines) == count or (len(lines) > 2 and line[2] - lines[0].offset > _MOST_BYTES):
+            break
+    return lines
+
+
+def is_whole(word: str) -> bool:
+    """Whether it is written as an integer: "3" is, and "3.0" is not."""
+    return _WHOLE.fullmatch(word) is not None
+
+
+def is_real(word: str) -> bool:
+    """Whether it is written with a point or an exponent."""
+    return _REAL.fullmatch(word) is not None
+
+
+def whole_numbers(words: list[str]) -> list[int]:
+    """Their values if all are written as integers, and otherwise none."""
+    return [int(word) for word in words] if all(map(is_whole, words)) else []
+
+
+def are_indices(numbers: Array) -> bool:
+    return bool(((numbers >= 0) & (numbers < MAX_ORDER) & (numbers == np.floor(numbers))).all())
+
+
+def counts_up(numbers: Array) -> bool:
+    """By ones, from 0 or 1."""
+    return numbers.size > 0 and numbers[0] in (0, 1) and bool((np.diff(numbers) == 1).all())
