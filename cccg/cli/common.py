@@ -35,7 +35,8 @@ Stop = Annotated[
 Maxiter = Annotated[int | None, typer.Option(help="The most iterations.")]
 IndexBase = Annotated[int | None, typer.Option(help="0 or 1: how a triplet file counts.")]
 Decimal = Annotated[str | None, typer.Option(help="The decimal mark of text files.")]
-Variable = Annotated[str | None, typer.Option(help="The matrix in a .mat or .npz file.")]
+Variable = Annotated[str | None, typer.Option(help="The matrix, in a file with several variables.")]
+Layout = Annotated[str | None, typer.Option(help="triplets or dense: what a text matrix is.")]
 Triangle = Annotated[str | None, typer.Option(help="lower or upper: mirror this triangle.")]
 
 
@@ -56,12 +57,23 @@ def compile_notice() -> Any:
     return event.install_listener("numba:compile", Notice())
 
 
-def load(matrix: str, index_base: int | None, decimal: str | None, variable: str | None) -> Sparse:
+def load(
+    matrix: str,
+    index_base: int | None,
+    decimal: str | None,
+    variable: str | None,
+    layout: str | None,
+) -> Sparse:
     from cccg.datasets.catalog import resolve
 
     progress = sys.stderr.isatty()
     return resolve(
-        matrix, progress=progress, index_base=index_base, decimal=decimal, variable=variable
+        matrix,
+        progress=progress,
+        index_base=index_base,
+        decimal=decimal,
+        variable=variable,
+        layout=layout,
     )
 
 

@@ -39,12 +39,13 @@ def info(
     index_base: common.IndexBase = None,
     decimal: common.Decimal = None,
     variable: common.Variable = None,
+    layout: common.Layout = None,
     as_json: common.Json = False,
 ) -> None:
     """Describe a matrix, and say whether the solver takes it."""
     from cccg._check.sparse import PATTERN_SOURCE
 
-    A = common.load(matrix, index_base, decimal, variable)
+    A = common.load(matrix, index_base, decimal, variable, layout)
     (rows, columns), objection = A.shape, _objection(A)
     field = "complex" if A.dtype.kind == "c" else "real"
     fields: dict[str, Any] = {
@@ -75,6 +76,7 @@ def order(
     index_base: common.IndexBase = None,
     decimal: common.Decimal = None,
     variable: common.Variable = None,
+    layout: common.Layout = None,
     as_json: common.Json = False,
 ) -> None:
     """Reorder a matrix, and show its bandwidth, profile and fill."""
@@ -83,7 +85,7 @@ def order(
     name = ordering_name(ordering)
     if output:
         check_writable(output)
-    A = common.load(matrix, index_base, decimal, variable)
+    A = common.load(matrix, index_base, decimal, variable, layout)
     perm = cccg.order(A, name)
     if output:
         cccg.write_vector(output, perm)
@@ -121,6 +123,7 @@ def color(
     index_base: common.IndexBase = None,
     decimal: common.Decimal = None,
     variable: common.Variable = None,
+    layout: common.Layout = None,
     as_json: common.Json = False,
 ) -> None:
     """Group columns or rows so that few products determine the matrix."""
@@ -130,7 +133,7 @@ def color(
         common.check_figure_path(plot)
     if output:
         check_writable(output)
-    A = common.load(matrix, index_base, decimal, variable)
+    A = common.load(matrix, index_base, decimal, variable, layout)
     c = cccg.coloring.color(A, partition, method, seed=seed)
     if output:
         sides = {"row": [c.row_colors], "bidirectional": [c.column_colors, c.row_colors]}

@@ -99,6 +99,7 @@ def spectrum(
     index_base: common.IndexBase = None,
     decimal: common.Decimal = None,
     variable: common.Variable = None,
+    layout: common.Layout = None,
     as_json: common.Json = False,
 ) -> None:
     """Show the eigenvalues of the preconditioned matrix."""
@@ -109,7 +110,7 @@ def spectrum(
     if output:
         common.check_figure_path(output)
     name = ordering_name(ordering)
-    A = check_matrix(common.load(matrix, index_base, decimal, variable), triangle)
+    A = check_matrix(common.load(matrix, index_base, decimal, variable, layout), triangle)
     levels = [common.eta_value(word, A.n) for word in common.words(eta or ["0,5,10,20"])]
     if not levels or not A.n:
         raise InputError("a spectrum needs at least one eta, and a matrix that is not empty")

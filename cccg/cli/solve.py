@@ -74,6 +74,7 @@ def solve(
     index_base: common.IndexBase = None,
     decimal: common.Decimal = None,
     variable: common.Variable = None,
+    layout: common.Layout = None,
     levels: Annotated[
         str | None, typer.Option(help="How many levels, or auto. An integer eta alone has one.")
     ] = None,
@@ -83,6 +84,9 @@ def solve(
     rhs_variable: Annotated[
         str | None, typer.Option(help="The variable that is b, in a file with several.")
     ] = None,
+    rhs_layout: Annotated[
+        str | None, typer.Option(help="columns, headed or indexed: how b and x0 are laid out.")
+    ] = None,
     as_json: common.Json = False,
 ) -> None:
     """Solve A x = b."""
@@ -91,9 +95,11 @@ def solve(
 
     if output:
         check_writable(output)
-    stored = common.load(matrix, index_base, decimal, variable)
+    stored = common.load(matrix, index_base, decimal, variable, layout)
     A = whole_matrix(stored, triangle)
-    read_vector = partial(cccg.read_vector, decimal=decimal, matrix=stored)
+    read_vector = partial(
+        cccg.read_vector, decimal=decimal, layout=rhs_layout, index_base=index_base, matrix=stored
+    )
     b, name = (read_vector(rhs, variable=rhs_variable), str(rhs)) if rhs else _default_load(A)
     if output:
         check_vector_format(output, "c" in (A.dtype.kind, b.dtype.kind))

@@ -116,6 +116,7 @@ def resolve(
     index_base: int | None = None,
     decimal: str | None = None,
     variable: str | None = None,
+    layout: str | None = None,
 ) -> Sparse:
     """The matrix that a path, a gallery name or a collection name stands for."""
     text, path = os.fspath(argument), Path(argument).expanduser()
@@ -127,7 +128,9 @@ def resolve(
         is_name = text.count("/") <= 1 and all(map(collection.NAME.fullmatch, text.split("/")))
         if is_name and not text.lower().endswith((*_ENDINGS, ".gz", ".dat", ".zip")):
             path = fetch(text, progress=progress)
-    return read_matrix(path, index_base=index_base, decimal=decimal, variable=variable)
+    return read_matrix(
+        path, index_base=index_base, decimal=decimal, variable=variable, layout=layout
+    )
 
 
 def display_name(argument: PathLike) -> str:

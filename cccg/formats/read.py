@@ -5,7 +5,6 @@ import os
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -40,14 +39,20 @@ def _naming(path: PathLike) -> Iterator[None]:
         raise FormatError(f"{path}: {error}") from None
 
 
-def _request(path: PathLike, **options: Any) -> Request:
+def _path(path: PathLike) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be a str or a Path, not {type(path).__name__}")
-    request = Request(Path(path).expanduser(), **options)
+    return Path(path).expanduser()
+
+
+def _checked(request: Request) -> Request:
     if request.index_base not in (None, 0, 1):
         raise InputError(f"index_base must be 0 or 1, not {request.index_base!r}")
     if request.decimal is not None:
         request = request._replace(decimal=choice("decimal", request.decimal, (".", ",")))
+    if request.layout is not None:
+        layouts = ("columns", "headed", "indexed") if request.vector else ("triplets", "dense")
+        request = request._replace(layout=choice("layout", request.layout, layouts))
     if request.matrix is not None and len(getattr(request.matrix, "shape", ())) != 2:
         kind = type(request.matrix).__name__
         raise TypeError(f"matrix must be what read_matrix returned, not {kind}")
@@ -69,24 +74,26 @@ def read_matrix(
     index_base: int | None = None,
     decimal: str | None = None,
     variable: str | None = None,
+    layout: str | None = None,
 ) -> Sparse:
     """Read a matrix as a CSR array with both triangles and its stored zeros.
 
-    Matrix Market, Harwell-Boeing, Rutherford-Boeing, MATLAB, .npz, .npy, and triplets as text or
-    CSV are told apart by content, compressed or not. A file with a pattern only gives ones.
+    The format is told by content, compressed or not: Matrix Market, Harwell-Boeing,
+    Rutherford-Boeing, MATLAB, Octave, NumPy, PETSc, hypre, Abaqus, FreeFEM, and triplets or dense
+    rows as text or CSV. A file with a pattern only gives ones.
 
     Parameters
     ----------
     index_base : 0 or 1, optional
         How a triplet file counts.
     decimal : "." or ",", optional
-        The decimal mark of a triplet file, where the file leaves it open.
+        The decimal mark of plain text, where the file leaves it open.
     variable : str, optional
-        Which variable of a .mat or .npz file to read.
+        Which variable to read, in a file with several.
+    layout : "triplets" or "dense", optional
+        What the lines of plain text are, where the file leaves it open.
     """
-    request = _request(
-        path, vector=False, variable=variable, index_base=index_base, decimal=decimal
-    )
+    request = _checked(Request(_path(path), False, variable, index_base, decimal, layout))
     with _naming(path):
         content = _content(request)
         A = content.data if content.is_tidy else checked_csr(content.data, "the matrix")
@@ -100,16 +107,27 @@ def read_vector(
     *,
     decimal: str | None = None,
     variable: str | None = None,
+    layout: str | None = None,
+    index_base: int | None = None,
     matrix: Sparse | None = None,
 ) -> Array:
     """Read one vector as shape (n,), or several as the columns of an (n, k) array.
 
-    It reads the formats of `read_matrix`, with text as columns of numbers. From a Harwell-Boeing
-    file, or a collection's archive or .mat file, it reads the right-hand sides.
+    It reads the formats of `read_matrix`, with text as columns of numbers. From a file that holds
+    a matrix too, it reads the right-hand sides.
+
+    Parameters
+    ----------
+    decimal, variable, index_base
+        As for `read_matrix`.
+    layout : "columns", "headed" or "indexed", optional
+        In plain text: every number is a value; the first line is not; or the first column gives
+        the place of each row, and rows that are left out are zero.
+    matrix : sparse array, optional
+        The system's matrix, as `read_matrix` returned it. Its order settles most doubts about the
+        layout, and its nodes place an Abaqus load.
     """
-    request = _request(
-        path, vector=True, variable=variable, index_base=None, decimal=decimal, matrix=matrix
-    )
+    request = _checked(Request(_path(path), True, variable, index_base, decimal, layout, matrix))
     with _naming(path):
         content = _content(request)
         values = content.data

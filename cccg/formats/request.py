@@ -14,6 +14,7 @@ class Request(NamedTuple):
     variable: str | None
     index_base: int | None
     decimal: str | None
+    layout: str | None
     matrix: Sparse | None = None
     """The matrix that a vector belongs to."""
 

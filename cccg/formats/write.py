@@ -85,4 +85,6 @@ def write_vector(path: PathLike, x: Any) -> None:
             scipy.io.mmwrite(file, wide, symmetry="general")
         else:
             number = "%d" if is_whole and columns.shape[1] == 1 else "%.16e"
+            if number == "%d" and columns[:1].tolist() == [[len(columns) - 1]]:
+                file.write(b"+")  # Or the first value would look like the length of the rest.
             np.savetxt(file, columns, number, delimiter="," if suffix == ".csv" else " ")

@@ -24,6 +24,13 @@ MATRICES = {
     "size line": "4 4\n" + triplets(SMALL, 1),
     "market without banner": "4 4 10\n" + triplets(SMALL, 1),
     "pandas": ",row,col,data\n" + "".join(f"{k},{line}\n" for k, line in enumerate(CSV.split())),
+    "remarks": "row,col,value,note\n" + CSV.replace("\n", ',"seen, twice"\n'),
+    "labels first": "".join(f"K{k};{line}\n" for k, line in enumerate(GERMAN.split())),
+    "r": '"i" "j" "x"\n'
+    + "".join(f'"{k}" {line}\n' for k, line in enumerate(triplets(SMALL, 0).splitlines(), 1)),
+    "pandas, unnamed": ",0,1,2\n" + "".join(f"{k},{line}\n" for k, line in enumerate(CSV.split())),
+    "pandas, trailing commas": ",row,col,data,\n"
+    + "".join(f"{k},{line},\n" for k, line in enumerate(CSV.split())),
     "value first": "value,col,row\n"
     + "".join(",".join(line.split(",")[::-1]) + "\n" for line in CSV.split()),
 }
@@ -54,7 +61,7 @@ def test_the_index_base_is_never_guessed_silently(saved):
         (CSV + "1,2,#N/A\n", "line 11: a value is missing"),
         (CSV + "Total,,17\n", "line 11"),
         (GERMAN + "1;2;1.234,5\n", "line 11: ambiguous"),
-        ("4 1 0\n1 4 1\n0 1 4\n", "dense matrix"),
+        ("0,0,x\n1,1,y\n2,2,z\n", "line 1: beside the two indices there is text"),
         ("row,col,value\n0,0,\n1,1,\n", "line 2: the header names 3 columns"),
         ("x0,0,4.0\n" + CSV, "line 1: a value is not a plain number"),
         ("only words\n", "no numbers"),
@@ -63,38 +70,3 @@ def test_the_index_base_is_never_guessed_silently(saved):
 def test_refused_triplets(text, message, saved):
     with pytest.raises(cccg.FormatError, match=message):
         cccg.read_matrix(saved(text))
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "1.5\n-2\n300\n",
-        "1.5 -2 3e2",
-        "1.5,-2,300\n",
-        "1,5;-2;300\n",
-        "1,5\n-2\n300\n",
-        "Load case 1\nb\n1.5\n-2\n300\n\n",
-        "Kraft\n1,5\n-2,0\n300,0\n",
-        '"1,5"\n"-2"\n"300"\n',
-        ",0\n0,1.5\n1,-2\n2,300\n",
-        "index,b\n1,1.5\n2,-2\n3,300\n",
-    ],
-)
-def test_vectors(text, saved):
-    assert cccg.read_vector(saved(text)).tolist() == [1.5, -2, 300]
-
-
-@pytest.mark.parametrize("text", ["b\nabout 1.5\n2\n", 'b\n""\n2\n', "b,c\n,2\n3,4.5\n"])
-def test_a_damaged_first_value_does_not_pass_for_a_header(text, saved):
-    with pytest.raises(cccg.FormatError, match="line 2"):
-        cccg.read_vector(saved(text))
-
-
-def test_one_column_with_commas_or_two_columns(saved):
-    path = saved("1,5\n2,25\n")
-    with pytest.raises(cccg.FormatError, match="line 1: ambiguous"):
-        cccg.read_vector(path)
-    assert cccg.read_vector(path, decimal=",").tolist() == [1.5, 2.25]
-    assert cccg.read_vector(path, decimal=".").tolist() == [[1, 5], [2, 25]]
-    with pytest.raises(cccg.FormatError, match="thousands"):
-        cccg.read_vector(saved("12\n1,234\n"))

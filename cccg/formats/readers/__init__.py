@@ -6,7 +6,13 @@ from typing import NamedTuple
 
 from cccg.errors import FormatError
 from cccg.formats.entries import Content
-from cccg.formats.readers import harwell_boeing, matlab, matrix_market, numpy_files, triplets
+from cccg.formats.readers import (
+    harwell_boeing,
+    matlab,
+    matrix_market,
+    numpy_files,
+    plain,
+)
 from cccg.formats.request import Request
 from cccg.formats.source import Source, as_text, open_source
 
@@ -17,7 +23,7 @@ class _Format(NamedTuple):
 
 
 def _opening(pattern: bytes) -> Callable[[Source, Request], bool]:
-    return lambda source, _: re.match(pattern, source.head(), re.DOTALL) is not None
+    return lambda source, _: re.match(pattern, source.head(2**16), re.DOTALL) is not None
 
 
 def _refused(pattern: bytes, message: str) -> _Format:
@@ -31,12 +37,12 @@ _BINARY = (
     _refused(rb"\Z", "the file is empty"),
     _Format(_opening(numpy_files.NPY), numpy_files.read_npy),
     _Format(_opening(numpy_files.NPZ), numpy_files.read_npz),
-    _refused(rb"MATLAB 7\.3", "MATLAB 7.3 files are not supported; save it with save(..., '-v7')"),
     _Format(_opening(matlab.OPENING), matlab.read),
 )
 _TEXT = (
     _Format(matrix_market.recognizes, matrix_market.read),
     _Format(harwell_boeing.recognizes, harwell_boeing.read),
+    _Format(lambda _, request: request.layout is not None, plain.read),
     _refused(
         rb"(?i)\s*<(!doctype|html|\?xml)", "it is an HTML or XML page; perhaps a download failed"
     ),
@@ -52,4 +58,4 @@ def read_content(request: Request) -> Content:
     for form in _TEXT:
         if form.recognizes(source, request):
             return form.read(source, request)
-    return triplets.read(source, request)
+    return plain.read(source, request)

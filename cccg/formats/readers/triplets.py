@@ -1,4 +1,4 @@
-"""Plain text and CSV: a matrix as lines of row, column and value, or vectors as columns."""
+"""A matrix as lines of row, column and value, in plain text or CSV."""
 
 import numpy as np
 
@@ -7,30 +7,31 @@ from cccg._types import Array
 from cccg.errors import FormatError
 from cccg.formats.entries import Content, assemble
 from cccg.formats.request import Request
-from cccg.formats.source import Source
-from cccg.formats.text.delimited import Delimited, normalize
+from cccg.formats.text.delimited import Delimited
+from cccg.formats.text.sample import are_indices
 from cccg.formats.text.table import as_numbers, read_table
 
 _ROW_NAMES = {"i", "r", "row", "rows", "row_index", "row index", "irow"}
 _COLUMN_NAMES = {"j", "c", "col", "cols", "column", "columns", "col_index", "column index", "jcol"}
-_COUNTER_NAMES = {"", "i", "index", "row", "node", "id", "unnamed: 0"}
 _ASK = "pass index_base=0 or index_base=1 (--index-base on the command line)"
 
 
-def _without_counter(table: Array, names: list[str], counters: set[str]) -> tuple[Array, list[str]]:
-    """Drop a first column that the header shows to be a running number, as pandas writes."""
-    counts = table[0, 0] in (0, 1) and (np.diff(table[:, 0]) == 1).all()
-    if len(names) > 1 and names[0] in counters and counts:
-        return table[:, 1:], names[1:]
-    return table, names
+def is_named(text: Delimited) -> bool:
+    """Whether a header says which columns hold the row and the column."""
+    return bool(_ROW_NAMES & set(text.names)) and bool(_COLUMN_NAMES & set(text.names))
 
 
-def read_columns(source: Source, decimal: str | None) -> Content:
-    text = normalize(source, decimal)
-    table = read_table(text.source, text.start, max(text.n_columns, 1)).values
-    if not table.size:
-        raise FormatError("it holds no numbers")
-    return Content(_without_counter(table, text.names, _COUNTER_NAMES)[0])
+def _by_header(text: Delimited, start: int, width: int) -> tuple[Array, Array, list[str]]:
+    """The indices, the values and the names, where the indices are not the first two columns."""
+    table, names = read_table(text.source, start, width).values, text.names
+    if text.has_index:
+        table, names = table[:, 1:], names[1:]
+    where = [0, 1]
+    if is_named(text):
+        where = [[n in known for n in names].index(True) for known in (_ROW_NAMES, _COLUMN_NAMES)]
+    if not are_indices(table[:, where]):
+        raise FormatError("an index is out of range or not a whole number")
+    return table[:, where].T.astype(np.int32), np.delete(table, where, axis=1), names
 
 
 def _size_line(text: Delimited) -> tuple[list[int], int]:
@@ -49,20 +50,15 @@ def _read_entries(text: Delimited) -> tuple[Array, Array, list[int]]:
     if len(sizes) in (2, 3) and (usual := next(later, width)) != width:
         width, start, shape = usual, second_line, sizes[:2]
     names = text.names
-    is_named = bool(_ROW_NAMES & set(names)) and bool(_COLUMN_NAMES & set(names))
-    if not 2 <= width <= 4 + (is_named and not names[0]):
+    if not 2 <= width <= 4 + text.has_index:
         raise text.source.error(start, f"row, column and value were expected, not {width} numbers")
-    if not is_named or (names[0] in _ROW_NAMES and names[1] in _COLUMN_NAMES):
+    is_in_order = not is_named(text) or (names[0] in _ROW_NAMES and names[1] in _COLUMN_NAMES)
+    if is_in_order and not (text.has_index and width > 3):
         indices, values = read_table(text.source, start, width - 2, (MAX_ORDER, MAX_ORDER))
     else:
-        table, names = _without_counter(read_table(text.source, start, width).values, names, {""})
-        where = [
-            [name in known for name in names].index(True) for known in (_ROW_NAMES, _COLUMN_NAMES)
-        ]
-        indices, values = table[:, where].T, np.delete(table, where, axis=1)
-        if not ((indices >= 0) & (indices < MAX_ORDER) & (indices == np.floor(indices))).all():
-            raise FormatError("an index is out of range or not a whole number")
-        indices = indices.astype(np.int32)
+        indices, values, names = _by_header(text, start, width)
+    if text.had_labels and not values.shape[1]:
+        raise text.source.error(start, "beside the two indices there is text, and no value")
     if values.shape[1] > 2 or (values.shape[1] == 2 and names and "im" not in names[-1]):
         raise FormatError(f"cannot tell which column holds the values: {', '.join(names)}")
     if len(sizes) == 3 and shape and sizes[2] != len(values):
@@ -106,16 +102,11 @@ def _index_base(indices: Array, shape: list[int]) -> tuple[int, str]:
     )
 
 
-def read(source: Source, request: Request) -> Content:
-    if request.vector:
-        return read_columns(source, request.decimal)
-    text, index_base = normalize(source, request.decimal), request.index_base
+def read(text: Delimited, request: Request) -> Content:
+    index_base = request.index_base
     indices, values, shape = _read_entries(text)
     if not len(values):
         raise FormatError("it holds no entries")
-    table = np.hstack([indices.T, values]) if len(values) == text.n_columns > 2 else None
-    if index_base is None and table is not None and np.array_equal(table, table.T):
-        raise FormatError(f"ambiguous: it looks like a dense matrix; if these are triplets, {_ASK}")
     base, doubt = _index_base(indices, shape) if index_base is None else (index_base, "")
     if indices.min() < base:
         raise FormatError("the index 0 is out of range for index_base=1")

@@ -1,0 +1,43 @@
+"""A matrix as text with a row on each line, as NumPy, MATLAB, R and pandas write it."""
+
+import numpy as np
+
+from cccg._types import Array
+from cccg.errors import FormatError
+from cccg.formats.text.counted import check_count
+from cccg.formats.text.delimited import Delimited
+from cccg.formats.text.sample import counts_up, first_lines, is_real, is_whole, whole_numbers
+from cccg.formats.text.table import read_table
+
+ASK = 'pass layout="dense" (--layout dense on the command line)'
+
+
+def read_rows(text: Delimited) -> Array:
+    """The values, without a size line, and without the numbers that label rows or columns."""
+    lines = first_lines(text.source, 2, text.start)
+    first, second = lines[0].words, lines[-1].words
+    sizes = whole_numbers(first)
+    if len(first) < len(second) and sizes[:2] == sizes and sizes[-1:] == [len(second)]:
+        table = read_table(text.source, lines[1].offset, len(second)).values
+        check_count(text.source, text.start, sizes[0] * sizes[-1], table.size)
+        return table
+    table = read_table(text.source, text.start, text.n_columns).values
+    n_rows, n_columns = table.shape
+    is_numbered = is_whole(second[0]) and counts_up(table[:, 0])
+    if text.has_index or (is_numbered and n_columns == n_rows + 1 > 2):
+        return table[:, 1:]
+    stands_out = n_rows == n_columns + 1 or all(map(is_real, second))
+    return table[1:] if len(sizes) > 1 and counts_up(table[0]) and stands_out else table
+
+
+def check_rectangle(text: Delimited, table: Array) -> None:
+    """Nothing says how many rows there should be, so a table that is not square is suspect."""
+    n_rows, n_columns = table.shape
+    words = first_lines(text.source, 1, text.start)[0].words[text.has_index :]
+    if n_rows > n_columns and whole_numbers(words[:2]) and is_real(words[-1]):
+        cause = f"it looks like a list of entries, but has {n_columns} numbers on a line"
+    elif n_rows < n_columns and np.allclose(table[:, :n_rows], table[:, :n_rows].T, atol=0):
+        cause = f"it looks truncated, with {n_rows} of the {n_columns} rows of a symmetric matrix"
+    else:
+        return
+    raise FormatError(f"{cause}; if it is a dense {n_rows} × {n_columns} matrix, {ASK}")

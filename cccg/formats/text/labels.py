@@ -1,0 +1,123 @@
+"""Columns of words beside the numbers: which they are, and the text without them."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from cccg._jit import kernel
+from cccg._types import Array
+from cccg.formats.source import Source
+from cccg.formats.text.fields import (
+    NUMBER,
+    has_a_row_of_values,
+    heads_an_index,
+    separator_of,
+    split_fields,
+)
+from cccg.formats.text.sample import Line, first_lines
+from cccg.formats.text.table import is_line_end
+
+_SPACE, _QUOTE, _PERCENT, _HASH = b' "%#'
+_SAMPLE_LINES = 100
+_NO_VALUE = re.compile(r"|na|n/a|null|none|[de][+-]\d+", re.IGNORECASE)
+_LABEL_AND_DECIMAL = re.compile(r"\s*[^\W\d][^,]*\s[+-]?\d+,\d+([eE][+-]?\d+)?\s*")
+ASK_DECIMAL = 'pass decimal="," or decimal="." (--decimal on the command line)'
+DAMAGED_OR_TITLE = "a value is not a plain number; if this is a title, start it with #"
+_WORD = re.compile(r"[(\[`'<]*([^\W\d]|\ufffd)")
+
+
+class Labels(NamedTuple):
+    separator: str
+    columns: list[int]
+    start: int
+    """The offset of the first line of data."""
+    header: str
+
+
+def _numbers_in(fields: list[str]) -> list[int]:
+    return [k for k, field in enumerate(fields) if NUMBER.fullmatch(field)]
+
+
+def _is_text(column: tuple[str, ...]) -> bool:
+    """Words, and not values with a unit or a currency, nor marks for missing values."""
+    given = [field for field in column if not _NO_VALUE.fullmatch(field)]
+    words = [field for field in given if _WORD.match(field)]
+    return 2 * len(words) > len(given) and not any(map(NUMBER.fullmatch, given))
+
+
+def _rows_of_data(lines: list[Line], separator: str) -> tuple[int, list[list[str]]]:
+    """The first line that has numbers where the last has them, and the fields from there on."""
+    rows = [split_fields(line.text, separator) for line in lines]
+    first = next(k for k, row in enumerate(rows) if _numbers_in(row) == _numbers_in(rows[-1]))
+    if first + 1 < len(lines) and heads_an_index(lines[first].text, lines[first + 1].text):
+        first += 1
+    return first, rows[first:]
+
+
+def find_labels(source: Source, decimal: str | None) -> Labels | None:
+    """The columns that hold words in all of the first rows. One word among numbers is damage."""
+    lines = [line for line in first_lines(source, _SAMPLE_LINES) if line.text.strip(' \t,;|"')]
+    if not lines:
+        return None
+    separator = separator_of(lines[-1].text)
+    may_be_decimal = separator == "," and _LABEL_AND_DECIMAL.fullmatch(lines[-1].text)
+    if may_be_decimal and decimal is None and not any("." in line.text for line in lines):
+        raise source.error(lines[-1].offset, f"ambiguous: the comma may be decimal; {ASK_DECIMAL}")
+    separator = " " if may_be_decimal and decimal == "," else separator
+    last = split_fields(lines[-1].text, separator)
+    if not 0 < len(_numbers_in(last)) < len(last):
+        return None
+    first, rows = _rows_of_data(lines, separator)
+    header = lines[first - 1].text if first else ""
+    has_index = heads_an_index(header, lines[first].text)
+    padded = (row + [""] * (len(last) - len(row)) for row in rows)
+    columns = [k for k, column in enumerate(zip(*padded, strict=False)) if _is_text(column)]
+    if has_index and not NUMBER.fullmatch(last[0]):
+        columns = sorted({0, *columns})
+    if len(rows) < 2 or not columns:
+        return None
+    # A damaged row of data must not pass for a title.
+    for line in lines[: first - has_index]:
+        fields = split_fields(line.text, separator)
+        in_place = len(set(_numbers_in(fields)) & set(_numbers_in(last)))
+        if in_place > (len(fields) < len(last)) or has_a_row_of_values(line.text):
+            raise source.error(line.offset, DAMAGED_OR_TITLE)
+        if _numbers_in(fields)[:1] == [0]:
+            return None
+    return Labels(separator, columns, lines[first].offset, header)
+
+
+@kernel
+def _blank_labels(text: Array, p: int, separator: int, is_label: Array) -> int:
+    """Each goes with the separator after it. Returns where a line has labels alone, or −1."""
+    while p < text.size:
+        start, field = p, 0
+        is_quoted = in_word = has_label = has_value = False
+        while p < text.size and not is_line_end(text[p]):
+            byte = text[p]
+            is_blank = byte <= _SPACE
+            is_quoted ^= byte == _QUOTE
+            opens_comment = (byte == _HASH) | (byte == _PERCENT) and not (has_label or has_value)
+            field = is_label.size if opens_comment and not is_quoted else field
+            parts = is_blank and in_word if separator == _SPACE else byte == separator
+            parts &= not is_quoted
+            is_content = not (is_blank or parts or byte == _QUOTE)
+            if field < is_label.size and is_label[field]:
+                text[p] = _SPACE
+                has_label |= is_content
+            else:
+                has_value |= is_content
+            field, in_word, p = field + parts, not is_blank, p + 1
+        if has_label and not has_value:
+            return start
+        p += 1
+    return -1
+
+
+def without_labels(source: Source, labels: Labels) -> Source:
+    text, is_label = source.data.copy(), np.zeros(max(labels.columns) + 1, np.bool_)
+    is_label[labels.columns] = True
+    if (offset := _blank_labels(text, labels.start, ord(labels.separator), is_label)) >= 0:
+        raise source.error(offset, "this line has no value")
+    return Source(text, source.limit)
