@@ -47,6 +47,11 @@ def formats_folder():
     return _folder("CCCG_FORMATS")
 
 
+@pytest.fixture(scope="session")
+def exports_folder():
+    return _folder("CCCG_EXPORTS")
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item, call):
     report = yield
