@@ -11,6 +11,7 @@ from cccg.formats.readers import (
     matlab,
     matrix_market,
     numpy_files,
+    octave,
     plain,
 )
 from cccg.formats.request import Request
@@ -42,6 +43,7 @@ _BINARY = (
 _TEXT = (
     _Format(matrix_market.recognizes, matrix_market.read),
     _Format(harwell_boeing.recognizes, harwell_boeing.read),
+    _Format(_opening(octave.OPENING), octave.read),
     _Format(lambda _, request: request.layout is not None, plain.read),
     _refused(
         rb"(?i)\s*<(!doctype|html|\?xml)", "it is an HTML or XML page; perhaps a download failed"
