@@ -7,6 +7,7 @@ from typing import NamedTuple
 from cccg.errors import FormatError
 from cccg.formats.entries import Content
 from cccg.formats.readers import (
+    freefem,
     harwell_boeing,
     matlab,
     matrix_market,
@@ -44,7 +45,9 @@ _TEXT = (
     _Format(matrix_market.recognizes, matrix_market.read),
     _Format(harwell_boeing.recognizes, harwell_boeing.read),
     _Format(_opening(octave.OPENING), octave.read),
+    _Format(_opening(freefem.MATRIX), freefem.read_matrix),
     _Format(lambda _, request: request.layout is not None, plain.read),
+    _Format(_opening(freefem.ARRAY), freefem.read_array),
     _refused(
         rb"(?i)\s*<(!doctype|html|\?xml)", "it is an HTML or XML page; perhaps a download failed"
     ),

@@ -1,0 +1,34 @@
+import numpy as np
+import pytest
+
+import cccg
+from tests.formats.exporters import freefem, freefem_array
+from tests.formats.writers import SMALL
+
+
+@pytest.mark.parametrize("morse", [False, True])
+@pytest.mark.parametrize(
+    ("A", "half"), [(SMALL[:3], 0), (SMALL, 1), (SMALL * (1 + 2j), 1), (np.pad(SMALL, 1), 0)]
+)
+def test_matrices(morse, A, half, saved):
+    path = saved("  -- Square mesh\n# FLAG\n" + freefem(A, morse, half) + "# FLAG\n")
+    assert np.array_equal(cccg.read_matrix(path).toarray(), A)
+
+
+def test_an_unknown_kind_of_complex_symmetry(saved):
+    with pytest.raises(cccg.FormatError, match="Hermitian or symmetric"):
+        cccg.read_matrix(saved(freefem(SMALL * 1j, False, 2)))
+
+
+@pytest.mark.parametrize("n", [1, 5, 7])
+@pytest.mark.parametrize("unit", [1, 0.5 + 1j])
+def test_arrays(n, unit, saved):
+    x = np.arange(1, n + 1) * unit
+    assert np.array_equal(cccg.read_vector(saved(freefem_array(x))), x)
+    with pytest.raises(cccg.FormatError, match="truncated"):
+        cccg.read_vector(saved(freefem_array(x).rsplit("\t", 2)[0] + "\t"))
+
+
+def test_an_array_of_two_dimensions(saved):
+    path = saved("2 2\t\n\t   4 1\n\t   0 3\n\t")
+    assert cccg.read_matrix(path).toarray().tolist() == [[4, 1], [0, 3]]
