@@ -13,6 +13,7 @@ from cccg.formats.readers import (
     matrix_market,
     numpy_files,
     octave,
+    petsc,
     plain,
 )
 from cccg.formats.request import Request
@@ -40,6 +41,7 @@ _BINARY = (
     _Format(_opening(numpy_files.NPY), numpy_files.read_npy),
     _Format(_opening(numpy_files.NPZ), numpy_files.read_npz),
     _Format(_opening(matlab.OPENING), matlab.read),
+    _Format(_opening(petsc.OPENING), petsc.read),
 )
 _TEXT = (
     _Format(matrix_market.recognizes, matrix_market.read),
