@@ -10,6 +10,7 @@ from cccg.formats.readers import (
     freefem,
     harwell_boeing,
     matlab,
+    matlab_hdf5,
     matrix_market,
     numpy_files,
     octave,
@@ -40,6 +41,7 @@ _BINARY = (
     _refused(rb"\Z", "the file is empty"),
     _Format(_opening(numpy_files.NPY), numpy_files.read_npy),
     _Format(_opening(numpy_files.NPZ), numpy_files.read_npz),
+    _Format(_opening(matlab_hdf5.OPENING), matlab_hdf5.read),
     _Format(_opening(matlab.OPENING), matlab.read),
     _Format(_opening(petsc.OPENING), petsc.read),
 )
