@@ -13,6 +13,7 @@ from cccg.datasets import collection
 from cccg.datasets.download import is_offline, mirror
 from cccg.errors import DatasetError
 from cccg.formats import read_matrix
+from cccg.formats.readers.hypre import first_part
 
 _FORMATS = (".mtx", ".mm", ".rb", ".hb", ".rsa", ".rua", ".rra", ".psa", ".pua", ".csa", ".cua",
             ".cha", ".rse", ".pse", ".mat", ".npz", ".npy", ".tar", ".csv", ".txt")  # fmt: skip
@@ -119,7 +120,7 @@ def resolve(
     layout: str | None = None,
 ) -> Sparse:
     """The matrix that a path, a gallery name or a collection name stands for."""
-    text, path = os.fspath(argument), Path(argument).expanduser()
+    text, path = os.fspath(argument), first_part(Path(argument).expanduser())
     is_file = os.path.exists(path) and not path.is_dir()
     if not is_file and isinstance(argument, str):
         kind, colon, _ = text.partition(":")

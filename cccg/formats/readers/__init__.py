@@ -9,6 +9,7 @@ from cccg.formats.entries import Content
 from cccg.formats.readers import (
     freefem,
     harwell_boeing,
+    hypre,
     matlab,
     matlab_hdf5,
     matrix_market,
@@ -52,6 +53,7 @@ _TEXT = (
     _Format(_opening(freefem.MATRIX), freefem.read_matrix),
     _Format(lambda _, request: request.layout is not None, plain.read),
     _Format(_opening(freefem.ARRAY), freefem.read_array),
+    _Format(hypre.recognizes, hypre.read),
     _refused(
         rb"(?i)\s*<(!doctype|html|\?xml)", "it is an HTML or XML page; perhaps a download failed"
     ),
@@ -59,6 +61,7 @@ _TEXT = (
 
 
 def read_content(request: Request) -> Content:
+    request = request._replace(path=hypre.first_part(request.path))
     source = open_source(request.path, request.vector)
     for form in _BINARY:
         if form.recognizes(source, request):
