@@ -7,6 +7,7 @@ from typing import NamedTuple
 from cccg.errors import FormatError
 from cccg.formats.entries import Content
 from cccg.formats.readers import (
+    abaqus,
     freefem,
     harwell_boeing,
     hypre,
@@ -53,6 +54,8 @@ _TEXT = (
     _Format(_opening(freefem.MATRIX), freefem.read_matrix),
     _Format(lambda _, request: request.layout is not None, plain.read),
     _Format(_opening(freefem.ARRAY), freefem.read_array),
+    _Format(abaqus.recognizes_load, abaqus.read_load),
+    _Format(abaqus.recognizes_matrix, abaqus.read_matrix),
     _Format(hypre.recognizes, hypre.read),
     _refused(
         rb"(?i)\s*<(!doctype|html|\?xml)", "it is an HTML or XML page; perhaps a download failed"

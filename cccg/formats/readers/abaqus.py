@@ -1,0 +1,160 @@
+"""Abaqus's matrices, as lines of node, dof, node, dof and value, and the loads that go with them.
+
+The unknowns are the pairs (node, dof) that occur in the matrix, in sorted order.
+"""
+
+import itertools
+import re
+from typing import Any
+
+import numpy as np
+
+from cccg._types import Array, Sparse
+from cccg.errors import FormatError
+from cccg.formats.by_rows import compress
+from cccg.formats.entries import Content, assemble
+from cccg.formats.limits import check_dense
+from cccg.formats.request import Request
+from cccg.formats.source import Source, about, as_text, open_source
+from cccg.formats.text.counted import check_count, check_last_value
+from cccg.formats.text.sample import first_lines, is_real, whole_numbers
+from cccg.formats.text.table import read_table
+
+_LOAD = re.compile(rb"(?<![^\s])\*CLOAD\b", re.IGNORECASE)
+_MATRIX = re.compile(rb"(?<![^\s])\*(MATRIX INPUT|\*\s*Assembled operator)", re.IGNORECASE)
+_UNKNOWNS = "_cccg_abaqus_unknowns"
+"""The attribute in which a matrix keeps its sorted keys, for its loads."""
+_LEAST_LABEL, _LABEL_BITS = -(2**30), 31
+_STARRED: Any = re.compile(rb"\*[^\r\n]*")
+_SYMMETRY = re.compile(r"(un|non-?|a)?symmetric")
+_PROMISE = re.compile(r"([0-9]{1,18}) by [0-9]+, *entries +([0-9]{1,18})")
+
+
+def _first_rows(source: Source) -> list[list[str]]:
+    lines = first_lines(source, 6, comments="*#%")
+    return [line.text.replace(",", " ").split() for line in lines]
+
+
+def recognizes_load(source: Source, request: Request) -> bool:
+    """With equation numbers in place of nodes and dofs, it is a plain list of index and value."""
+    is_load = _LOAD.search(source.head()) is not None
+    return is_load and [len(words) for words in _first_rows(source)[:1]] != [2]
+
+
+def recognizes_matrix(source: Source, request: Request) -> bool:
+    rows = _first_rows(source)
+    if request.vector or not rows:
+        return False
+    if _MATRIX.search(source.head()):
+        return len(rows[0]) != 3 or "," in first_lines(source, 1, comments="*#%")[0].text
+    # With no header, five columns may be a dense matrix.
+    labels = [whole_numbers(words[:4]) * (len(words) == 5) for words in rows[:5]]
+    if not all(label and min(label[1::2]) > 0 for label in labels):
+        return False
+    starts_on_diagonal = labels[0][:2] == labels[0][2:]
+    return all(is_real(words[-1]) for words in rows) or (starts_on_diagonal and len(rows) != 5)
+
+
+def _starred(source: Source) -> tuple[Source, list[tuple[int, str]]]:
+    """The numbers alone, and each comment (**) or keyword (*) with its offset."""
+    lines = _STARRED.finditer(source.data)
+    found = [(line.start(), bytes(line[0]).decode("latin-1").lower()) for line in lines]
+    for offset, _ in found:
+        if source.data[max(offset - 80, 0) : offset].tobytes().rstrip(b" \t")[-1:] not in b"\r\n":
+            raise source.error(offset, "a value is not a number")
+    return source.translated(b",*", b" #"), found
+
+
+def _read_labelled(source: Source, start: int, n_pairs: int) -> tuple[Array, Array]:
+    """Keys that sort as the pairs (node, dof) do, and the values."""
+    bounds = (2**_LABEL_BITS,) * 2 * n_pairs
+    labels, values = read_table(source, start, 1, bounds, _LEAST_LABEL)
+    check_last_value(source)
+    keys = labels[::2].astype(np.int64)
+    keys <<= _LABEL_BITS
+    keys |= labels[1::2]
+    return keys, values[:, 0]
+
+
+def _distinct(keys: Array) -> Array:
+    ordered = np.sort(keys, axis=None)
+    return ordered[np.append(True, ordered[1:] != ordered[:-1])]
+
+
+def _is_one_triangle(rows: Array, columns: Array, n: int, remarks: str) -> bool:
+    if said := _SYMMETRY.search(remarks):
+        return not said[1]
+    if (rows >= columns).all():
+        return True
+    # Abaqus's own order of the nodes need not be ours, so one triangle may lie on both sides.
+    pattern = compress(rows, columns, (rows != columns).astype(float), (n, n))
+    return not pattern.multiply(pattern.T).count_nonzero()
+
+
+def read_matrix(source: Source, request: Request) -> Content:
+    source, remarks = _starred(source)
+    for opening in ("*matrix", "** assembled"):
+        if len(openings := [offset for offset, text in remarks if text.startswith(opening)]) > 1:
+            raise source.error(openings[1], "a second matrix starts; give each a file of its own")
+    keys, values = _read_labelled(source, 0, 2)
+    unknowns = _distinct(keys)
+    for offset, text in remarks:
+        if promise := _PROMISE.search(text):
+            order, count = map(int, promise.groups())
+            check_count(source, offset, count, min(len(values), count))
+            if unknowns.size > order:
+                raise source.error(offset, f"the entries name {unknowns.size:,} unknowns")
+    rows, columns = np.searchsorted(unknowns, keys).astype(np.int32)
+    n, said = unknowns.size, " ".join(text for _, text in remarks)
+    symmetry = "symmetric" if _is_one_triangle(rows, columns, n, said) else "general"
+    content = assemble(rows, columns, values, (n, n), symmetry)
+    setattr(content.data, _UNKNOWNS, unknowns)
+    return content
+
+
+def _matrix_beside(request: Request) -> Sparse:
+    """JOB_STIF1.mtx, for JOB_LOAD1.mtx."""
+    path = request.path.with_name(re.sub(r"(.*)LOAD", r"\1STIF", request.path.name))
+    if path == request.path or not path.is_file():
+        raise FormatError(
+            "it is an Abaqus load, which lists loaded nodes only, so placing it takes the matrix; "
+            "pass matrix=read_matrix(...), or keep JOB_STIF1.mtx beside JOB_LOAD1.mtx"
+        )
+    with about(path.name):
+        source, request = as_text(open_source(path, False)), request._replace(vector=False)
+        if not recognizes_matrix(source, request):
+            raise FormatError("it does not have Abaqus's five columns, which number a load")
+        return read_matrix(source, request).data
+
+
+def _placed(source: Source, start: int, unknowns: Array) -> Array:
+    (keys,), values = _read_labelled(source, start, 1)
+    places = np.minimum(np.searchsorted(unknowns, keys), unknowns.size - 1)
+    if (lost := (unknowns[places] != keys) & (values != 0)).any():
+        node, dof = (part + _LEAST_LABEL for part in divmod(int(keys[lost][0]), 2**_LABEL_BITS))
+        raise FormatError(f"node {node}, dof {dof} is loaded, but the matrix has no such unknown")
+    return np.bincount(places, values, unknowns.size)
+
+
+def read_load(source: Source, request: Request) -> Content:
+    """Each *CLOAD gives a column, or the imaginary part of the one before."""
+    if not request.vector:
+        raise FormatError("it is an Abaqus load, and holds no matrix; read it with read_vector")
+    matrix = _matrix_beside(request) if request.matrix is None else request.matrix
+    if (unknowns := getattr(matrix, _UNKNOWNS, None)) is None:
+        raise FormatError(
+            "it is an Abaqus load, but the matrix has no node numbers: it must be as read_matrix "
+            "returned it, from Abaqus's five columns"
+        )
+    source, remarks = _starred(source)
+    sections = [(offset, text) for offset, text in remarks if text.startswith("*cload")]
+    check_dense(unknowns.size, len(sections))
+    if (above := first_lines(source, 1)) and above[0].offset < sections[0][0]:
+        raise source.error(above[0].offset, "this line comes before any *CLOAD")
+    loads: list[Array] = []
+    for (start, keyword), (end, _) in itertools.pairwise([*sections, (source.data.size, "")]):
+        load = _placed(source.up_to(end), start, unknowns)
+        if "imag" in keyword:
+            load = (loads.pop() if loads else 0) + 1j * load
+        loads.append(load)
+    return Content(np.column_stack(loads))
