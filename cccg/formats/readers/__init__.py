@@ -39,6 +39,7 @@ def _refused(pattern: bytes, message: str) -> _Format:
     return _Format(_opening(pattern), refuse)
 
 
+_NASTRAN = "which cccg does not read; pyNastran does"
 _BINARY = (
     _refused(rb"\Z", "the file is empty"),
     _Format(_opening(numpy_files.NPY), numpy_files.read_npy),
@@ -46,6 +47,12 @@ _BINARY = (
     _Format(_opening(matlab_hdf5.OPENING), matlab_hdf5.read),
     _Format(_opening(matlab.OPENING), matlab.read),
     _Format(_opening(petsc.OPENING), petsc.read),
+    _refused(
+        rb"([\x18\x30]\0{3}|\0{3}[\x18\x30])(.{16}[A-Z].{7}|.{32}[A-Z].{15})\1",
+        f"it is a binary Nastran OP4 file, {_NASTRAN}",
+    ),
+    _refused(rb"Octave-1-[LB]", "it is in Octave's binary format; save it with -text or -v7"),
+    _refused(rb"\x89HDF\r\n", "it is HDF5, but not MATLAB 7.3; from Octave, save it with -v7"),
 )
 _TEXT = (
     _Format(matrix_market.recognizes, matrix_market.read),
@@ -59,6 +66,15 @@ _TEXT = (
     _Format(hypre.recognizes, hypre.read),
     _refused(
         rb"(?i)\s*<(!doctype|html|\?xml)", "it is an HTML or XML page; perhaps a download failed"
+    ),
+    _refused(
+        rb"\s*\d+ +-?\d+ +\d+ +[1-4] ?[A-Za-z]\w* *(\(?1P|\r|\n)",
+        f"it is a Nastran OP4 file, {_NASTRAN}",
+    ),
+    _refused(rb"(?i)(.*[\r\n])?DMIG[*, \t]+\w+[, \t]+\d", f"it has Nastran DMIG cards, {_NASTRAN}"),
+    _refused(
+        rb"(?i)(.*[\r\n])?\*USER ELEMENT",
+        "it has Abaqus's element matrices; export the assembled one, with *MATRIX GENERATE",
     ),
 )
 
