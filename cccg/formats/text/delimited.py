@@ -7,24 +7,14 @@ import itertools
 import re
 from typing import Any, NamedTuple
 
-from cccg.errors import FormatError
 from cccg.formats.source import Source
-from cccg.formats.text.fields import has_a_row_of_values, heads_an_index, separator_of, split_fields
-from cccg.formats.text.labels import ASK_DECIMAL, DAMAGED_OR_TITLE, find_labels, without_labels
-from cccg.formats.text.sample import first_lines
+from cccg.formats.text.fields import heads_an_index, separator_of, split_fields
+from cccg.formats.text.labels import ASK_DECIMAL, find_labels, without_labels
+from cccg.formats.text.titles import column_names, find_data
 
-_STARTS_AS_DATA = re.compile(
-    r"""[\s"',;|]*([+\-−]?([.,]?\d|(nan|inf|infinity|na|n/a|null|none)\s*($|[\s"',;|]))|#(N/A|DIV|VALUE|NUM|REF))""",
-    re.IGNORECASE,
-)
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
-_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?([./])\d\d?\1\d{4}")
-_TITLE = re.compile(r"[\s\"']*(\d-?[^\W\d_]{1,2}|(19|20)\d\d)( +[^\W\d_]{3,})[^.]*")
-_FIELDS = re.compile(r"[,;\t|]")
 _TYPED = {"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": " "}
 _SEPARATORS_TO_BLANKS = bytes.maketrans(b",;|\"'", b"     ")
 _FIRST_LINE: Any = re.compile(rb"[^\r\n]*")
-_MOST_TITLE_LINES = 50
 _SAMPLE = 2**16
 _QUOTED_COMMA = re.compile(rb'"([+-]?\d*),(\d+(?:[eE][+-]?\d+)?)"')
 _QUOTED_THOUSANDS = re.compile(rb'"[+-]?\d{1,3}(,\d{3})+[.,]\d+"')
@@ -41,55 +31,6 @@ class Delimited(NamedTuple):
     """Whether the header shows the numbers of the first column to be labels of the rows."""
     had_labels: bool
     """Whether columns of words were taken out."""
-
-
-def _is_title(line: str) -> bool:
-    """Of a line that starts with a digit: "3D beam" and a date are titles, and "1.5 kN" is not."""
-    return bool(_DATE.match(line.lstrip(" \t\"'")) or _TITLE.fullmatch(line))
-
-
-def _looks_like_damaged_data(line: str, follows_words: bool) -> bool:
-    """Such a line must not pass for a header, or a value would be lost without a word."""
-    fields = _header_fields(line)
-    if line.lstrip().startswith(("#", "%")):
-        return False
-    if len(fields) > 1 and _FIELDS.search(line) and all(map(_NUMBER.fullmatch, fields[1:])):
-        return True
-    last = line.split()[-1]
-    ends_in_value = "." in last and bool(_NUMBER.fullmatch(last))
-    return (follows_words and ends_in_value) or has_a_row_of_values(line)
-
-
-def _find_data(source: Source) -> tuple[int, str]:
-    """The offset of the first line of numbers, and the last line of words before it."""
-    header, titles, complaint = "", 0, None
-    for text, offset, following in source.lines():
-        is_comment = text.lstrip().startswith(("#", "%"))
-        starts_as_data = _STARTS_AS_DATA.match(text) and not _is_title(text)
-        below = [] if is_comment or not text.strip() else first_lines(source, 1, following)
-        # Below a header, a row that lacks its first value would look like another header.
-        may_be_header = text.count(",") != header.count(",") or "," not in text or not titles
-        if below and may_be_header and heads_an_index(text, below[0].text):
-            return below[0].offset, text
-        if starts_as_data:
-            if complaint:
-                raise source.error(*complaint)
-            return offset, header
-        if text.strip() == '""':
-            complaint = offset, "a field is empty"
-        elif text.strip(" \t,;|\"'"):
-            header, titles, complaint = text, titles + (not is_comment), None
-            if _looks_like_damaged_data(text, titles > 1):
-                complaint = offset, DAMAGED_OR_TITLE
-        if titles > _MOST_TITLE_LINES:
-            break
-    raise FormatError("it holds no numbers, and is of no format that cccg knows")
-
-
-def _header_fields(header: str) -> list[str]:
-    header = header.lstrip("#% ")
-    fields = _FIELDS.split(header) if _FIELDS.search(header) else header.split()
-    return [field.strip(" \"'").lower() for field in fields]
 
 
 def _commas_are_decimal(source: Source, start: int, body: bytes, header: str) -> bool:
@@ -117,12 +58,6 @@ def _check_decimal_commas(source: Source, start: int, body: bytes, commas: list[
     if all(re.fullmatch(rb"[1-9]\d{0,2},\d{3}", number) for number in commas):
         offset = start + body.find(commas[0])
         raise source.error(offset, f"ambiguous: the comma may separate thousands; {advice}")
-
-
-def _is_column_header(header: str, source: Source, start: int) -> bool:
-    """Whether it has as many separators as the first line of data: a title with a comma has not."""
-    first_line = next(source.lines(start))[0]
-    return any(header.count(mark) == first_line.count(mark) > 0 for mark in ",;\t")
 
 
 def _empty_field(body: bytes) -> int | None:
@@ -168,17 +103,9 @@ def _plain_body(source: Source, start: int, header: str, decimal: str | None, ma
     return body.translate(_SEPARATORS_TO_BLANKS)
 
 
-def _names(source: Source, start: int, header: str, n_fields: int) -> list[str]:
-    names = _header_fields(header)
-    if any(names[n_fields:]) and n_fields > 0 and _is_column_header(header, source, start):
-        problem = f"the header names {len(names)} columns, but this line has {n_fields} values"
-        raise source.error(start, problem)
-    return names[:n_fields] if len(names) >= n_fields and not any(names[n_fields:]) else []
-
-
 def normalize(source: Source, decimal: str | None) -> Delimited:
     labels = find_labels(source, decimal)
-    start, header = (labels.start, labels.header) if labels else _find_data(source)
+    start, header = (labels.start, labels.header) if labels else find_data(source)
     mark, dropped = (labels.separator, labels.columns) if labels else ("", [])
     line = next(source.lines(start))[0]
     has_index = heads_an_index(header, line)
@@ -193,5 +120,5 @@ def normalize(source: Source, decimal: str | None) -> Delimited:
         names = [name for k, name in enumerate(names) if k not in dropped][:n_columns]
         names = names if len(names) == n_columns else []
     else:
-        names = _names(source, start, header, n_columns)
+        names = column_names(source, start, header, n_columns)
     return Delimited(plain, start, n_columns, names, has_index and 0 not in dropped, bool(labels))
