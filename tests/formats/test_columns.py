@@ -158,3 +158,8 @@ def test_what_we_wrote_reads_back_without_a_doubt(tmp_path, rows, columns, first
 def test_an_unknown_layout(saved):
     with pytest.raises(cccg.InputError, match="columns, headed, indexed"):
         cccg.read_vector(saved("1\n"), layout="dense")
+
+
+def test_one_row_that_is_longer_than_any_header(saved):
+    b = np.arange(200_000) / 8
+    assert np.array_equal(cccg.read_vector(saved(",".join(map(str, b)))), b)

@@ -115,8 +115,10 @@ def read(text: Delimited, request: Request) -> Content:
     if is_ragged and len(sizes) in (1, 2) and min(sizes) > 0 and layout != "columns":
         table = _under_sizes(text, lines, sizes)
     else:
-        start = lines[layout == "headed"]
-        table = read_table(text.source, start.offset, len(start.words)).values
+        start, width = text.start, text.n_columns
+        if layout == "headed":
+            start, width = lines[1].offset, len(lines[1].words)
+        table = read_table(text.source, start, width).values
         is_counter = bool(text.names[1:]) and text.names[0] in _COUNTER_NAMES
         if layout is None and (text.has_index or (is_counter and counts_up(table[:, 0]))):
             return Content(table[:, 1:])
