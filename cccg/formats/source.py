@@ -36,6 +36,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _LINE: Any = re.compile(rb"([^\r\n]*)(?:\r*\n|\r|$)")
+_BLANK_LINES: Any = re.compile(rb"(?:\s*[\r\n])?")
 _LONGEST_HEADER_LINE = 2**20
 
 
@@ -90,6 +91,13 @@ class Source:
             stop = min(line.end(1), offset + _LONGEST_HEADER_LINE)
             yield self.data[offset:stop].tobytes().decode("utf-8", "replace"), offset, line.end()
             offset = line.end()
+
+    def filled_lines(self, offset: int = 0) -> Iterator[tuple[str, int, int]]:
+        """As `lines`, without the blank ones."""
+        while line := next(self.lines(_BLANK_LINES.match(self.data, offset).end()), None):
+            if line[0].strip():
+                yield line
+            offset = line[2]
 
     def error(self, offset: int, problem: str) -> FormatError:
         """The error for a problem at this offset, with its line's number and text."""

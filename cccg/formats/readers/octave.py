@@ -18,8 +18,8 @@ from cccg.formats.text.counted import read_entries, read_values
 from cccg.formats.text.sample import first_lines, whole_numbers
 from cccg.formats.variables import Variable, choose
 
-OPENING = rb"(.*[\r\n])?[ \t]*[#%][ \t]*name:[^\r\n]*\s+[#%][ \t]*type:"
-_NAME: Any = re.compile(rb"name:[ \t]*([^\r\n]*?)[ \t]*[\r\n]\s*[#%][ \t]*type:[ \t]*([^\r\n]*)")
+_NAME: Any = re.compile(rb"name:([^\r\n]{0,255})[\r\n]\s{0,9}[#%][ \t]*type:([^\r\n]*)")
+OPENING = rb"(?:.*[\r\n])?[ \t]*[#%][ \t]*" + _NAME.pattern
 _SIZE = re.compile(r"\s*[#%]\s*(rows|columns|nnz|ndims|length):\s*([0-9]{1,18})\s*")
 _NUMERIC = re.compile(
     r"(sparse )?(float |bool |u?int\d+ )?(complex )?(diagonal )?(matrix|scalar)"

@@ -29,8 +29,8 @@ class Line(NamedTuple):
 def first_lines(source: Source, count: int, start: int = 0, comments: str = "#%") -> list[Line]:
     """Up to `count` that are neither blank nor comments. Of very long lines, only three."""
     lines: list[Line] = []
-    for line in itertools.islice(source.lines(start), count + _MOST_COMMENT_LINES):
-        if line[0].strip() and line[0].lstrip()[0] not in comments:
+    for line in itertools.islice(source.filled_lines(start), count + _MOST_COMMENT_LINES):
+        if line[0].lstrip()[0] not in comments:
             lines.append(Line(*line))
         if len(lines) == count or (len(lines) > 2 and line[2] - lines[0].offset > _MOST_BYTES):
             break

@@ -39,10 +39,10 @@ def _looks_like_damaged_data(line: str, follows_words: bool) -> bool:
 def find_data(source: Source) -> tuple[int, str]:
     """The offset of the first line of numbers, and the last line of words before it."""
     header, titles, complaint = "", 0, None
-    for text, offset, following in source.lines():
+    for text, offset, following in source.filled_lines():
         is_comment = text.lstrip().startswith(("#", "%"))
         starts_as_data = _STARTS_AS_DATA.match(text) and not _is_title(text)
-        below = [] if is_comment or not text.strip() else first_lines(source, 1, following)
+        below = [] if is_comment else first_lines(source, 1, following)
         # Below a header, a row that lacks its first value would look like another header.
         may_be_header = text.count(",") != header.count(",") or "," not in text or not titles
         if below and may_be_header and heads_an_index(text, below[0].text):
