@@ -17,7 +17,7 @@ _FILES = (
     "%%MatrixMarket matrix coordinate {0} general\n1 1 1\n1 1 {1}",
     "%%MatrixMarket matrix coordinate {0} symmetric\n1 1 1\n1 1 {1}",
     "title\n3 1 1 1\nRUA 1 1 1\n(2I2) (1I2) (1E4.1)\n 1 2\n 1\n 1.0\n",
-    "0,0,1.5",
+    "a,0,0,1.5\nb,1,1,1.5",
 )
 
 
