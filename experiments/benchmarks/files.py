@@ -1,6 +1,7 @@
 """Reading files: against SciPy's mmread, and from a million entries to ten."""
 
 import gzip
+import math
 import shutil
 import tempfile
 import tracemalloc
@@ -28,9 +29,42 @@ def _packed_market(path: Path, A: Sparse) -> None:
         shutil.copyfileobj(plain, packed)
 
 
-def _triplets(path: Path, A: Sparse) -> None:
-    market = path.with_suffix(".mtx").read_bytes().split(b"\n", 3)[3]
-    path.write_bytes(b"row,col,value\n" + market.replace(b" ", b","))
+def _triplets(header: str, old: bytes = b"", new: bytes = b"") -> Callable[[Path, Sparse], object]:
+    """A writer of the Matrix Market file's entries under another header."""
+
+    def write(path: Path, A: Sparse) -> None:
+        body = path.with_name("A.mtx").read_bytes().split(b"\n", 3)[3]
+        path.write_bytes(header.format(n=A.shape[0], nnz=A.nnz).encode() + body.replace(old, new))
+
+    return write
+
+
+def _petsc(path: Path, A: Sparse) -> None:
+    integers = np.concatenate([[1211216, *A.shape, A.nnz], np.diff(A.indptr), A.indices])
+    path.write_bytes(integers.astype(">i4").tobytes() + A.data.astype(">f8").tobytes())
+
+
+def _matlab_73(path: Path, A: Sparse) -> None:
+    import h5py
+
+    C = A.tocsc()
+    with h5py.File(path, "w", userblock_size=512) as file:
+        group = file.create_group("A")
+        group.attrs["MATLAB_sparse"] = A.shape[0]
+        group["jc"], group["ir"], group["data"] = (
+            C.indptr.astype("u8"),
+            C.indices.astype("u8"),
+            C.data,
+        )
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3")
+
+
+def _dense(path: Path, A: Sparse) -> None:
+    """As many values, in a square with labels."""
+    n = math.isqrt(A.nnz)
+    header = "".join(f",u{k}" for k in range(n))
+    path.write_text(header + ("\n" + _cards(A.data[: n * n], ",%.16e", n)).replace("\n,", "\nu,"))
 
 
 def _cards(values: Array, form: str, per_line: int) -> str:
@@ -55,14 +89,24 @@ _WRITERS: dict[str, Callable[[Path, Sparse], object]] = {
     "A.mtx": cccg.write_matrix,
     "A.mtx.gz": _packed_market,
     "A.rua": _harwell_boeing,
-    "A.csv": _triplets,
+    "A.csv": _triplets("row,col,value\n", b" ", b","),
+    "dense.csv": _dense,
+    "octave": _triplets(
+        "# name: A\n# type: sparse matrix\n# nnz: {nnz}\n# rows: {n}\n# columns: {n}\n"
+    ),
+    "freefem": _triplets("# Sparse Matrix (Morse)\n{n} {n} 0 {nnz}\n"),
+    "hypre.00000": _triplets("1 {n} 1 {n}\n"),
+    "abaqus": _triplets("** Assembled operator, unsymmetric\n", b" ", b",1, "),
+    "petsc": _petsc,
+    "7.3.mat": _matlab_73,
+    "b.txt": lambda path, A: path.write_text(f"{A.nnz}\n" + _cards(A.data, "%.16e", 1)),
     "A.mat": lambda path, A: scipy.io.savemat(path, {"A": A.tocsc()}),
     "A.npz": lambda path, A: sp.save_npz(path, A, compressed=False),
 }
 
 
 def _cost(path: Path) -> tuple[float, int]:
-    read = partial(cccg.read_matrix, path, index_base=1)
+    read = partial(cccg.read_vector if path.stem == "b" else cccg.read_matrix, path, index_base=1)
     seconds = race(read, rounds=4)[0]
     tracemalloc.start()
     read()
@@ -92,7 +136,7 @@ def reading(out: Path) -> str:
     rows = []
     for file in _WRITERS:
         (small_time, small_peak), (seconds, peak) = costs[file, 10**6], costs[file, 10**7]
-        rows.append([file[1:], seconds, peak / 1e6, seconds / small_time, peak / small_peak])
+        rows.append([file, seconds, peak / 1e6, seconds / small_time, peak / small_peak])
     return (
         show(
             "Ten million entries of Matrix Market",
@@ -102,7 +146,7 @@ def reading(out: Path) -> str:
         + "\n"
         + show(
             "From a million entries to ten",
-            ["format", "seconds", "peak, MB", "growth in time", "growth in memory"],
+            ["file", "seconds", "peak, MB", "growth in time", "growth in memory"],
             rows,
         )
     )
