@@ -6,7 +6,14 @@ from cccg._types import Array
 from cccg.errors import FormatError
 from cccg.formats.text.counted import check_count
 from cccg.formats.text.delimited import Delimited
-from cccg.formats.text.sample import counts_up, first_lines, is_real, is_whole, whole_numbers
+from cccg.formats.text.sample import (
+    are_indices,
+    counts_up,
+    first_lines,
+    is_real,
+    is_whole,
+    whole_numbers,
+)
 from cccg.formats.text.table import read_table
 
 ASK = 'pass layout="dense" (--layout dense on the command line)'
@@ -30,11 +37,10 @@ def read_rows(text: Delimited) -> Array:
     return table[1:] if len(sizes) > 1 and counts_up(table[0]) and stands_out else table
 
 
-def check_rectangle(text: Delimited, table: Array) -> None:
+def check_rectangle(table: Array) -> None:
     """Nothing says how many rows there should be, so a table that is not square is suspect."""
     n_rows, n_columns = table.shape
-    words = first_lines(text.source, 1, text.start)[0].words[text.has_index :]
-    if n_rows > n_columns and whole_numbers(words[:2]) and is_real(words[-1]):
+    if n_rows > n_columns and are_indices(abs(table[:, :2])) and not are_indices(abs(table[:, -1])):
         cause = f"it looks like a list of entries, but has {n_columns} numbers on a line"
     elif n_rows < n_columns and np.allclose(table[:, :n_rows], table[:, :n_rows].T, atol=0):
         cause = f"it looks truncated, with {n_rows} of the {n_columns} rows of a symmetric matrix"

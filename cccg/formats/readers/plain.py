@@ -77,7 +77,7 @@ def read(source: Source, request: Request) -> Content:
         return triplets.read(text, request)
     if len(lines[:2][-1].words) - text.has_index > _WIDEST_TRIPLET:
         table = dense.read_rows(text)
-        dense.check_rectangle(text, table)
+        dense.check_rectangle(table)
         return Content(table)
     square = _small_square(text, len(lines)) if request.index_base is None else None
     if square is None:

@@ -5,6 +5,10 @@ import re
 NUMBER = re.compile(
     r"[+\-−–]?((\d+[.,]?\d*|[.,]\d+)([de][+-]?\d+)?|nan|inf(inity)?)", re.IGNORECASE
 )
+DIRTY_NUMBER = re.compile(
+    r"\W{0,3}\d[\d.,'\s．]+\W{0,3}|\S+ [+-]?\d+[.,]\d+|[+-]?\d+[.,]\d.*|#[A-Z/0!?]+"
+)
+"""A number with grouping, brackets, a currency or a remark; or a spreadsheet's error."""
 _QUOTED = re.compile(r'"[^"]*"')
 _COMMENT = re.compile(r'("[^"]*")|\s[#%].*')
 _R_ROW = re.compile(r'\s*"(?![+-]?\d+,\d+")[^"]*".*[^"\s]\s*')

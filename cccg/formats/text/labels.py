@@ -9,6 +9,7 @@ from cccg._jit import kernel
 from cccg._types import Array
 from cccg.formats.source import Source
 from cccg.formats.text.fields import (
+    DIRTY_NUMBER,
     NUMBER,
     has_a_row_of_values,
     heads_an_index,
@@ -24,6 +25,7 @@ _NO_VALUE = re.compile(r"|na|n/a|null|none|[de][+-]\d+", re.IGNORECASE)
 _LABEL_AND_DECIMAL = re.compile(r"\s*[^\W\d][^,]*\s[+-]?\d+,\d+([eE][+-]?\d+)?\s*")
 ASK_DECIMAL = 'pass decimal="," or decimal="." (--decimal on the command line)'
 DAMAGED_OR_TITLE = "a value is not a plain number; if this is a title, start it with #"
+_TOTAL, _TAIL = re.compile(rb'(?i)[\r\n] *"?(total|sum)\b[^\r\n]*\s*\Z'), 2**16
 _WORD = re.compile(r"[(\[`'<]*([^\W\d]|\ufffd)")
 
 
@@ -55,6 +57,19 @@ def _rows_of_data(lines: list[Line], separator: str) -> tuple[int, list[list[str
     return first, rows[first:]
 
 
+def _is_damaged_row(above: list[list[str]], model: list[str], is_next_to_data: bool) -> bool:
+    """Whether the last of these lines is a row like the model, which must not pass for a title."""
+    *earlier, fields = above
+    values = [fields[k] for k in _numbers_in(model) if k < len(fields)]
+    if len(_numbers_in(values)) > (len(fields) < len(model)):
+        return True
+    if not is_next_to_data or len(fields) != len(model):
+        return False
+    follows_header = any(len(line) == len(model) and all(line) for line in earlier)
+    is_missing = any(fields) and any(map(_NO_VALUE.fullmatch, values))
+    return any(map(DIRTY_NUMBER.fullmatch, values)) or (follows_header and is_missing)
+
+
 def find_labels(source: Source, decimal: str | None) -> Labels | None:
     """The columns that hold words in all of the first rows. One word among numbers is damage."""
     lines = [line for line in first_lines(source, _SAMPLE_LINES) if line.text.strip(' \t,;|"')]
@@ -77,14 +92,13 @@ def find_labels(source: Source, decimal: str | None) -> Labels | None:
         columns = sorted({0, *columns})
     if len(rows) < 2 or not columns:
         return None
-    # A damaged row of data must not pass for a title.
-    for line in lines[: first - has_index]:
-        fields = split_fields(line.text, separator)
-        in_place = len(set(_numbers_in(fields)) & set(_numbers_in(last)))
-        if in_place > (len(fields) < len(last)) or has_a_row_of_values(line.text):
+    titles = lines[: first - has_index]
+    above = [split_fields(line.text, separator) for line in titles]
+    for k, line in enumerate(titles):
+        if has_a_row_of_values(line.text) or _is_damaged_row(above[: k + 1], last, k == first - 1):
             raise source.error(line.offset, DAMAGED_OR_TITLE)
-        if _numbers_in(fields)[:1] == [0]:
-            return None
+    if any(_numbers_in(fields)[:1] == [0] for fields in above):
+        return None
     return Labels(separator, columns, lines[first].offset, header)
 
 
@@ -116,6 +130,9 @@ def _blank_labels(text: Array, p: int, separator: int, is_label: Array) -> int:
 
 
 def without_labels(source: Source, labels: Labels) -> Source:
+    tail = max(source.data.size - _TAIL, labels.start)
+    if total := _TOTAL.search(source.data[tail:].tobytes()):
+        raise source.error(tail + total.start() + 1, "a total is no value; remove this line")
     text, is_label = source.data.copy(), np.zeros(max(labels.columns) + 1, np.bool_)
     is_label[labels.columns] = True
     if (offset := _blank_labels(text, labels.start, ord(labels.separator), is_label)) >= 0:

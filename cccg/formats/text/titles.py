@@ -4,7 +4,7 @@ import re
 
 from cccg.errors import FormatError
 from cccg.formats.source import Source
-from cccg.formats.text.fields import has_a_row_of_values, heads_an_index
+from cccg.formats.text.fields import DIRTY_NUMBER, has_a_row_of_values, heads_an_index
 from cccg.formats.text.labels import DAMAGED_OR_TITLE
 from cccg.formats.text.sample import first_lines
 
@@ -31,6 +31,8 @@ def _looks_like_damaged_data(line: str, follows_words: bool) -> bool:
         return False
     if len(fields) > 1 and _FIELDS.search(line) and all(map(_NUMBER.fullmatch, fields[1:])):
         return True
+    if len(fields) == 1 and DIRTY_NUMBER.fullmatch(fields[0]):
+        return True
     last = line.split()[-1]
     ends_in_value = "." in last and bool(_NUMBER.fullmatch(last))
     return (follows_words and ends_in_value) or has_a_row_of_values(line)
@@ -43,9 +45,10 @@ def find_data(source: Source) -> tuple[int, str]:
         is_comment = text.lstrip().startswith(("#", "%"))
         starts_as_data = _STARTS_AS_DATA.match(text) and not _is_title(text)
         below = [] if is_comment else first_lines(source, 1, following)
-        # Below a header, a row that lacks its first value would look like another header.
-        may_be_header = text.count(",") != header.count(",") or "," not in text or not titles
-        if below and may_be_header and heads_an_index(text, below[0].text):
+        # Below a whole header, a row that lacks its first value would look like another.
+        is_below_header = titles > 0 and all(_header_fields(header)) and "," in text
+        is_below_header &= text.count(",") == header.count(",")
+        if below and not is_below_header and heads_an_index(text, below[0].text):
             return below[0].offset, text
         if starts_as_data:
             if complaint:
