@@ -63,6 +63,7 @@ def test_the_command_line_solves_them(matrix, load, exports_folder, tmp_path):
         (struct.pack("<5i8si", 24, 3, 3, 6, 2, b"KGG     ", 24), "binary Nastran OP4"),
         ("$ a comment\nDMIG,KAAX,0,6,1\nDMIG,KAAX,4,1,,4,1,2.5\n", "DMIG.*pyNastran"),
         ("** ELEMENT 1\n*USER ELEMENT, NODES=2\n1, 2\n*MATRIX,TYPE=STIFFNESS\n1.0\n", "element"),
+        (" (1.0e+00+2.0e+00j)  (0.0e+00-1.0e+00j)\n", "complex numbers"),
         (b"Octave-1-L\0\1\0\0\0K", "Octave's binary"),
         (b"\x89HDF\r\n\x1a\n\0", "HDF5, but not MATLAB"),
     ],

@@ -76,6 +76,10 @@ _TEXT = (
         rb"(?i)(.*[\r\n])?\*USER ELEMENT",
         "it has Abaqus's element matrices; export the assembled one, with *MATRIX GENERATE",
     ),
+    _refused(
+        rb"(?i)([^\r\n]*[\r\n]+)? ?[\"(]?[+-]?[\d.]{1,30}(e[+-]?\d+)?[+-][\d.]+(e[+-]?\d+)?[ij]\b",
+        "complex numbers such as 1+2j are not read from text; save it as .npy, .mat or .mtx",
+    ),
 )
 
 
