@@ -8,6 +8,7 @@ import tracemalloc
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import scipy.io
@@ -105,24 +106,30 @@ _WRITERS: dict[str, Callable[[Path, Sparse], object]] = {
 }
 
 
-def _cost(path: Path) -> tuple[float, int]:
-    read = partial(cccg.read_vector if path.stem == "b" else cccg.read_matrix, path, index_base=1)
-    seconds = race(read, rounds=4)[0]
+def _peak(read: Callable[[], object]) -> int:
     tracemalloc.start()
     read()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return seconds, peak
+    return peak
+
+
+def _growth(small: Path, large: Path) -> list[object]:
+    """The two sizes take turns, so that a busy spell of the machine meets both."""
+    reader: Any = cccg.read_vector if large.stem == "b" else cccg.read_matrix
+    reads = [partial(reader, path, index_base=1) for path in (small, large)]
+    seconds, peaks = race(*reads, rounds=5), [_peak(read) for read in reads]
+    return [large.name, seconds[1], peaks[1] / 1e6, seconds[1] / seconds[0], peaks[1] / peaks[0]]
 
 
 def reading(out: Path) -> str:
-    with tempfile.TemporaryDirectory() as name:
-        folder, costs = Path(name), {}
-        for entries in (10**6, 10**7):
+    with tempfile.TemporaryDirectory() as small, tempfile.TemporaryDirectory() as large:
+        folder = Path(large)
+        for place, entries in ((small, 10**6), (large, 10**7)):
             A = _random_matrix(entries)
             for file, write in _WRITERS.items():
-                write(folder / file, A)
-                costs[file, entries] = _cost(folder / file)
+                write(Path(place, file), A)
+        rows = [_growth(Path(small, file), folder / file) for file in _WRITERS]
         scipy.io.mmwrite(folder / "S.mtx", cccg.gallery.poisson((136,) * 3), symmetry="symmetric")
         versus = []
         for kind, path in (
@@ -133,10 +140,6 @@ def reading(out: Path) -> str:
                 partial(cccg.read_matrix, path), partial(scipy.io.mmread, path), rounds=7
             )
             versus.append([kind, ours, theirs, ours / theirs])
-    rows = []
-    for file in _WRITERS:
-        (small_time, small_peak), (seconds, peak) = costs[file, 10**6], costs[file, 10**7]
-        rows.append([file, seconds, peak / 1e6, seconds / small_time, peak / small_peak])
     return (
         show(
             "Ten million entries of Matrix Market",
