@@ -79,6 +79,7 @@ def test_one_column_with_commas_or_two_columns(saved):
         ("1.5 E-03\n2.5 E-03\n", "line 1: 'E-03' is not a number"),
         ("1,NA\n2.5,NA\n", "line 1: 'NA' is not a number"),
         ('"1,234.5"\n"2,345.5"\n', "line 1: commas group thousands"),
+        ("2 2\n1\n2\n3\n4\n", "line 1: ambiguous: the values may run by rows or by columns"),
         ("7\n1 2 3 4 5\n6\n", "line 1: the file is truncated: 7 entries"),
     ],
 )

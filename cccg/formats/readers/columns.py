@@ -32,13 +32,15 @@ _ASK = 'pass layout="{0}" (--rhs-layout {0} on the command line), or layout="col
 def _under_sizes(text: Delimited, lines: list[Line], sizes: list[int]) -> Array:
     """The lines below are of another width: the rows, or one vector wrapped."""
     values = read_table(text.source, lines[1].offset, 1, one_row_a_line=False).values
-    width = len(lines[1].words)
-    if len(sizes) == 1 and values.size != sizes[0] * width:
-        check_count(text.source, text.start, sizes[0], values.size)
+    n_rows, width = sizes[0], len(lines[1].words)
+    n_columns = sizes[1] if sizes[1:] else width if values.size == n_rows * width else 1
+    check_count(text.source, text.start, n_rows * n_columns, values.size)
+    if 1 in (n_rows, n_columns):
         return values
-    table = read_table(text.source, lines[1].offset, width).values
-    check_count(text.source, text.start, sizes[0] * (sizes[1:] or [width])[0], table.size)
-    return table.reshape(sizes[0], -1)
+    if n_columns != width:
+        problem = "ambiguous: the values may run by rows or by columns; put a row on each line"
+        raise text.source.error(text.start, problem)
+    return read_table(text.source, lines[1].offset, width).values
 
 
 def _first_line_is_no_value(lines: list[Line], table: Array, n: int | None) -> tuple[bool, str]:
