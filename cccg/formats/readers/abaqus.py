@@ -26,7 +26,7 @@ _UNKNOWNS = "_cccg_abaqus_unknowns"
 """The attribute in which a matrix keeps its sorted keys, for its loads."""
 _LEAST_LABEL, _LABEL_BITS = -(2**30), 31
 _STARRED: Any = re.compile(rb"\*[^\r\n]*")
-_SYMMETRY = re.compile(r"(un|non-?|a)?symmetric")
+_SYMMETRY = re.compile(r"\b(un|non-?|a)?symmetric")
 _PROMISE = re.compile(r"([0-9]{1,18}) by [0-9]+, *entries +([0-9]{1,18})")
 
 
