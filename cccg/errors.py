@@ -37,7 +37,7 @@ class MemoryLimitError(InputError, MemoryError):
 
 
 class FormatWarning(UserWarning):
-    """A file could be read in two ways, and the far likelier one was taken."""
+    """A file could be read in two ways, and the message says which was taken."""
 
 
 class ConvergenceWarning(UserWarning):
