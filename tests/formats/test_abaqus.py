@@ -20,6 +20,7 @@ CASES = {
     "unsymmetric": (abaqus(np.tril(SMALL), UNKNOWNS, "unsymmetric"), np.tril(SMALL)),
     "unsymmetric, no header": (abaqus(UNSYMMETRIC, UNKNOWNS), UNSYMMETRIC),
     "five lines": (abaqus(np.tril(SMALL[:3, :3]), UNKNOWNS), SMALL[:3, :3]),
+    "a keyword in a comment": ("** see *CLOAD\n" + abaqus(np.tril(SMALL), UNKNOWNS), SMALL),
     "by hand": ("*MATRIX INPUT, NAME=K\n1,1,1,1,4\n** spring\n2,1,1,1,-1\n", [[4, -1], [-1, 0]]),
 }
 

@@ -20,7 +20,7 @@ from cccg.formats.text.counted import check_count, check_last_value
 from cccg.formats.text.sample import first_lines, is_real, whole_numbers
 from cccg.formats.text.table import read_table
 
-_LOAD = re.compile(rb"(?<![^\s])\*CLOAD\b", re.IGNORECASE)
+_LOAD = re.compile(rb"(?<![^\r\n])[ \t]*\*CLOAD\b", re.IGNORECASE)
 _MATRIX = re.compile(rb"(?<![^\s])\*(MATRIX INPUT|\*\s*Assembled operator)", re.IGNORECASE)
 _UNKNOWNS = "_cccg_abaqus_unknowns"
 """The attribute in which a matrix keeps its sorted keys, for its loads."""
