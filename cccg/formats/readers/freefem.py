@@ -3,7 +3,7 @@
 import math
 
 from cccg.errors import FormatError
-from cccg.formats.entries import Content
+from cccg.formats.entries import Content, assemble
 from cccg.formats.request import Request
 from cccg.formats.source import Source
 from cccg.formats.text.counted import read_entries, read_values
@@ -27,10 +27,8 @@ def read_matrix(source: Source, request: Request) -> Content:
         rows, columns, half, count, base = *sizes, 1
     else:
         rows, columns, count, half, base = *sizes[:4], int(sizes[4] != 0)
-    symmetry = "symmetric" if half else "general"
-    content = read_entries(
-        source, header.offset, header.following, [rows, columns, count], base, symmetry
-    )
+    entries = read_entries(source, header.offset, header.following, [rows, columns, count], base)
+    content = assemble(*entries, (rows, columns), "symmetric" if half else "general")
     if half > 1 and content.data.dtype.kind == "c":
         problem = "ambiguous: this flag may mean Hermitian or symmetric; export both triangles"
         raise source.error(header.offset, problem)

@@ -83,7 +83,8 @@ def _range(record: _Record) -> tuple[float, float, int]:
 def _load(record: _Record, shape: tuple[int, ...]) -> Any:
     where = record.source, record.offset, record.body
     if "sparse" in record.kind:
-        return read_entries(*where, [*shape[:2], record.sizes.get("nnz", 0)], 1, "general").data
+        rows, columns, stored = read_entries(*where, [*shape[:2], record.sizes.get("nnz", 0)], 1)
+        return sp.coo_array((stored, (rows, columns)), shape=shape[:2])
     check_shape(shape[0], max(shape), record.source.data.size)
     if "diagonal" in record.kind:
         values = read_values(*where, min(shape))

@@ -3,7 +3,6 @@
 import re
 
 from cccg._types import Array
-from cccg.formats.entries import Content, assemble
 from cccg.formats.limits import check_shape
 from cccg.formats.source import Source
 from cccg.formats.text.sample import first_lines
@@ -49,12 +48,12 @@ def read_values(source: Source, header: int, start: int, count: int) -> Array:
 
 
 def read_entries(
-    source: Source, header: int, start: int, sizes: list[int], base: int, symmetry: str
-) -> Content:
-    """Lines of row, column and value. `sizes` are the shape and the count."""
+    source: Source, header: int, start: int, sizes: list[int], base: int
+) -> tuple[Array, Array, Array | None]:
+    """The rows, columns and values of lines that have one of each. `sizes` are shape and count."""
     rows, columns, count = sizes
     check_shape(rows, columns, min(count, source.data.size // 4))
     source, n_values = _without_brackets(source, start)
     indices, values = read_table(source, start, n_values, (rows, columns), base)
     check_count(source, header, count, len(values))
-    return assemble(indices[0], indices[1], as_numbers(values), (rows, columns), symmetry)
+    return indices[0], indices[1], as_numbers(values)
