@@ -13,7 +13,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path, PurePosixPath
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
@@ -62,6 +62,17 @@ class _View(io.RawIOBase):
         return piece.tobytes()
 
 
+class Line(NamedTuple):
+    text: str
+    offset: int
+    following: int
+    """The offset of the next line."""
+
+    @property
+    def words(self) -> list[str]:
+        return re.split("[#%]", self.text, maxsplit=1)[0].split()
+
+
 class Source:
     """The bytes of a file, as a read-only array that kernels can take."""
 
@@ -84,20 +95,21 @@ class Source:
     def stream(self) -> Any:
         return _View(self.data.data)
 
-    def lines(self, offset: int = 0) -> Iterator[tuple[str, int, int]]:
-        """Each line's text, and the offsets of it and of the next. Any code page will do."""
+    def lines(self, offset: int = 0) -> Iterator[Line]:
+        """Any code page will do."""
         while offset < self.data.size:
             line = _LINE.match(self.data, offset)
             stop = min(line.end(1), offset + _LONGEST_HEADER_LINE)
-            yield self.data[offset:stop].tobytes().decode("utf-8", "replace"), offset, line.end()
+            text = self.data[offset:stop].tobytes().decode("utf-8", "replace")
+            yield Line(text, offset, line.end())
             offset = line.end()
 
-    def filled_lines(self, offset: int = 0) -> Iterator[tuple[str, int, int]]:
+    def filled_lines(self, offset: int = 0) -> Iterator[Line]:
         """As `lines`, without the blank ones."""
         while line := next(self.lines(_BLANK_LINES.match(self.data, offset).end()), None):
-            if line[0].strip():
+            if line.text.strip():
                 yield line
-            offset = line[2]
+            offset = line.following
 
     def error(self, offset: int, problem: str) -> FormatError:
         """The error for a problem at this offset, with its line's number and text."""

@@ -9,10 +9,10 @@ from cccg.errors import FormatError
 from cccg.formats.entries import Content
 from cccg.formats.limits import check_dense, check_shape
 from cccg.formats.request import Request
+from cccg.formats.source import Line
 from cccg.formats.text.counted import check_count
 from cccg.formats.text.delimited import Delimited
 from cccg.formats.text.sample import (
-    Line,
     are_indices,
     counts_up,
     first_lines,

@@ -9,9 +9,9 @@ from cccg.errors import FormatError
 from cccg.formats.entries import Content, assemble
 from cccg.formats.limits import check_shape
 from cccg.formats.request import Request
-from cccg.formats.source import Source
+from cccg.formats.source import Line, Source
 from cccg.formats.text.fortran import Cards, Format, parse_format
-from cccg.formats.text.sample import Line, first_lines
+from cccg.formats.text.sample import first_lines
 
 _TYPE_LINE = re.compile(r"\s*([rcpiq][suhzr][ae])((?:\s+\d{1,18}){3,4})\s*", re.IGNORECASE)
 _SUPPLEMENT_LINE = re.compile(

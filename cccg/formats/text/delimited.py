@@ -107,7 +107,7 @@ def normalize(source: Source, decimal: str | None) -> Delimited:
     labels = find_labels(source, decimal)
     start, header = (labels.start, labels.header) if labels else find_data(source)
     mark, dropped = (labels.separator, labels.columns) if labels else ("", [])
-    line = next(source.lines(start))[0]
+    line = next(source.lines(start)).text
     has_index = heads_an_index(header, line)
     numbers = without_labels(source, labels) if labels else source
     body = _plain_body(numbers, start, header, decimal, mark)

@@ -7,7 +7,7 @@ import numpy as np
 
 from cccg._jit import kernel
 from cccg._types import Array
-from cccg.formats.source import Source
+from cccg.formats.source import Line, Source
 from cccg.formats.text.fields import (
     DIRTY_NUMBER,
     NUMBER,
@@ -16,7 +16,7 @@ from cccg.formats.text.fields import (
     separator_of,
     split_fields,
 )
-from cccg.formats.text.sample import Line, first_lines
+from cccg.formats.text.sample import first_lines
 from cccg.formats.text.table import is_line_end
 
 _SPACE, _QUOTE, _PERCENT, _HASH = b' "%#'

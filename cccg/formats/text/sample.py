@@ -2,13 +2,12 @@
 
 import itertools
 import re
-from typing import NamedTuple
 
 import numpy as np
 
 from cccg._check.sparse import MAX_ORDER
 from cccg._types import Array
-from cccg.formats.source import Source
+from cccg.formats.source import Line, Source
 
 _WHOLE = re.compile(r"-?[0-9]{1,18}")
 _REAL = re.compile(r"[+-]?(\d*\.\d+|\d+\.|\d+(?=[ed]))([ed][+-]?\d+)?", re.IGNORECASE)
@@ -16,23 +15,15 @@ _MOST_COMMENT_LINES = 1000
 _MOST_BYTES = 2**18
 
 
-class Line(NamedTuple):
-    text: str
-    offset: int
-    following: int
-
-    @property
-    def words(self) -> list[str]:
-        return re.split("[#%]", self.text, maxsplit=1)[0].split()
-
-
 def first_lines(source: Source, count: int, start: int = 0, comments: str = "#%") -> list[Line]:
     """Up to `count` that are neither blank nor comments. Of very long lines, only three."""
     lines: list[Line] = []
     for line in itertools.islice(source.filled_lines(start), count + _MOST_COMMENT_LINES):
-        if line[0].lstrip()[0] not in comments:
-            lines.append(Line(*line))
-        if len(lines) == count or (len(lines) > 2 and line[2] - lines[0].offset > _MOST_BYTES):
+        if line.text.lstrip()[0] not in comments:
+            lines.append(line)
+        if len(lines) == count or (
+            len(lines) > 2 and line.following - lines[0].offset > _MOST_BYTES
+        ):
             break
     return lines
 

@@ -141,7 +141,7 @@ def _parse_rows(
 def _cut_at_lines(source: Source, start: int, pieces: int) -> list[int]:
     size = source.data.size
     inner = (start + (size - start) * k // pieces for k in range(1, pieces))
-    return [start, *(next(source.lines(offset))[2] for offset in inner), size]
+    return [start, *(next(source.lines(offset)).following for offset in inner), size]
 
 
 def _complaint(

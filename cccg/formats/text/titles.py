@@ -73,7 +73,7 @@ def _header_fields(header: str) -> list[str]:
 
 def _is_column_header(header: str, source: Source, start: int) -> bool:
     """Whether it has as many separators as the first line of data: a title with a comma has not."""
-    first_line = next(source.lines(start))[0]
+    first_line = next(source.lines(start)).text
     return any(header.count(mark) == first_line.count(mark) > 0 for mark in ",;\t")
 
 
