@@ -8,6 +8,7 @@ from cccg._types import Array
 from cccg.errors import FormatError
 from cccg.formats.entries import Content
 from cccg.formats.limits import check_dense, check_shape
+from cccg.formats.readers.triplets import ASK_BASE
 from cccg.formats.request import Request
 from cccg.formats.source import Line
 from cccg.formats.text.counted import check_count
@@ -79,7 +80,7 @@ def _by_index(table: Array, request: Request) -> Array:
     if base is None:
         raise FormatError(
             "ambiguous: it lists index and value, and the indices fit both 0-based and 1-based "
-            "counting; pass index_base=0 or index_base=1 (--index-base on the command line)"
+            f"counting; {ASK_BASE}"
         )
     places = index.astype(np.int64) - base
     n = int(places.max()) + 1 if n is None else n

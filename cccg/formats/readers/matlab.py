@@ -30,7 +30,7 @@ _LOGICAL, _COMPLEX = 0x200, 0x800
 _Element = tuple[int, memoryview]
 
 
-def _damaged(what: str) -> FormatError:
+def damaged(what: object) -> FormatError:
     return FormatError(f"the MATLAB file is damaged or truncated: {what}")
 
 
@@ -40,13 +40,13 @@ def _elements(data: memoryview, order: str) -> list[_Element]:
     while offset + 8 <= len(data):
         kind, size = struct.unpack_from(f"{order}II", data, offset)
         if kind == 0:
-            raise _damaged("an element has no type")
+            raise damaged("an element has no type")
         start, offset = offset + 8, offset + 8 + size + (0 if kind == _COMPRESSED else -size % 8)
         if kind >> 16:
             kind, size, start = kind & 0xFFFF, kind >> 16, start - 4
             offset = start + 4
         if start + size > min(len(data), offset):
-            raise _damaged("an element runs past its end")
+            raise damaged("an element runs past its end")
         found.append((kind, data[start : start + size]))
     return found
 
@@ -55,7 +55,7 @@ def _numbers(element: _Element, order: str, kinds: str = "iuf") -> Array:
     code, content = element
     dtype = np.dtype(order + _NUMBERS.get(code, "?"))
     if dtype.kind not in kinds or len(content) % dtype.itemsize:
-        raise _damaged("an element has an unknown type, or the wrong one")
+        raise damaged("an element has an unknown type, or the wrong one")
     return np.frombuffer(content, dtype)
 
 
@@ -63,7 +63,7 @@ def _values(parts: list[_Element], flags: int, count: int, order: str) -> Array:
     """The first `count` of the real part, with the imaginary part if there is one."""
     halves = [_numbers(part, order)[:count] for part in parts]
     if len(halves) != 1 + bool(flags & _COMPLEX) or any(half.size < count for half in halves):
-        raise _damaged("an array lacks its values")
+        raise damaged("an array lacks its values")
     if len(halves) == 1:
         return halves[0].astype(halves[0].dtype.newbyteorder("="), copy=False)
     values = np.empty(count, np.complex128)
@@ -73,11 +73,11 @@ def _values(parts: list[_Element], flags: int, count: int, order: str) -> Array:
 
 def _sparse(parts: list[_Element], flags: int, shape: list[int], order: str) -> Sparse:
     if len(parts) < 3 or len(shape) != 2:
-        raise _damaged("a sparse array lacks its values")
+        raise damaged("a sparse array lacks its values")
     rows, ptr = (_numbers(part, order, "iu") for part in parts[:2])
     check_shape(shape[0], shape[1], rows.size)
     if ptr.size != shape[1] + 1 or ptr[0] != 0 or not 0 <= ptr[-1] <= rows.size:
-        raise _damaged("the column pointers do not fit the array")
+        raise damaged("the column pointers do not fit the array")
     count = int(ptr[-1])
     stored = parts[2:]
     if flags & _LOGICAL and len(stored[0][1]) in (count, rows.size):
@@ -92,10 +92,10 @@ def _text(content: Any) -> str:
 
 def _fields(parts: list[_Element], order: str) -> dict[str, Any]:
     if len(parts) < 2 or _numbers(parts[0], order, "iu").size != 1:
-        raise _damaged("a struct has no field names")
+        raise damaged("a struct has no field names")
     width, names, values = int(_numbers(parts[0], order)[0]), parts[1][1], parts[2:]
     if width * len(values) != len(names):
-        raise _damaged("a struct's names do not fit its fields")
+        raise damaged("a struct's names do not fit its fields")
     fields = {
         _text(names[k * width : (k + 1) * width]): _array(value, order, with_structs=False)[1]
         for k, value in enumerate(values)
@@ -106,21 +106,21 @@ def _fields(parts: list[_Element], order: str) -> dict[str, Any]:
 def _array(element: _Element, order: str, with_structs: bool) -> tuple[str, Any]:
     """An array's name and value. The value is None for text, cells, objects and the like."""
     if element[0] != _MATRIX:
-        raise _damaged("a variable has an unknown type")
+        raise damaged("a variable has an unknown type")
     parts = _elements(element[1], order)
     if not parts:
         return "", None
     if len(parts) < 3 or len(parts[0][1]) != 8:
-        raise _damaged("an array has no proper header")
+        raise damaged("an array has no proper header")
     flags = struct.unpack_from(f"{order}I", parts[0][1])[0]
     kind = flags & 0xFF
     if not 0 < kind <= _LAST_CLASS:
-        raise _damaged("an array has an unknown class")
+        raise damaged("an array has an unknown class")
     if not (_SPARSE <= kind <= _LAST_NUMERIC or (kind == _STRUCT and with_structs)):
         return "", None
     shape, name, rest = _numbers(parts[1], order, "iu")[:33].tolist(), _text(parts[2][1]), parts[3:]
     if not 2 <= len(shape) <= 32 or not 0 <= min(shape) <= max(shape) < 2**31:
-        raise _damaged(f"an array claims the shape {tuple(shape)}")
+        raise damaged(f"an array claims the shape {tuple(shape)}")
     if kind == _SPARSE:
         return name, _sparse(rest, flags, shape, order)
     count = math.prod(shape)
@@ -128,7 +128,7 @@ def _array(element: _Element, order: str, with_structs: bool) -> tuple[str, Any]
         return name, _fields(rest, order) if count == 1 else None
     values = _values(rest, flags, count, order)
     if _numbers(rest[0], order).size != count:
-        raise _damaged(f"an array has more values than its shape {tuple(shape)}")
+        raise damaged(f"an array has more values than its shape {tuple(shape)}")
     return name, values.reshape(shape if count else (0, 0), order="F")
 
 
@@ -142,13 +142,13 @@ def _unpacked(source: Source, order: str) -> Iterator[_Element]:
         try:
             unpacked = stream.decompress(content, source.limit - expanded + 1)
         except zlib.error as error:
-            raise _damaged(str(error)) from None
+            raise damaged(str(error)) from None
         expanded += len(unpacked)
         check_expansion(expanded, source.limit)
         # Some writers never finish the stream. The element's own size shows whether it is whole.
         elements = _elements(memoryview(unpacked), order)
         if not stream.eof and not elements:
-            raise _damaged("a compressed variable ends early")
+            raise damaged("a compressed variable ends early")
         yield from elements
 
 

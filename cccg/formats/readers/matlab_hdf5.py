@@ -21,16 +21,13 @@ from cccg._types import Array
 from cccg.errors import FormatError
 from cccg.formats.entries import Content
 from cccg.formats.limits import check_expansion, check_shape
+from cccg.formats.readers.matlab import damaged
 from cccg.formats.request import Request
 from cccg.formats.source import Source
 from cccg.formats.variables import Variable, choose
 
 OPENING = rb"MATLAB 7\.3|.{124}(\x00\x02IM|\x02\x00MI)"
 _WORKER = Path(__file__).with_name("matlab_hdf5_worker.py")
-
-
-def _damaged(what: object) -> FormatError:
-    return FormatError(f"the MATLAB file is damaged or truncated: {what}")
 
 
 def _ask(worker: Any, question: Any, payload: Any = b"") -> Any:
@@ -40,7 +37,7 @@ def _ask(worker: Any, question: Any, payload: Any = b"") -> Any:
         worker.stdin.flush()
     line = worker.stdout.readline()
     if not line.endswith(b"\n"):
-        raise _damaged("the HDF5 library crashed on it, or did not finish")
+        raise damaged("the HDF5 library crashed on it, or did not finish")
     answer = json.loads(line)
     if "error" in answer:
         raise FormatError(f"the MATLAB file cannot be read: {answer['error']}")
@@ -51,7 +48,7 @@ def _fetch(worker: Any, dataset: str) -> Array:
     described = _ask(worker, dataset)
     array = np.empty(described["shape"], described["dtype"])
     if worker.stdout.readinto(array.reshape(-1).view(np.uint8)) != array.nbytes:
-        raise _damaged("the HDF5 library crashed on it")
+        raise damaged("the HDF5 library crashed on it")
     return array
 
 
@@ -64,12 +61,12 @@ def _load(worker: Any, limit: int, listed: dict[str, Any]) -> Any:
     ptr, rows, values = (parts.get(name, np.empty(0, int)).ravel() for name in ("jc", "ir", "data"))
     check_shape(listed["shape"][0], listed["shape"][1], values.size)
     if {ptr.dtype.kind, rows.dtype.kind} - set("iu") or not 0 <= ptr[-1] <= values.size:
-        raise _damaged("the column pointers do not fit the array")
+        raise damaged("the column pointers do not fit the array")
     try:
         stored = values[: ptr[-1]], rows[: ptr[-1]].astype(np.int64), ptr.astype(np.int64)
         return sp.csc_array(stored, shape=tuple(listed["shape"]))
     except ValueError as error:
-        raise _damaged(error) from None
+        raise damaged(error) from None
 
 
 def read(source: Source, request: Request) -> Content:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from cccg._check.sparse import to_scipy
 from cccg._types import Array
 from cccg.errors import FormatError
 from cccg.formats.entries import Content
@@ -90,8 +91,7 @@ def _array(found: _Object, values: Array) -> Any:
         raise _damaged("the lengths of the rows do not add up to the count of entries")
     if values.size and not 0 <= columns.min() <= columns.max() < found.shape[1]:
         raise _damaged("a column index is out of range")
-    index = np.int32 if values.size < 2**31 else np.int64
-    return sp.csr_array((values, columns.astype(index), ptr.astype(index)), shape=found.shape)
+    return to_scipy(ptr, columns.astype(np.int32), values, found.shape)
 
 
 def _is_noise(singles: Array) -> Array:

@@ -8,12 +8,12 @@ from cccg.errors import FormatError
 from cccg.formats.entries import Content, assemble
 from cccg.formats.request import Request
 from cccg.formats.text.delimited import Delimited
-from cccg.formats.text.sample import are_indices
+from cccg.formats.text.sample import are_indices, first_lines, whole_numbers
 from cccg.formats.text.table import as_numbers, read_table
 
 _ROW_NAMES = {"i", "r", "row", "rows", "row_index", "row index", "irow"}
 _COLUMN_NAMES = {"j", "c", "col", "cols", "column", "columns", "col_index", "column index", "jcol"}
-_ASK = "pass index_base=0 or index_base=1 (--index-base on the command line)"
+ASK_BASE = "pass index_base=0 or index_base=1 (--index-base on the command line)"
 
 
 def is_named(text: Delimited) -> bool:
@@ -34,21 +34,13 @@ def _by_header(text: Delimited, start: int, width: int) -> tuple[Array, Array, l
     return table[:, where].T.astype(np.int32), np.delete(table, where, axis=1), names
 
 
-def _size_line(text: Delimited) -> tuple[list[int], int]:
-    """The first line's whole numbers, and the offset of the next line."""
-    line, _, following = next(text.source.lines(text.start))
-    fields = line.split()
-    whole = all(field.isascii() and field.isdigit() and len(field) < 19 for field in fields)
-    return [int(field) for field in fields] if whole else [], following
-
-
 def _read_entries(text: Delimited) -> tuple[Array, Array, list[int]]:
     """The indices as they stand, the values, and the shape if a first line gives it."""
-    sizes, second_line = _size_line(text)
-    later = (len(line[0].split()) for line in text.source.lines(second_line) if line[0].strip())
+    first, *below = first_lines(text.source, 2, text.start)
+    sizes = whole_numbers(first.words) if all(map(str.isdigit, first.words)) else []
     width, start, shape = text.n_columns, text.start, []
-    if len(sizes) in (2, 3) and (usual := next(later, width)) != width:
-        width, start, shape = usual, second_line, sizes[:2]
+    if len(sizes) in (2, 3) and below and len(below[0].words) != width:
+        width, start, shape = len(below[0].words), first.following, sizes[:2]
     names = text.names
     if not 2 <= width <= 4 + text.has_index:
         raise text.source.error(start, f"row, column and value were expected, not {width} numbers")
@@ -95,18 +87,18 @@ def _index_base(indices: Array, shape: list[int]) -> tuple[int, str]:
     if shape and (indices.max(axis=1) == shape).any():
         return 1, ""
     if shape or indices.min() > 1:
-        raise FormatError(f"ambiguous: the indices fit both 0-based and 1-based counting; {_ASK}")
+        raise FormatError(
+            f"ambiguous: the indices fit both 0-based and 1-based counting; {ASK_BASE}"
+        )
     return 1, (
         "the indices were taken as 1-based, since as 0-based they would leave the first row and "
-        f"column empty; to be sure, {_ASK}"
+        f"column empty; to be sure, {ASK_BASE}"
     )
 
 
 def read(text: Delimited, request: Request) -> Content:
     index_base = request.index_base
     indices, values, shape = _read_entries(text)
-    if not len(values):
-        raise FormatError("it holds no entries")
     base, doubt = _index_base(indices, shape) if index_base is None else (index_base, "")
     if indices.min() < base:
         raise FormatError("the index 0 is out of range for index_base=1")
