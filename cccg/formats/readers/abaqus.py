@@ -30,23 +30,26 @@ _SYMMETRY = re.compile(r"\b(un|non-?|a)?symmetric")
 _PROMISE = re.compile(r"([0-9]{1,18}) by [0-9]+, *entries +([0-9]{1,18})")
 
 
-def _first_rows(source: Source) -> list[list[str]]:
-    lines = first_lines(source, 6, comments="*#%")
-    return [line.text.replace(",", " ").split() for line in lines]
+def _first_lines(source: Source) -> list[str]:
+    return [line.text for line in first_lines(source, 6, comments="*#%")]
+
+
+def _fields(line: str) -> list[str]:
+    return line.replace(",", " ").split()
 
 
 def recognizes_load(source: Source, request: Request) -> bool:
     """With equation numbers in place of nodes and dofs, it is a plain list of index and value."""
     is_load = _LOAD.search(source.head()) is not None
-    return is_load and [len(words) for words in _first_rows(source)[:1]] != [2]
+    return is_load and [len(_fields(line)) for line in _first_lines(source)[:1]] != [2]
 
 
 def recognizes_matrix(source: Source, request: Request) -> bool:
-    rows = _first_rows(source)
-    if request.vector or not rows:
+    if request.vector or not (lines := _first_lines(source)):
         return False
+    rows = [_fields(line) for line in lines]
     if _MATRIX.search(source.head()):
-        return len(rows[0]) != 3 or "," in first_lines(source, 1, comments="*#%")[0].text
+        return len(rows[0]) != 3 or "," in lines[0]
     # With no header, five columns may be a dense matrix.
     labels = [whole_numbers(words[:4]) * (len(words) == 5) for words in rows[:5]]
     if not all(label and min(label[1::2]) > 0 for label in labels):
@@ -77,6 +80,7 @@ def _read_labelled(source: Source, start: int, n_pairs: int) -> tuple[Array, Arr
 
 
 def _distinct(keys: Array) -> Array:
+    """NumPy 2.4's `unique` takes ten times as long on such keys."""
     ordered = np.sort(keys, axis=None)
     return ordered[np.append(True, ordered[1:] != ordered[:-1])]
 

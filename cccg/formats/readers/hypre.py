@@ -63,7 +63,7 @@ def _paths(path: Path) -> list[Path]:
 
 
 def _read_part(source: Source, name: str, n_indices: int) -> _Part:
-    lines = first_lines(source, 2)
+    lines = first_lines(source, 1)
     ranges = whole_numbers(lines[0].words) if lines else []
     if len(ranges) != 2 * n_indices or not -1 <= min(ranges) <= max(ranges) < MAX_ORDER:
         raise source.error(0, f"a part must open with its {2 * n_indices} first and last indices")

@@ -12,7 +12,7 @@ from cccg.errors import FormatError
 from cccg.formats.entries import Content
 from cccg.formats.readers import columns, dense, triplets
 from cccg.formats.request import Request
-from cccg.formats.source import Source
+from cccg.formats.source import Line, Source
 from cccg.formats.text.delimited import Delimited, normalize
 from cccg.formats.text.sample import are_indices, counts_up, first_lines, is_real, whole_numbers
 from cccg.formats.text.table import read_table
@@ -42,13 +42,14 @@ def _has_whole_diagonal(indices: Array) -> bool:
     return counts_up(diagonal) and diagonal[-1] == indices.max() and diagonal[0] == indices.min()
 
 
-def _square_or_triplets(text: Delimited, square: Array, request: Request) -> Content:
-    lines = first_lines(text.source, _WIDEST_TRIPLET + 1, text.start)
+def _square_or_triplets(
+    text: Delimited, lines: list[Line], square: Array, request: Request
+) -> Content:
     width = len(lines[-1].words)
     entries = [line for line in lines if len(line.words) == width]
     is_written_so = all(whole_numbers(e.words[:2]) and is_real(e.words[-1]) for e in entries)
     is_labelled = text.had_labels and (len(square) == 2 or (text.names and not is_written_so))
-    if text.has_index or is_labelled or width > _WIDEST_TRIPLET:
+    if text.has_index or is_labelled:
         return Content(square)
     indices = read_table(text.source, entries[0].offset, width).values[:, :2]
     if not are_indices(indices):
@@ -82,4 +83,4 @@ def read(source: Source, request: Request) -> Content:
     square = _small_square(text, len(lines)) if request.index_base is None else None
     if square is None:
         return _triplets(text, request, "a dense matrix")
-    return _square_or_triplets(text, square, request)
+    return _square_or_triplets(text, lines, square, request)

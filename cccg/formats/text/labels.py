@@ -48,13 +48,13 @@ def _is_text(column: tuple[str, ...]) -> bool:
     return 2 * len(words) > len(given) and not any(map(NUMBER.fullmatch, given))
 
 
-def _rows_of_data(lines: list[Line], separator: str) -> tuple[int, list[list[str]]]:
-    """The first line that has numbers where the last has them, and the fields from there on."""
-    rows = [split_fields(line.text, separator) for line in lines]
-    first = next(k for k, row in enumerate(rows) if _numbers_in(row) == _numbers_in(rows[-1]))
+def _first_row(lines: list[Line], fields: list[list[str]]) -> int:
+    """The first line that has numbers where the last has them, and is no header."""
+    places = _numbers_in(fields[-1])
+    first = next(k for k, row in enumerate(fields) if _numbers_in(row) == places)
     if first + 1 < len(lines) and heads_an_index(lines[first].text, lines[first + 1].text):
-        first += 1
-    return first, rows[first:]
+        return first + 1
+    return first
 
 
 def _is_damaged_row(above: list[list[str]], model: list[str], is_next_to_data: bool) -> bool:
@@ -83,8 +83,9 @@ def find_labels(source: Source, decimal: str | None) -> Labels | None:
     last = split_fields(lines[-1].text, separator)
     if not 0 < len(_numbers_in(last)) < len(last):
         return None
-    first, rows = _rows_of_data(lines, separator)
-    header = lines[first - 1].text if first else ""
+    fields = [split_fields(line.text, separator) for line in lines]
+    first = _first_row(lines, fields)
+    header, rows = lines[first - 1].text if first else "", fields[first:]
     has_index = heads_an_index(header, lines[first].text)
     padded = (row + [""] * (len(last) - len(row)) for row in rows)
     columns = [k for k, column in enumerate(zip(*padded, strict=False)) if _is_text(column)]
@@ -92,12 +93,11 @@ def find_labels(source: Source, decimal: str | None) -> Labels | None:
         columns = sorted({0, *columns})
     if len(rows) < 2 or not columns:
         return None
-    titles = lines[: first - has_index]
-    above = [split_fields(line.text, separator) for line in titles]
+    titles, above = lines[: first - has_index], fields[: first - has_index]
     for k, line in enumerate(titles):
         if has_a_row_of_values(line.text) or _is_damaged_row(above[: k + 1], last, k == first - 1):
             raise source.error(line.offset, DAMAGED_OR_TITLE)
-    if any(_numbers_in(fields)[:1] == [0] for fields in above):
+    if any(_numbers_in(title)[:1] == [0] for title in above):
         return None
     return Labels(separator, columns, lines[first].offset, header)
 

@@ -27,8 +27,6 @@ def _is_title(line: str) -> bool:
 def _looks_like_damaged_data(line: str, follows_words: bool) -> bool:
     """Such a line must not pass for a header, or a value would be lost without a word."""
     fields = _header_fields(line)
-    if line.lstrip().startswith(("#", "%")):
-        return False
     if len(fields) > 1 and _FIELDS.search(line) and all(map(_NUMBER.fullmatch, fields[1:])):
         return True
     if len(fields) == 1 and DIRTY_NUMBER.fullmatch(fields[0]):
@@ -38,19 +36,21 @@ def _looks_like_damaged_data(line: str, follows_words: bool) -> bool:
     return (follows_words and ends_in_value) or has_a_row_of_values(line)
 
 
+def _continues_a_table(header: str, line: str) -> bool:
+    """Below a whole header, a row that lacks its first value would look like another header."""
+    return line.count(",") == header.count(",") > 0 and all(_header_fields(header))
+
+
 def find_data(source: Source) -> tuple[int, str]:
     """The offset of the first line of numbers, and the last line of words before it."""
     header, titles, complaint = "", 0, None
     for text, offset, following in source.filled_lines():
         is_comment = text.lstrip().startswith(("#", "%"))
-        starts_as_data = _STARTS_AS_DATA.match(text) and not _is_title(text)
-        below = [] if is_comment else first_lines(source, 1, following)
-        # Below a whole header, a row that lacks its first value would look like another.
-        is_below_header = titles > 0 and all(_header_fields(header)) and "," in text
-        is_below_header &= text.count(",") == header.count(",")
-        if below and not is_below_header and heads_an_index(text, below[0].text):
-            return below[0].offset, text
-        if starts_as_data:
+        if not is_comment and not (titles and _continues_a_table(header, text)):
+            below = first_lines(source, 1, following)
+            if below and heads_an_index(text, below[0].text):
+                return below[0].offset, text
+        if _STARTS_AS_DATA.match(text) and not _is_title(text):
             if complaint:
                 raise source.error(*complaint)
             return offset, header
@@ -58,7 +58,7 @@ def find_data(source: Source) -> tuple[int, str]:
             complaint = offset, "a field is empty"
         elif text.strip(" \t,;|\"'"):
             header, titles, complaint = text, titles + (not is_comment), None
-            if _looks_like_damaged_data(text, titles > 1):
+            if not is_comment and _looks_like_damaged_data(text, titles > 1):
                 complaint = offset, DAMAGED_OR_TITLE
         if titles > _MOST_TITLE_LINES:
             break
