@@ -1,13 +1,11 @@
 """Refusing work that would not fit, before it is allocated."""
 
-import contextlib
 import sys
-from pathlib import Path
 
+from cccg._cgroups import memory_left
 from cccg.errors import MemoryLimitError
 
 _ALWAYS_FITS = 64 * 2**20
-_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def format_bytes(count: float) -> str:
@@ -19,21 +17,17 @@ def format_bytes(count: float) -> str:
 
 
 def available_memory() -> int:
-    """Bytes this process can still get: free memory, within any container or ulimit -v."""
+    """Bytes this process can still get: free memory, within any control group or ulimit -v."""
     import psutil
 
-    used = psutil.Process().memory_info()
-    room = [psutil.virtual_memory().available]
-    for path in _CGROUP_LIMITS:
-        with contextlib.suppress(OSError, ValueError):
-            room.append(int(Path(path).read_text()) - used.rss)
+    room = [psutil.virtual_memory().available, memory_left()]
     if sys.platform != "win32":
         import resource
 
         limit = resource.getrlimit(resource.RLIMIT_AS)[0]
         if limit != resource.RLIM_INFINITY:
-            room.append(limit - used.vms)
-    return max(min(room), 0)
+            room.append(limit - psutil.Process().memory_info().vms)
+    return int(max(min(room), 0))
 
 
 def fits(needed: float, limit: int | None = None) -> bool:

@@ -1,11 +1,10 @@
 """How many cores a process may use, and how many of those are free just now."""
 
-import contextlib
-import functools
 import math
 import os
 import time
-from pathlib import Path
+
+from cccg._cgroups import cpu_quota
 
 _MOST_DEFAULT_THREADS = 4
 _WINDING_DOWN = 1e-3
@@ -16,37 +15,18 @@ over, since some systems count a thread's time in ticks of 16 ms."""
 _PAUSE_PER_DEBT, _LONGEST_PAUSE = 20, 0.5
 
 
-def _quota_of(group: Path) -> float:
-    """In cores, from the files of either version of Linux's control groups."""
-    for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
-        with contextlib.suppress(OSError, ValueError):
-            quota, period = map(int, " ".join((group / name).read_text() for name in names).split())
-            return quota / period if min(quota, period) > 0 else math.inf
-    return math.inf
-
-
-@functools.cache
-def cpu_quota(root: Path = Path("/")) -> float:
-    """The cores' worth of time that a container allows: the least of its group and those above."""
-    quotas = [math.inf]
-    with contextlib.suppress(OSError, ValueError):
-        for line in (root / "proc/self/cgroup").read_text().splitlines():
-            _, controllers, path = line.split(":", 2)
-            if not controllers or "cpu" in controllers.split(","):
-                mount, own = root / "sys/fs/cgroup" / controllers, Path(path.lstrip("/"))
-                quotas += [_quota_of(mount / group) for group in (own, *own.parents)]
-    return min(quotas)
-
-
 def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Those that this process may run on, and that its quota of time can keep busy."""
+    pinned = hasattr(os, "sched_getaffinity")
+    cores = len(os.sched_getaffinity(0)) if pinned else os.cpu_count() or 1
+    return max(1, int(min(cores, cpu_quota())))
 
 
 def default_threads() -> int:
-    """The usable cores: at most four or else OMP_NUM_THREADS, and within any quota."""
-    asked = os.environ.get("OMP_NUM_THREADS", "")
-    limit = int(asked) if asked.isdigit() and int(asked) > 0 else _MOST_DEFAULT_THREADS
-    return max(1, int(min(available_cores(), limit, cpu_quota())))
+    """The available cores: at most four, or else OMP_NUM_THREADS."""
+    outermost = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+    asked = int(outermost) if outermost.isdecimal() else 0
+    return min(available_cores(), asked or _MOST_DEFAULT_THREADS)
 
 
 def _idle_cores() -> float:

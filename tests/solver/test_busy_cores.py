@@ -76,36 +76,3 @@ def test_a_team_reports_a_member_that_had_no_core(monkeypatch):
     monkeypatch.setattr(cores.crowding, "record", lambda seconds, waited: waits.append(waited))
     run_team(2, lambda team: time.sleep(0.05 * team.rank))
     assert waits[0] > 0.03
-
-
-V1 = "sys/fs/cgroup/cpu,cpuacct/cpu.cfs_"
-
-
-@pytest.mark.parametrize(
-    ("groups", "files", "quota"),
-    [
-        ("0::/", {"sys/fs/cgroup/cpu.max": "150000 100000\n"}, 1.5),
-        ("0::/", {"sys/fs/cgroup/cpu.max": "max 100000\n"}, math.inf),
-        (
-            "0::/pods/one",
-            {"sys/fs/cgroup/pods/cpu.max": "2 1", "sys/fs/cgroup/pods/one/cpu.max": "3 1"},
-            2,
-        ),
-        ("3:cpu,cpuacct:/unseen", {V1 + "quota_us": "50\n", V1 + "period_us": "100\n"}, 0.5),
-        ("3:cpu,cpuacct:/", {V1 + "quota_us": "-1\n", V1 + "period_us": "100\n"}, math.inf),
-        ("nonsense", {}, math.inf),
-    ],
-)
-def test_the_quota_of_a_container(groups, files, quota, tmp_path):
-    for name, text in (files | {"proc/self/cgroup": groups}).items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(text)
-    assert cores.cpu_quota(tmp_path) == quota
-
-
-@pytest.mark.parametrize(("quota", "threads"), [(0.5, 1), (1.9, 1), (2, 2), (math.inf, 4)])
-def test_the_default_threads_stay_within_the_quota(quota, threads, monkeypatch):
-    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
-    monkeypatch.setattr(cores, "available_cores", lambda: 64)
-    monkeypatch.setattr(cores, "cpu_quota", lambda: quota)
-    assert cores.default_threads() == threads
