@@ -102,6 +102,16 @@ def test_variants_from_different_processes_have_their_own_symbols(tmp_path):
     assert four != sixteen
 
 
+def test_kernels_are_compiled_even_where_the_user_turns_numba_off(tmp_path):
+    code = """
+        import numba, numpy, cccg
+        r = cccg.solve(cccg.gallery.poisson((9, 9)), numpy.ones(81), eta=1, ordering="amd")
+        print(r.converged, type(numba.njit(lambda: 0)).__name__)
+    """
+    printed = run_python(code, NUMBA_DISABLE_JIT="1", NUMBA_CACHE_DIR=str(tmp_path))
+    assert printed.split() == ["True", "function"]
+
+
 def test_rounding_does_not_depend_on_which_kernel_was_compiled_first(tmp_path):
     code = """
         import numpy

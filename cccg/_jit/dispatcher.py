@@ -5,6 +5,8 @@ import threading
 import time
 from typing import Any
 
+from numba.core import config
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
 from cccg._jit.cache import KernelCache
@@ -24,6 +26,19 @@ class Kernel(CPUDispatcher):
     def __init__(self, function: Any, options: dict[str, Any]) -> None:
         super().__init__(function, {}, options | {"nogil": True}, pipeline_class=Pipeline)
         self._cache = KernelCache(function)
+
+    @global_compiler_lock
+    def compile(self, signature: Any) -> Any:
+        """Even under NUMBA_DISABLE_JIT, since lanes and barriers have no form in Python.
+
+        That setting would leave numba's own helpers uncompiled, so it is lifted meanwhile.
+        """
+        config.reload_config()
+        disabled, config.DISABLE_JIT = config.DISABLE_JIT, 0
+        try:
+            return super().compile(signature)
+        finally:
+            config.DISABLE_JIT = disabled
 
     def _compile_for_args(self, *arguments: Any) -> Any:
         began, compiled, collecting = time.perf_counter(), self._cache.compiled, gc.isenabled()
