@@ -102,6 +102,31 @@ def test_variants_from_different_processes_have_their_own_symbols(tmp_path):
     assert four != sixteen
 
 
+def test_each_abi_of_python_has_its_own_kernels(tmp_path):
+    code = """
+        import importlib.machinery, numpy
+        from tests.test_jit import _read_twice
+        importlib.machinery.EXTENSION_SUFFIXES[0] = ".cpython-{}-x86_64-linux-gnu.so"
+        _read_twice(numpy.ones(3), 0, 1)
+        print(len(_read_twice.stats.cache_misses))
+    """
+    runs = (code.format(abi) for abi in ("313", "313t", "313"))
+    assert [int(run_python(run, NUMBA_CACHE_DIR=str(tmp_path))) for run in runs] == [1, 1, 0]
+
+
+def test_our_fast_math_stays_out_of_the_user_s_functions(tmp_path):
+    code = """
+        import numba, numpy
+        from tests.test_jit import _fast_products
+        _fast_products(numpy.ones(2, complex), numpy.empty(1, complex))
+        product = numba.njit(lambda z, w: z * w, error_model="numpy")
+        product(1j, 1j)
+        print(*product.inspect_llvm().values())
+    """
+    words = set(run_python(code, NUMBA_CACHE_DIR=str(tmp_path)).split())
+    assert words & {"fmul", "reassoc", "contract", "nsz"} == {"fmul"}
+
+
 def test_kernels_are_compiled_even_where_the_user_turns_numba_off(tmp_path):
     code = """
         import numba, numpy, cccg

@@ -11,7 +11,7 @@ import hashlib
 import os
 import pickle
 import re
-import sys
+from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 from typing import Any
 
@@ -78,7 +78,8 @@ class KernelCache(NullCache):
         self._stamp = source_stamp(function.__module__)
 
     def _file_name(self, arguments: Any, context: Any) -> str:
-        machine = context.codegen().magic_tuple(), sys.implementation.cache_tag, os.name
+        # The suffix holds Python's ABI tag, which also tells free-threaded and debug builds apart.
+        machine = context.codegen().magic_tuple(), EXTENSION_SUFFIXES[0]
         # A named tuple brings its methods with it, from a module that the kernel need not import.
         classes = (kind.instance_class for kind in arguments if hasattr(kind, "instance_class"))
         methods = [source_stamp(each.__module__) for each in classes]
