@@ -30,7 +30,7 @@ def _checked(A: MatrixLike, F: LinearOperator | None) -> Matrix:
             "F must come from cccg.factorize or cccg.preconditioner, or be another LinearOperator "
             f"or None; not {type(F).__name__}"
         )
-    if F is not None and F.shape[0] != matrix.n:
+    if F is not None and F.shape != (matrix.n, matrix.n):
         raise InputError(f"the factor has shape {F.shape}, but A has order {matrix.n}")
     return matrix
 

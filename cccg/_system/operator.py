@@ -1,4 +1,4 @@
-"""What our LinearOperators share: they are Hermitian, and take any block, a panel at a time."""
+"""What our LinearOperators share: whatever SciPy hands them becomes one block of columns."""
 
 from typing import Any
 
@@ -11,7 +11,29 @@ from cccg._system.panels import in_panels
 from cccg._types import Array
 
 
-class PanelOperator(LinearOperator):
+class BlockOperator(LinearOperator):
+    """From SciPy 1.18, vectors come as (..., n) and blocks as (..., n, k)."""
+
+    def _apply_block(self, X: Array) -> Array:
+        """For shape (n, k), where neither is zero."""
+        raise NotImplementedError
+
+    def _apply_along(self, X: Any, axis: int) -> Array:
+        X = numeric_array(X.toarray() if sp.issparse(X) else X, "the operand").swapaxes(0, axis)
+        if not X.size:
+            return np.zeros(X.shape, np.result_type(self.dtype, X)).swapaxes(0, axis)
+        return self._apply_block(X.reshape(len(X), -1)).reshape(X.shape).swapaxes(0, axis)
+
+    def _matmat(self, X: Any) -> Array:
+        return self._apply_along(X, -2)
+
+    def _matvec(self, x: Any) -> Array:
+        return self._apply_along(x, 0 if x.shape == (self.shape[0], 1) else -1)
+
+
+class PanelOperator(BlockOperator):
+    """Hermitian, and applied a panel at a time."""
+
     def _apply_padded(self, r: Array) -> Array:
         """For a contiguous block of a compiled width, and of the operator's own type."""
         raise NotImplementedError
@@ -19,14 +41,7 @@ class PanelOperator(LinearOperator):
     def _apply_block(self, X: Array) -> Array:
         return in_panels(self._apply_padded, X, self.dtype)
 
-    def _matmat(self, X: Any) -> Array:
-        X = numeric_array(X.toarray() if sp.issparse(X) else X, "the operand")
-        return self._apply_block(X) if X.size else np.zeros(X.shape, np.result_type(self.dtype, X))
-
-    def _matvec(self, x: Any) -> Array:
-        return self._matmat(np.asarray(x).reshape(self.shape[0], 1))
-
-    _rmatvec = _matvec
+    _rmatvec = BlockOperator._matvec
 
     def _adjoint(self) -> "PanelOperator":
         return self

@@ -13,6 +13,7 @@ from cccg._check.sparse import checked_sparse, numeric_array, tidy_copy
 from cccg._check.vectors import check_vectors
 from cccg._system.constraints import taken_out
 from cccg._system.matrix import check_symmetry, whole_matrix
+from cccg._system.operator import BlockOperator
 from cccg._types import Array, MatrixLike, Sparse
 from cccg.errors import ConvergenceWarning, NotPositiveDefiniteError, NotSymmetricError
 from cccg.solver.inverse import Inverse, Solved
@@ -102,7 +103,7 @@ def factorized(A: MatrixLike, **keywords: Any) -> linalg.LinearOperator:
     return _Factorized(whole_matrix(A, keywords.pop("triangle", None)).copy(), keywords)
 
 
-class _Factorized(linalg.LinearOperator):
+class _Factorized(BlockOperator):
     def __init__(self, A: Sparse, keywords: dict[str, Any]) -> None:
         super().__init__(_result_type(A, A), A.shape)
         self._A = A
@@ -130,7 +131,8 @@ class _Factorized(linalg.LinearOperator):
             warnings.warn(doubt, ConvergenceWarning, stacklevel=2)
         return x.reshape(b.shape).astype(dtype, copy=False)
 
-    _matvec = _matmat = __call__
+    def _apply_block(self, X: Array) -> Array:
+        return self(X)
 
 
 def _result_type(A: Sparse, b: Array | Sparse) -> Any:
