@@ -3,26 +3,16 @@
 import os
 from pathlib import Path
 
-import platformdirs
-
 from cccg import gallery
 from cccg._check.options import byte_count, real
 from cccg._output.atomic import PathLike
 from cccg._types import Sparse
 from cccg.datasets import collection
 from cccg.datasets.download import is_offline, mirror
+from cccg.datasets.local import ENDINGS, cache_dir, find
 from cccg.errors import DatasetError
 from cccg.formats import read_matrix
 from cccg.formats.readers.hypre import first_part
-
-_FORMATS = (".mtx", ".mm", ".rb", ".hb", ".rsa", ".rua", ".rra", ".psa", ".pua", ".csa", ".cua",
-            ".cha", ".rse", ".pse", ".mat", ".npz", ".npy", ".tar", ".csv", ".txt")  # fmt: skip
-_ENDINGS = [form + packing for form in _FORMATS for packing in ("", ".gz", ".bz2")] + [".tgz"]
-
-
-def cache_dir() -> Path:
-    """Where downloads are kept: CCCG_CACHE, or else the user's cache folder."""
-    return Path(os.environ.get("CCCG_CACHE") or platformdirs.user_cache_dir("cccg")).expanduser()
 
 
 def _split(name: str) -> tuple[str, str]:
@@ -32,28 +22,6 @@ def _split(name: str) -> tuple[str, str]:
     if not collection.NAME.fullmatch(short) or (slash and not collection.NAME.fullmatch(group)):
         raise DatasetError(f"{name!r} is not a matrix name such as '1138_bus' or 'HB/1138_bus'")
     return group, short
-
-
-def _in_data_folder(group: str, name: str) -> Path | None:
-    if not os.environ.get("CCCG_DATA"):
-        return None
-    root = Path(os.environ["CCCG_DATA"]).expanduser()
-    for folder in (root / group, root / group / name, root, root / name):
-        for ending in _ENDINGS:
-            if (folder / (name + ending)).is_file():
-                return folder / (name + ending)
-    return None
-
-
-def _in_cache(group: str, name: str) -> Path | None:
-    cache = cache_dir()
-    found = sorted(cache.glob(f"{group or '*'}/{name}.mtx.gz"))
-    if found and not group:
-        known = collection.matching(collection.cached_index(cache), "", name)
-        candidates = {str(entry) for entry in known} | {f"{p.parent.name}/{name}" for p in found}
-        if len(candidates) > 1:
-            raise collection.ambiguous(name, sorted(candidates))
-    return found[0] if found else None
 
 
 def _not_here(group: str, name: str) -> DatasetError:
@@ -84,7 +52,7 @@ def fetch(
     """
     group, short = _split(name)
     limits = byte_count("max_bytes", max_bytes), real("timeout", timeout, least=1e-3)
-    if path := _in_data_folder(group, short) or _in_cache(group, short):
+    if path := find(group, short):
         return path
     if is_offline():
         raise _not_here(group, short)
@@ -127,7 +95,7 @@ def resolve(
         if (colon and len(kind) > 1 and kind.isalpha()) or text in gallery.__all__:
             return gallery.from_name(text)
         is_name = text.count("/") <= 1 and all(map(collection.NAME.fullmatch, text.split("/")))
-        if is_name and not text.lower().endswith((*_ENDINGS, ".gz", ".dat", ".zip")):
+        if is_name and not text.lower().endswith((*ENDINGS, ".gz", ".dat", ".zip")):
             path = fetch(text, progress=progress)
     return read_matrix(
         path, index_base=index_base, decimal=decimal, variable=variable, layout=layout
@@ -137,7 +105,7 @@ def resolve(
 def display_name(argument: PathLike) -> str:
     """A file's name without its folder and its format's ending; any other name as it is."""
     text = os.fspath(argument)
-    ending = max(filter(text.lower().endswith, _ENDINGS), key=len, default="")
+    ending = max(filter(text.lower().endswith, ENDINGS), key=len, default="")
     if not ending and not os.path.isfile(text):
         return text
     name = Path(text).name
