@@ -8,6 +8,7 @@ import pytest
 
 import cccg
 from cccg.datasets import download, fetch, load
+from cccg.formats import limits
 from tests.formats.writers import MARKET, SMALL, archive
 from tests.support import run_python
 
@@ -106,6 +107,23 @@ def test_a_bad_download_leaves_nothing_behind(server, reply, message, attempts):
         load("m", max_bytes=10_000)
     assert server.asked.count(PATH) == attempts
     assert kept_files(server) == {"ssstats.csv"}
+
+
+@pytest.mark.parametrize("other_is_first", [True, False])
+def test_only_the_matrix_counts_against_the_limit(server, other_is_first, monkeypatch):
+    monkeypatch.setattr(limits, "FREE_EXPANSION", 2**20)
+    members = [("m/m_coord.mtx", "0\n" * 2**24), ("m/m.mtx", MARKET)]
+    whole = archive(dict(members if other_is_first else members[::-1]))
+    server.replies[PATH] = [{"body": whole[:-8] + bytes(8)}, {"body": whole}]
+    with pytest.raises(cccg.DatasetError, match="damaged"):
+        load("m")
+    assert np.array_equal(load("m").toarray(), SMALL)
+
+
+def test_a_matrix_beyond_the_limit_is_refused(server):
+    server.replies[PATH] = [{"body": archive({"m/m.mtx": MARKET + " " * 2**25})}]
+    with pytest.raises(cccg.DatasetError, match="expands beyond the size limit"):
+        load("m")
 
 
 def test_names(server):

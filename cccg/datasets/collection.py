@@ -3,6 +3,7 @@
 import csv
 import gzip
 import io
+import itertools
 import re
 import shutil
 import tarfile
@@ -21,6 +22,7 @@ from cccg.formats.source import DAMAGE
 NAME = re.compile(r"[\w+-][\w.+-]*", re.ASCII)
 INDEX_FILE = "ssstats.csv"
 _INDEX_LIMIT = 32 * 2**20
+_MOST_MEMBERS = 100_000
 _BYTES_PER_ENTRY = 200
 """More than any line of a Matrix Market file, so the index bounds what an archive may expand to."""
 
@@ -112,19 +114,22 @@ def _check_header(head: bytes, entry: Entry) -> None:
 
 
 def _extract(archive: IO[bytes], entry: Entry, target: Path, limit: int) -> None:
-    """Copy Name/Name.mtx and nothing else. No path from the archive reaches the file system."""
+    """Copy Name/Name.mtx and nothing else. No path from the archive reaches the file system.
+
+    Other members are passed over and never stored, so the limit is for the matrix alone.
+    """
     wanted = f"{entry.name}/{entry.name}.mtx"
+    most = min(limit, 2**24 + _BYTES_PER_ENTRY * entry.entries)
     with gzip.open(archive) as plain, tarfile.open(fileobj=plain, mode="r|") as tar:
-        for member in tar:
+        for member in itertools.islice(tar, _MOST_MEMBERS):
             is_wanted = member.name.removeprefix("./") == wanted and member.isfile()
-            most = min(limit, 2**24 + _BYTES_PER_ENTRY * entry.entries) if is_wanted else limit
-            if member.offset + member.size > most:
-                raise DatasetError(
-                    f"the archive of {entry} expands beyond the size limit of {format_bytes(most)}"
-                )
             content = tar.extractfile(member) if is_wanted else None
             if content is None:
                 continue
+            if member.size > most:
+                raise DatasetError(
+                    f"the archive of {entry} expands beyond the size limit of {format_bytes(most)}"
+                )
             head = content.read(2**22)
             _check_header(head, entry)
             target.parent.mkdir(parents=True, exist_ok=True)
@@ -132,7 +137,7 @@ def _extract(archive: IO[bytes], entry: Entry, target: Path, limit: int) -> None
                 packed.write(head)
                 shutil.copyfileobj(content, packed)
                 # Only gzip's own checksum, at the very end, vouches for what was copied.
-                while plain.read(2**20) and plain.tell() < limit:
+                while plain.read(2**20):
                     pass
             return
     raise DatasetError(f"the archive of {entry} does not hold {wanted}")
