@@ -1,3 +1,4 @@
+import gzip
 import http.server
 import threading
 import time
@@ -157,3 +158,81 @@ def test_offline_says_where_to_put_the_file(server, monkeypatch, tmp_path):
     (tmp_path / "m.tar.gz").write_bytes(GOOD)
     assert load("G/m").nnz == 10
     assert server.asked == []
+
+
+@pytest.fixture
+def data(monkeypatch, tmp_path):
+    (folder := tmp_path / "data").mkdir()
+    monkeypatch.setenv("CCCG_DATA", str(folder))
+    return folder
+
+
+def labelled(name):
+    return MARKET.replace("\n", f"\n%---\n% name: {name}\n", 1)
+
+
+@pytest.mark.parametrize(
+    ("file", "content"),
+    [
+        ("twin.mtx", labelled("G/twin").encode()),
+        ("twin.mtx.gz", gzip.compress(labelled("G/twin").encode(), mtime=0)),
+        ("twin/twin.mtx", labelled("G/twin").encode()),
+        ("twin.tar.gz", archive({"twin/twin.mtx": labelled("G/twin")})),
+        ("twin.rb", b"G/twin; 1995; A. Author; ed: B. Editor"),
+        ("twin.tgz", archive({"twin/twin.rb": "G/twin; 1995; A. Author; ed: B. Editor"})),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_file_of_another_group_is_passed_over(file, content, server, data, monkeypatch):
+    (data / file).parent.mkdir(exist_ok=True)
+    (data / file).write_bytes(content)
+    monkeypatch.setenv("CCCG_OFFLINE", "1")
+    assert fetch("G/twin") == fetch("twin") == data / file
+    with pytest.raises(cccg.DatasetError, match="'H/twin' is not on this machine"):
+        fetch("H/twin")
+    monkeypatch.delenv("CCCG_OFFLINE")
+    server.replies["/MM/H/twin.tar.gz"] = [{"body": archive({"twin/twin.mtx": MARKET})}]
+    assert fetch("H/twin") == server.cache / "H" / "twin.mtx.gz"
+
+
+def test_a_file_that_could_be_of_either_group_warns(server, data):
+    fetch("m")
+    for name in ("twin.mtx", "m.mtx"):
+        (data / name).write_text(MARKET)
+    assert fetch("G/m") == data / "m.mtx"
+    with pytest.warns(cccg.FormatWarning, match="may be G/twin"):
+        assert fetch("H/twin") == data / "twin.mtx"
+
+
+@pytest.mark.parametrize(
+    ("file", "name"),
+    [
+        ("data/Ab_1.mtx", "aB_1"),
+        ("data/Ab_1.mtx", "hb/AB_1"),
+        ("data/Ab_1/Ab_1.mtx", "ab_1"),
+        ("data/HB/Ab_1.mtx", "hb/Ab_1"),
+        ("data/HB/Ab_1/Ab_1.mtx", "hb/ab_1"),
+        ("cache/HB/Ab_1.mtx.gz", "ab_1"),
+        ("cache/HB/Ab_1.mtx.gz", "Hb/AB_1"),
+    ],
+)
+def test_letter_case_offline(file, name, data, tmp_path, monkeypatch):
+    monkeypatch.setenv("CCCG_CACHE", str(tmp_path / "cache"))
+    (tmp_path / file).parent.mkdir(parents=True, exist_ok=True)
+    for each in (file, "data/ab_10.mtx"):
+        (tmp_path / each).touch()
+    assert fetch(name).samefile(tmp_path / file)
+
+
+def test_letter_case_where_the_index_is_known(server, data, monkeypatch):
+    (data / "m.mtx").write_text(MARKET)
+    assert fetch("M").samefile(data / "m.mtx")
+    assert PATH not in server.asked
+    (server.cache / "ssstats.csv").write_text(INDEX + "H,Wrong,4,4,10,1,0,1,1,1,1,test,10\n")
+    (server.cache / "G").mkdir()
+    (server.cache / "G" / "wrong.mtx.gz").touch()
+    monkeypatch.setenv("CCCG_OFFLINE", "1")
+    assert fetch("g/WRONG").name == "wrong.mtx.gz"
+    for name, message in (("H/Wrong", "not on this machine"), ("WRONG", "G/wrong or H/Wrong")):
+        with pytest.raises(cccg.DatasetError, match=message):
+            fetch(name)

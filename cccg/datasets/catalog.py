@@ -9,7 +9,7 @@ from cccg._output.atomic import PathLike
 from cccg._types import Sparse
 from cccg.datasets import collection
 from cccg.datasets.download import is_offline, mirror
-from cccg.datasets.local import ENDINGS, cache_dir, find
+from cccg.datasets.local import ENDINGS, cache_dir, find, find_in_any_case
 from cccg.errors import DatasetError
 from cccg.formats import read_matrix
 from cccg.formats.readers.hypre import first_part
@@ -29,11 +29,23 @@ def _not_here(group: str, name: str) -> DatasetError:
     place = (
         f"in {folder} (CCCG_DATA)" if folder else "in a folder, and set CCCG_DATA to that folder"
     )
+    place += f", or in a folder {group} there" if group else ""
+    whole = f"{group}/{name}".lstrip("/")
     return DatasetError(
-        f"the matrix {name!r} is not on this machine, and CCCG_OFFLINE forbids downloads. Put "
+        f"the matrix {whole!r} is not on this machine, and CCCG_OFFLINE forbids downloads. Put "
         f"{name}.mtx, {name}.mtx.gz or {name}.tar.gz {place}. The collection has it at "
         f"{mirror()}/MM/{group or 'GROUP'}/{name}.tar.gz if the name is right"
     )
+
+
+def _respelled_offline(group: str, name: str) -> Path:
+    known = collection.matching(collection.cached_index(cache_dir()), group, name)
+    if len(known) > 1:
+        raise collection.ambiguous(name, [str(entry) for entry in known])
+    path = find(known[0].group, known[0].name) if known else find_in_any_case(group, name)
+    if path is None:
+        raise _not_here(group, name)
+    return path
 
 
 def fetch(
@@ -55,13 +67,15 @@ def fetch(
     if path := find(group, short):
         return path
     if is_offline():
-        raise _not_here(group, short)
+        return _respelled_offline(group, short)
     from filelock import FileLock
 
     cache, transfer = cache_dir(), collection.Transfer(*limits, progress)
     try:
         cache.mkdir(parents=True, exist_ok=True)
         entry = collection.look_up(group, short, cache, transfer)
+        if entry.name != short and (path := find(entry.group, entry.name)):
+            return path
         target = cache / entry.group / f"{entry.name}.mtx.gz"
         with FileLock(cache / f".{entry.group}.{entry.name}.lock"):
             if not target.exists():

@@ -1,15 +1,25 @@
 """Where a matrix lies on this machine: in the folder CCCG_DATA, or in the cache of downloads."""
 
+import bz2
+import gzip
 import os
+import re
+import warnings
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import platformdirs
 
 from cccg.datasets import collection
+from cccg.errors import FormatWarning
+from cccg.formats.source import DAMAGE
 
 _FORMATS = (".mtx", ".mm", ".rb", ".hb", ".rsa", ".rua", ".rra", ".psa", ".pua", ".csa", ".cua",
             ".cha", ".rse", ".pse", ".mat", ".npz", ".npy", ".tar", ".csv", ".txt")  # fmt: skip
 ENDINGS = [form + packing for form in _FORMATS for packing in ("", ".gz", ".bz2")] + [".tgz"]
+_OPENERS: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".tgz": gzip.open, ".bz2": bz2.open}
+_HEAD_BYTES = 2**14
 
 
 def cache_dir() -> Path:
@@ -17,15 +27,51 @@ def cache_dir() -> Path:
     return Path(os.environ.get("CCCG_CACHE") or platformdirs.user_cache_dir("cccg")).expanduser()
 
 
-def _in_data_folder(group: str, name: str) -> Path | None:
-    if not os.environ.get("CCCG_DATA"):
+def _data_folder() -> Path | None:
+    return Path(os.environ["CCCG_DATA"]).expanduser() if os.environ.get("CCCG_DATA") else None
+
+
+def _files(folders: tuple[Path, ...], name: str) -> Iterator[Path]:
+    paths = (folder / (name + ending) for folder in folders for ending in ENDINGS)
+    return filter(Path.is_file, paths)
+
+
+def _stated_group(path: Path, name: str) -> str | None:
+    """The collection writes "name: G/NAME" in Matrix Market, and "G/NAME;" in Rutherford-Boeing."""
+    opener = _OPENERS.get(path.suffix, open)
+    try:
+        with opener(path, "rb") as file:
+            head = file.read(_HEAD_BYTES).decode("latin-1")
+    except DAMAGE:  # The reader will say what is wrong.
         return None
-    root = Path(os.environ["CCCG_DATA"]).expanduser()
-    for folder in (root / group, root / group / name, root, root / name):
-        for ending in ENDINGS:
-            if (folder / (name + ending)).is_file():
-                return folder / (name + ending)
-    return None
+    label = rf"({collection.NAME.pattern})/{re.escape(name)}"
+    found = re.search(rf"% *name: *{label}\s|(?:^|\0){label};", head, re.IGNORECASE)
+    return found and (found[1] or found[2])
+
+
+def _may_be_of(group: str, path: Path, name: str) -> bool:
+    """For a file that lies in no group's folder."""
+    if stated := _stated_group(path, name):
+        return stated.lower() == group.lower()
+    known = collection.matching(collection.cached_index(cache_dir()), "", name)
+    if others := [str(entry) for entry in known if entry.group.lower() != group.lower()]:
+        warnings.warn(
+            f"{path} names no group, and is taken as {group}/{name}, though it may be "
+            f"{' or '.join(others)}; move it into a folder named for its group",
+            FormatWarning,
+            stacklevel=2,
+        )
+    return True
+
+
+def _in_data_folder(group: str, name: str) -> Path | None:
+    if not (root := _data_folder()):
+        return None
+    grouped = next(_files((root / group, root / group / name), name), None)
+    if grouped or not group:
+        return grouped
+    flat = _files((root, root / name), name)
+    return next((path for path in flat if _may_be_of(group, path, name)), None)
 
 
 def _in_cache(group: str, name: str) -> Path | None:
@@ -41,3 +87,17 @@ def _in_cache(group: str, name: str) -> Path | None:
 
 def find(group: str, name: str) -> Path | None:
     return _in_data_folder(group, name) or _in_cache(group, name)
+
+
+def find_in_any_case(group: str, name: str) -> Path | None:
+    """Only where the index cannot be asked: the collection has both ex1 and EX1."""
+    pattern = "".join(f"[{c.lower()}{c.upper()}]" if c.isalpha() else c for c in name) + "*"
+    spellings = set()
+    for root in filter(None, (_data_folder(), cache_dir())):
+        for path in (*root.glob(pattern), *root.glob(f"*/{pattern}")):
+            is_group = path.parent.name.lower() == group.lower()
+            spellings.add((path.parent.name if is_group else group, path.name[: len(name)]))
+    found = {spelled[1]: file for spelled in sorted(spellings) if (file := find(*spelled))}
+    if len(found) > 1 and name not in found:
+        raise collection.ambiguous(name, list(found))
+    return found.get(name) or next(iter(found.values()), None)
