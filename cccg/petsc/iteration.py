@@ -8,7 +8,7 @@ from cccg._cg.error import TELLING_FALL, Corrector, Spectrum
 from cccg._cg.refinement import LEAST_PROBE_STEPS
 from cccg._cg.stopping import StoppingTest
 from cccg._types import Array
-from cccg.petsc.library import petsc
+from cccg.petsc.library import gathered, petsc
 
 MOST_STEPS = 20_000
 """Of one run. PETSc sizes its record of the coefficients by this, when it sets the KSP up."""
@@ -20,20 +20,6 @@ class Outcome(NamedTuple):
     reason: int
     norm: float
     """Of the true residual."""
-
-
-def gathered(values: Array, comm: Any) -> Array:
-    """Those of every rank, along a new first axis."""
-    PETSc = petsc()
-    own = PETSc.Vec().createWithArray(
-        np.array(values, float).ravel(), (values.size, None), comm=comm
-    )
-    scatter, whole = PETSc.Scatter.toAll(own)
-    scatter.scatter(own, whole)
-    found = whole.array.reshape(-1, *values.shape).copy()
-    for made in (own, scatter, whole):
-        made.destroy()
-    return found
 
 
 class Iteration(Corrector):

@@ -1,8 +1,12 @@
-"""petsc4py, imported on first use; and a clean exit for scripts that never destroy their KSP."""
+"""petsc4py, imported on first use, and what it lacks: a gather, and a clean exit."""
 
 import atexit
 import ctypes
 from typing import Any
+
+import numpy as np
+
+from cccg._types import Array
 
 _live_handles: set[int] = set()
 
@@ -17,6 +21,20 @@ def petsc() -> Any:
             f"`apt install python3-petsc4py-real`; see docs/petsc.md. ({error})"
         ) from None
     return PETSc
+
+
+def gathered(values: Array, comm: Any) -> Array:
+    """Those of every rank, along a new first axis."""
+    PETSc = petsc()
+    own = PETSc.Vec().createWithArray(
+        np.array(values, float).ravel(), (values.size, None), comm=comm
+    )
+    scatter, whole = PETSc.Scatter.toAll(own)
+    scatter.scatter(own, whole)
+    found = whole.array.reshape(-1, *values.shape).copy()
+    for made in (own, scatter, whole):
+        made.destroy()
+    return found
 
 
 def remember(pc: Any) -> None:

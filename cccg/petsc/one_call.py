@@ -15,8 +15,8 @@ from cccg._cg.refinement import Goal, probe, refine
 from cccg._cg.stopping import StoppingTest, doubt_of, error_tolerance
 from cccg._check.options import choice, integer
 from cccg.errors import ConvergenceWarning, InputError
-from cccg.petsc.iteration import Iteration, gathered
-from cccg.petsc.library import petsc
+from cccg.petsc.iteration import Iteration
+from cccg.petsc.library import gathered, petsc
 from cccg.petsc.methods import conjugate_gradients, use_gamg, use_schwarz
 from cccg.petsc.preconditioner import CCF
 from cccg.solver.keywords import check_keywords, check_stopping_test
