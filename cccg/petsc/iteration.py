@@ -8,7 +8,7 @@ from cccg._cg.error import TELLING_FALL, Corrector, Spectrum
 from cccg._cg.refinement import LEAST_PROBE_STEPS
 from cccg._cg.stopping import StoppingTest
 from cccg._types import Array
-from cccg.petsc.library import gathered, petsc
+from cccg.petsc.library import anywhere, gathered, petsc
 
 MOST_STEPS = 20_000
 """Of one run. PETSc sizes its record of the coefficients by this, when it sets the KSP up."""
@@ -42,7 +42,7 @@ class Iteration(Corrector):
         return gathered(values, self._A.getComm())
 
     def _anywhere(self, is_so: Array) -> bool:
-        return bool(self.gathered(np.array([is_so.any()])).any())
+        return anywhere(bool(is_so.any()), self._A.getComm())
 
     def _total(self, values: Array) -> float:
         return float(self.gathered(np.array([values.sum()])).sum())

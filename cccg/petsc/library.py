@@ -24,17 +24,30 @@ def petsc() -> Any:
 
 
 def gathered(values: Array, comm: Any) -> Array:
-    """Those of every rank, along a new first axis."""
+    """The real values of every rank, along a new first axis."""
     PETSc = petsc()
     own = PETSc.Vec().createWithArray(
-        np.array(values, float).ravel(), (values.size, None), comm=comm
+        np.array(values, PETSc.ScalarType).ravel(), (values.size, None), comm=comm
     )
     scatter, whole = PETSc.Scatter.toAll(own)
     scatter.scatter(own, whole)
-    found = whole.array.reshape(-1, *values.shape).copy()
+    found = whole.array.real.reshape(-1, *values.shape).copy()
     for made in (own, scatter, whole):
         made.destroy()
     return found
+
+
+def anywhere(is_so: bool, comm: Any) -> bool:
+    return bool(gathered(np.array([is_so]), comm).any() if comm.getSize() > 1 else is_so)
+
+
+def _in_c() -> ctypes.PyDLL:
+    return ctypes.PyDLL(petsc().__file__)
+
+
+def mark_failed(pc: Any, has_failed: bool) -> None:
+    """PC_FACTOR_OTHER, or PC_NOERROR. petsc4py 3.18 has no such call."""
+    _in_c().PCSetFailedReason(ctypes.c_void_p(pc.handle), 4 if has_failed else 0)
 
 
 def remember(pc: Any) -> None:
@@ -54,6 +67,5 @@ def _detach_from_python() -> None:
     """
     if not _live_handles or petsc().Sys.isFinalized():
         return
-    library = ctypes.PyDLL(petsc().__file__)
     while _live_handles:
-        library.PCSetType(ctypes.c_void_p(_live_handles.pop()), b"none")
+        _in_c().PCSetType(ctypes.c_void_p(_live_handles.pop()), b"none")

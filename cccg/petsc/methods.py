@@ -54,8 +54,10 @@ def _set_up(ksp: Any) -> None:
 
 
 def _use_ccf(ksp: Any, context: CCF) -> CCF:
+    """It is factored at once, since some methods would hide its NaN: Chebyshev's, or preonly."""
     ksp.getPC().setType("python")
     ksp.getPC().setPythonContext(context)
+    ksp.getPC().setUp()
     return context
 
 
@@ -70,10 +72,7 @@ def use_schwarz(ksp: Any, overlap: int, keywords: dict[str, Any]) -> list[CCF]:
 
 
 def use_gamg(ksp: Any, levels: int | None, keywords: dict[str, Any]) -> list[CCF]:
-    """`keywords` are for the finest level. GAMG takes the block size and modes from the Mat.
-
-    Chebyshev's estimate would hide the NaN of a failed smoother, so they are factored at once.
-    """
+    """`keywords` are for the finest level. GAMG takes the block size and modes from the Mat."""
     pc, prefix = ksp.getPC(), ksp.getOptionsPrefix()
     pc.setType("gamg")
     if levels:
@@ -89,5 +88,4 @@ def use_gamg(ksp: Any, levels: int | None, keywords: dict[str, Any]) -> list[CCF
             smoother.setFromOptions()
             context = CCF(**finest) if level == count - 1 else CoarseCCF(**_SMOOTHER)
             contexts.append(_use_ccf(smoother, context))
-            smoother.getPC().setUp()
     return contexts

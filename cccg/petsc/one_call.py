@@ -16,7 +16,7 @@ from cccg._cg.stopping import StoppingTest, doubt_of, error_tolerance
 from cccg._check.options import choice, integer
 from cccg.errors import ConvergenceWarning, InputError
 from cccg.petsc.iteration import Iteration
-from cccg.petsc.library import gathered, petsc
+from cccg.petsc.library import anywhere, petsc
 from cccg.petsc.methods import conjugate_gradients, use_gamg, use_schwarz
 from cccg.petsc.preconditioner import CCF
 from cccg.solver.keywords import check_keywords, check_stopping_test
@@ -100,7 +100,7 @@ def _attempt(
     with contextlib.ExitStack() as stack:
         stack.callback(ksp.destroy)
         contexts, reasons = set_up(ksp), petsc().KSP.ConvergedReason
-        if gathered(np.array([len(_errors(contexts))]), b.getComm()).any():
+        if anywhere(bool(_errors(contexts)), b.getComm()):
             return _Attempt(0, reasons.DIVERGED_NANORINF, b.norm(), _errors(contexts))
         cg = Iteration(ksp, test)
         stack.callback(cg.destroy)

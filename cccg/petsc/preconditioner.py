@@ -18,6 +18,7 @@ from cccg.petsc.options import read_options
 from cccg.solver.keywords import check_keywords, refuse_adaptive
 
 _DEFAULTS = {"eta": "auto", "ordering": "auto", "threads": 1, "max_memory": None}
+_ONE_APPLICATION = ("preonly", "none")
 
 
 def _local_block(pc: Any) -> Sparse:
@@ -27,6 +28,16 @@ def _local_block(pc: Any) -> Sparse:
         block = block.convert("aij", library.petsc().Mat())
     ptr, idx, values = block.getValuesCSR()
     return sp.csr_array((values, idx, ptr), shape=block.getSize())
+
+
+def _must_tell(ksp: Any) -> bool:
+    """PETSc never forgets that an inner solve failed, even once the matrix has been mended.
+
+    So a block leaves it to the outer KSP to find the NaN, unless that is known not to look.
+    """
+    prefix = ksp.getOptionsPrefix() or ""
+    outer = library.petsc().Options().getString(f"{prefix.removesuffix('sub_')}ksp_type", "")
+    return ksp.getTabLevel() == 0 or (prefix.endswith("sub_") and outer in _ONE_APPLICATION)
 
 
 class CCF:
@@ -40,7 +51,7 @@ class CCF:
     factor : Factor or None
     error : Exception or None
         Why the latest set-up failed. Raising it would leave the other ranks waiting, so it is
-        printed, and `apply` gives NaN, which ends the solve on every rank.
+        printed, and `apply` gives NaN. The solve then ends on every rank with a negative reason.
     """
 
     def __init__(self, **keywords: Any) -> None:
@@ -52,6 +63,7 @@ class CCF:
         self._factorizations = self._orderings = 0
         self.factor: Factor | None = None
         self.error: Exception | None = None
+        self._failed_somewhere = False
 
     def create(self, pc: Any) -> None:
         library.remember(pc)
@@ -96,6 +108,19 @@ class CCF:
             self.error = error.with_traceback(None)
             rank = library.petsc().COMM_WORLD.getRank()
             print(f"cccg.petsc.CCF failed on rank {rank}: {error}", file=sys.stderr, flush=True)
+        self._failed_somewhere = library.anywhere(self.error is not None, pc.getComm())
+
+    def preSolve(self, pc: Any, ksp: Any, b: Any, x: Any) -> None:
+        """preonly asks for this mark. Other methods would overwrite their guess on seeing it."""
+        if self._failed_somewhere and ksp.getType() in _ONE_APPLICATION and _must_tell(ksp):
+            library.mark_failed(pc, True)
+
+    def postSolve(self, pc: Any, ksp: Any, b: Any, x: Any) -> None:
+        """A KSP that takes no norms has not seen the NaN."""
+        if self._failed_somewhere and _must_tell(ksp):
+            library.mark_failed(pc, False)
+            if ksp.getConvergedReason() > 0:
+                ksp.setConvergedReason(ksp.ConvergedReason.DIVERGED_PCSETUP_FAILED)
 
     def apply(self, pc: Any, x: Any, y: Any) -> None:
         with y as out:

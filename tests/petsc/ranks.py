@@ -46,9 +46,9 @@ def from_options(A, prefix=None):
     return ksp
 
 
-def spoil_last_row(A):
+def set_last_diagonal(A, value):
     if A.getOwnershipRange()[1] == SIDE**3:
-        A[SIDE**3 - 1, SIDE**3 - 1] = -1.0
+        A[SIDE**3 - 1, SIDE**3 - 1] = value
     A.assemble()
 
 
@@ -79,7 +79,7 @@ def one_call():
         warnings.simplefilter("always")
         short = cccg.petsc.solve(A, b, eta=0, maxiter=2)
     exact = cccg.petsc.solve(A, b, x0=r.x)
-    spoil_last_row(A)
+    set_last_diagonal(A, -1.0)
     try:
         error = cccg.petsc.solve(A, b)
     except cccg.InputError as raised:
@@ -137,10 +137,14 @@ def right_answers():
 
 def fail_on_one_rank():
     A, x, b = system()
-    spoil_last_row(A)
-    ksp = from_options(A)
-    ksp.solve(b, x)
-    return {"reason": ksp.getConvergedReason()}
+    ksp, found = from_options(A), {}
+    for name, diagonal in (("spoilt", -1.0), ("mended", 6.0)):
+        set_last_diagonal(A, diagonal)
+        ksp.solve(b, x)
+        reasons = b.duplicate()
+        reasons.array[:] = ksp.getConvergedReason()
+        found[name] = {"least": reasons.min()[1], "most": reasons.max()[1], "norm": x.norm()}
+    return found
 
 
 def symmetry_and_freeing():

@@ -69,11 +69,29 @@ def test_coarse_levels_keep_the_steps_level_on_1_to_8_ranks():
             assert min(found["one level"]) > 1.5 * max(found["steps"], found["two levels"])
 
 
-@pytest.mark.parametrize(("ranks", "options"), [(1, SERIAL), (2, JACOBI), (4, SCHWARZ)])
-def test_an_error_on_one_rank_ends_the_solve(ranks, options):
+@pytest.mark.parametrize(
+    ("ranks", "options"),
+    [
+        (1, SERIAL),
+        (2, SERIAL),
+        (2, JACOBI),
+        (4, SCHWARZ),
+        (2, f"{SERIAL} -ksp_type preonly"),
+        (2, f"{SERIAL} -ksp_type richardson -ksp_norm_type none -ksp_max_it 5"),
+    ],
+)
+def test_an_error_on_one_rank_ends_the_solve_on_all_until_it_is_mended(ranks, options):
     done = launch(ranks, f"fail_on_one_rank {options}")
-    assert outcome(done)["reason"] < 0
+    found = outcome(done)
+    assert found["spoilt"]["most"] < 0 < found["mended"]["least"]
+    assert 9 < found["mended"]["norm"] < 10
     assert f"failed on rank {ranks - 1}: A is not positive definite" in done.stderr
+
+
+@pytest.mark.parametrize("options", [SERIAL, JACOBI])
+def test_preonly_prints_that_it_failed(options):
+    done = launch(1, f"fail_on_one_rank {options} -ksp_type preonly -ksp_converged_reason")
+    assert "DIVERGED_PC_FAILED" in done.stdout.splitlines()[0]
 
 
 def test_a_mistyped_option_is_named():
