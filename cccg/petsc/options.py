@@ -8,7 +8,10 @@ from cccg.errors import InputError
 from cccg.petsc.library import petsc
 
 STEM = "pc_ccf_"
-_FLAGS = {"": True, "1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
+_FLAGS = {
+    **dict.fromkeys(("", "1", "true", "yes", "on"), True),
+    **dict.fromkeys(("0", "false", "no", "off"), False),
+}
 
 
 def _eta(text: str) -> int | str:
