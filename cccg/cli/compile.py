@@ -54,6 +54,8 @@ def _solve(dtype: type, columns: int) -> None:
         _ = F @ b, F.L
         # PETSc hands over vectors that are read-only.
         F._apply_into(np.frombuffer(bytes(A.data[:81]), dtype), *np.empty((2, 81), dtype))
+        for is_first in (True, False):
+            F._half_into(np.ones(81, dtype), np.empty(81, dtype), is_first)
 
 
 def _levels(columns: int) -> None:

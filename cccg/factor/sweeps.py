@@ -79,11 +79,8 @@ def _sweep_back(L: Columns, perm: Array, scale: Array, z: Array, out: Array) -> 
         put(out, perm[k], scale[perm[k]] * at(z, k))
 
 
-@fast_kernel
-def apply_inverse(
-    L: Columns, inverse_d: Array, perm: Array, scale: Array, r: Array, z: Array, out: Array
-) -> None:
-    """out ← S·Pᵀ(L·D·Lᴴ)⁻¹P·S·r, by way of z."""
+@fast_step
+def _sweep_forward(L: Columns, perm: Array, scale: Array, r: Array, z: Array) -> None:
     n, j = perm.size, 0
     for k in range(n):
         put(z, k, scale[perm[k]] * at(r, perm[k]))
@@ -94,13 +91,28 @@ def apply_inverse(
         else:
             eliminate(L, z, j, at(z, j))
             j += 1
-    for k in range(n):
+
+
+@fast_kernel
+def apply_inverse(
+    L: Columns, inverse_d: Array, perm: Array, scale: Array, r: Array, z: Array, out: Array
+) -> None:
+    """out ← S·Pᵀ(L·D·Lᴴ)⁻¹P·S·r, by way of z."""
+    _sweep_forward(L, perm, scale, r, z)
+    for k in range(perm.size):
         put(z, k, inverse_d[k] * at(z, k))
     _sweep_back(L, perm, scale, z, out)
 
 
 @fast_kernel
-def _apply_back(L: Columns, perm: Array, scale: Array, z: Array, out: Array) -> None:
+def apply_forward(L: Columns, perm: Array, scale: Array, r: Array, out: Array) -> None:
+    """out ← L⁻¹P·S·r."""
+    _sweep_forward(L, perm, scale, r, out)
+
+
+@fast_kernel
+def apply_back(L: Columns, perm: Array, scale: Array, z: Array, out: Array) -> None:
+    """out ← S·Pᵀ·L⁻ᴴ·z, which overwrites z."""
     _sweep_back(L, perm, scale, z, out)
 
 
@@ -109,5 +121,5 @@ def solve_back(L: Columns, perm: Array, scale: Array, block: Array) -> None:
     for cut in panels(block.shape[1], is_complex=False):
         z = np.array(padded(block[:, cut]), order="C")
         out = np.empty_like(z)
-        _apply_back(L, perm, scale, as_lanes(z), as_lanes(out))
+        apply_back(L, perm, scale, as_lanes(z), as_lanes(out))
         block[:, cut] = out[:, : block[:, cut].shape[1]]

@@ -1,6 +1,8 @@
 """The class that ``-pc_type python -pc_python_type cccg.petsc.CCF`` selects."""
 
 import sys
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -112,6 +114,7 @@ class CCF:
 
     def preSolve(self, pc: Any, ksp: Any, b: Any, x: Any) -> None:
         """preonly asks for this mark. Other methods would overwrite their guess on seeing it."""
+        pc.setUp()  # A change of the matrix would otherwise be seen only when the PC is applied.
         if self._failed_somewhere and ksp.getType() in _ONE_APPLICATION and _must_tell(ksp):
             library.mark_failed(pc, True)
 
@@ -122,14 +125,25 @@ class CCF:
             if ksp.getConvergedReason() > 0:
                 ksp.setConvergedReason(ksp.ConvergedReason.DIVERGED_PCSETUP_FAILED)
 
-    def apply(self, pc: Any, x: Any, y: Any) -> None:
+    def _apply(self, x: Any, y: Any, action: Callable[[Factor, Array, Array], Any]) -> None:
         with y as out:
             if self.factor is None or not x.getLocalSize() == out.size == self._scratch.size:
                 out[:] = np.nan  # Not `y.set`, which all ranks would have to call.
             else:
-                self.factor._apply_into(x.getArray(readonly=True), self._scratch, out)
+                action(self.factor, x.getArray(readonly=True), out)
 
-    applyTranspose = apply
+    def apply(self, pc: Any, x: Any, y: Any) -> None:
+        self._apply(x, y, lambda F, r, out: F._apply_into(r, self._scratch, out))
+
+    def applyTranspose(self, pc: Any, x: Any, y: Any) -> None:
+        """Not the adjoint, which is `apply` itself."""
+        self._apply(x, y, lambda F, r, out: np.conjugate(F @ r.conj(), out=out))
+
+    def applySymmetricLeft(self, pc: Any, x: Any, y: Any) -> None:
+        self._apply(x, y, partial(Factor._half_into, is_first=True))
+
+    def applySymmetricRight(self, pc: Any, x: Any, y: Any) -> None:
+        self._apply(x, y, partial(Factor._half_into, is_first=False))
 
     def view(self, pc: Any, viewer: Any) -> None:
         if viewer.getType() != "ascii":
