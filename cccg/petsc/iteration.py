@@ -30,7 +30,7 @@ class Iteration(Corrector):
         self.iterations, self.spectrum, self.has_looked = 0, Spectrum(), False
         self._in, self._out = self._A.createVecs()
         self._A.getDiagonal(self._out)
-        self.diagonal, self._null = self._out.array.copy(), self._A.getNullSpace()
+        self.diagonal, self._null = self._out.array.real.copy(), self._A.getNullSpace()
         self._row_sums = self._product(np.ones((self.diagonal.size, 1)))[:, 0]
         self._floats = not self._anywhere(abs(self._row_sums) > 10 * _ROUNDING * self.diagonal)
 
@@ -44,8 +44,10 @@ class Iteration(Corrector):
     def _anywhere(self, is_so: Array) -> bool:
         return anywhere(bool(is_so.any()), self._A.getComm())
 
-    def _total(self, values: Array) -> float:
-        return float(self.gathered(np.array([values.sum()])).sum())
+    def _total(self, values: Array) -> Any:
+        own = values.sum()
+        real, imaginary = self.gathered(np.array([own.real, own.imag])).sum(axis=0)
+        return complex(real, imaginary) if np.iscomplexobj(own) else float(real)
 
     def _applied(self, operator: Any, v: Array) -> Array:
         self._in.array[:] = v[:, 0]
@@ -111,16 +113,16 @@ class Iteration(Corrector):
         self.iterations += 0 if is_probe else taken
         d, reason = self._out.array[:, None].copy(), self._ksp.getConvergedReason()
         if not self._anywhere(~np.isfinite(d)) and (
-            volume := self._total(self.diagonal * d[:, 0] ** 2)
+            volume := self._total(self.diagonal * abs(d[:, 0]) ** 2)
         ):
-            self.spectrum.observe(np.inf, abs(self._total(d * self._product(d))) / volume)
+            self.spectrum.observe(np.inf, abs(self._total(d.conj() * self._product(d))) / volume)
         if reason == KSP.ConvergedReason.DIVERGED_INDEFINITE_MAT:
             self.spectrum.observe(np.inf, 0.0)
         return d, reason == KSP.ConvergedReason.DIVERGED_MAX_IT
 
     def hides_nothing(self) -> bool:
         """Whether even entries and a firm ground rule out an isolated small eigenvalue."""
-        if self._A.getType() not in ("seqaij", "mpiaij"):
+        if self._A.getType() not in ("seqaij", "mpiaij") or np.iscomplexobj(self._row_sums):
             return False
         own = np.array([self.diagonal.min(initial=np.inf), self.diagonal.max(initial=0.0)])
         ends = self.gathered(own)

@@ -57,8 +57,14 @@ def _check_operands(A: Any, b: Any, x0: Any) -> None:
             )
 
 
-def _suits_levels(A: Any, prefix: str) -> bool:
+def _takes_levels(A: Any, levels: int | str, prefix: str) -> bool:
     """From facts that all ranks share. Options for the blocks of Schwarz ask for that method."""
+    if np.dtype(petsc().ScalarType).kind == "c":  # GAMG restricts by Pᵀ, where CG needs Pᴴ.
+        if levels not in (1, "auto"):
+            raise InputError("coarse levels need a PETSc with real scalars; leave out levels")
+        return False
+    if levels != "auto":
+        return levels != 1
     stems = tuple(f"{prefix}{stem}" for stem in ("sub_", "pc_asm", "pc_type"))
     if any(key.startswith(stems) for key in petsc().Options().getAll()):
         return False
@@ -172,7 +178,7 @@ def solve(
         raise InputError("b holds NaN or infinity")
     keywords |= refinements
     methods = [partial(use_schwarz, overlap=overlap, keywords=keywords)]
-    if asked.levels != 1 and (asked.levels != "auto" or _suits_levels(A, prefix)):
+    if _takes_levels(A, asked.levels, prefix):
         count = asked.levels if isinstance(asked.levels, int) else None
         methods.insert(0, partial(use_gamg, levels=count, keywords=keywords))
     x, tolerance, iterations = b.duplicate(), max(test.rtol * b_norm, test.atol), 0

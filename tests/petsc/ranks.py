@@ -147,6 +147,44 @@ def fail_on_one_rank():
     return found
 
 
+def twisted():
+    """Poisson, but with complex scalars a Hermitian matrix that is not real."""
+    A, x, b = system()
+    if np.iscomplexobj(b.array):
+        x.array[:] = np.exp(1j * np.arange(*x.getOwnershipRange()))
+        conjugate = x.copy()
+        conjugate.conjugate()
+        A.diagonalScale(x, conjugate)
+    return A, x, b
+
+
+def every_application():
+    A, x, b = twisted()
+    ksp, (u, v, Mb) = from_options(A), (b.duplicate() for _ in range(3))
+    ksp.solve(b, x)
+    A.mult(x, u)
+    found, pc = {"residual": (u - b).norm() / b.norm()}, ksp.getPC()
+    pc.apply(b, Mb)
+    pc.applyTranspose(x, u)
+    found["transpose"] = abs(u.tDot(b) / x.tDot(Mb) - 1)
+    pc.applySymmetricLeft(b, u)
+    pc.applySymmetricRight(u, v)
+    found["halves"] = (v - Mb).norm() / Mb.norm()
+    found["adjoint halves"] = abs(u.dot(u) / b.dot(Mb) - 1)
+    return found
+
+
+def twisted_in_one_call():
+    A, product, b = twisted()
+    r = cccg.petsc.solve(A, b, rtol=1e-10)
+    A.mult(r.x, product)
+    try:
+        on_levels = cccg.petsc.solve(A, b, levels=2).status
+    except cccg.InputError as error:
+        on_levels = str(error)
+    return [r.status, (product - b).norm() / b.norm(), r.error_estimate, on_levels]
+
+
 def symmetry_and_freeing():
     A, x, b = system()
     ksp = from_options(A)

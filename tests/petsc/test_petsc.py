@@ -94,6 +94,41 @@ def test_preonly_prints_that_it_failed(options):
     assert "DIVERGED_PC_FAILED" in done.stdout.splitlines()[0]
 
 
+@pytest.fixture(params=["real", "complex"])
+def scalars(request):
+    """The environment of a build of PETSc. Debian names the two alike."""
+    if request.param == "real":
+        return {}
+    names = ("PETSC_DIR", "PYTHONPATH")
+    variables = {name: os.environ.get(name, "").replace("-real", "-complex") for name in names}
+    if not (variables["PETSC_DIR"].endswith("-complex") and os.path.isdir(variables["PETSC_DIR"])):
+        pytest.skip("Debian's python3-petsc4py-complex is not installed")
+    return variables
+
+
+@pytest.mark.parametrize(
+    ("ranks", "factor"), [(1, "-pc_ccf_eta -9999"), (2, "-pc_ccf_eta 3 -pc_ccf_ordering amd")]
+)
+def test_the_transpose_and_the_symmetric_halves(ranks, factor, scalars):
+    options = f"{SERIAL} {factor} -ksp_type gmres -ksp_pc_side symmetric"
+    found = outcome(launch(ranks, f"every_application {options}", **scalars))
+    assert max(found.values()) < 1e-9, found
+
+
+def test_one_call_with_either_kind_of_scalar(scalars):
+    status, residual, error, on_levels = outcome(launch(2, "twisted_in_one_call", **scalars))
+    assert (status, residual < 1e-10, error < 1e-5) == ("converged", True, True)
+    assert ("real scalars" if scalars else "converged") in on_levels
+
+
+@pytest.mark.parametrize("word", ["on", "OFF"])
+def test_booleans(word):
+    options = f"{SERIAL} -pc_ccf_eta 9999 -pc_ccf_ordering amd -pc_ccf_supernodal {word} -ksp_view"
+    done = launch(1, f"leave_undestroyed {options}")
+    assert outcome(done)["reason"] > 0
+    assert ("supernodal=True" in done.stdout) == (word == "on")
+
+
 def test_a_mistyped_option_is_named():
     done = launch(2, f"leave_undestroyed {JACOBI} -sub_pc_ccf_ordring amd")
     assert "did you mean 'ordering'" in done.stderr
