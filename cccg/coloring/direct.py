@@ -32,7 +32,7 @@ def alone_in_list(lists: Lists, colors: Array) -> Array:
 def left_to_columns(pattern: Pattern, row_colors: Array) -> tuple[Array, Array]:
     """Flags, in column order, of the entries that the row groups miss; and their columns."""
     wanted = ~alone_in_list(pattern.columns, row_colors)
-    before = np.append(0, np.cumsum(wanted))[pattern.columns.ptr]
+    before = np.append(0, np.cumsum(wanted, dtype=np.int64))[pattern.columns.ptr]
     return wanted, np.flatnonzero(np.diff(before)).astype(np.int32)
 
 

@@ -144,7 +144,7 @@ def from_ordered(position: Array, scale: Array, e: Array, x: Array, out: Array) 
 
 def shares_of(parts: Array, n: int, size: int) -> Array:
     """The row bounds of each share: whole parts, and for the last the tail too."""
-    shares = parts[np.arange(size + 1) * (parts.size - 1) // size]
+    shares = parts[np.arange(size + 1, dtype=np.int64) * (parts.size - 1) // size]
     shares[-1] = n
     return shares
 

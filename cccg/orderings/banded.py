@@ -73,7 +73,7 @@ def split_into_parts(ptr: Array, idx: Array, perm: Array, count: int) -> tuple[A
     n = perm.size
     if not 1 < count <= n:
         return perm, None
-    cuts = np.arange(count + 1) * n // count
+    cuts = np.arange(count + 1, dtype=np.int64) * n // count
     out, parts = np.empty(n, np.int32), np.empty(count + 1, np.int64)
-    _split(ptr, idx, perm, np.empty(n, np.int32), cuts.astype(np.int64), out, parts)
+    _split(ptr, idx, perm, np.empty(n, np.int32), cuts, out, parts)
     return (out, parts) if n - parts[-1] <= _LARGEST_TAIL * n else (perm, None)
