@@ -1,4 +1,5 @@
 import os
+from importlib.util import find_spec
 from pathlib import Path
 
 import matplotlib
@@ -50,6 +51,16 @@ def formats_folder():
 @pytest.fixture(scope="session")
 def exports_folder():
     return _folder("CCCG_EXPORTS")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call(item):
+    try:
+        return (yield)
+    except ImportError as error:
+        if "needs METIS" in str(error) and not find_spec("pymetis"):
+            pytest.skip("pymetis is not installed")
+        raise
 
 
 @pytest.hookimpl(wrapper=True)

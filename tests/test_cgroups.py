@@ -54,7 +54,7 @@ def cpu_v1(folder, quota):
         ("0::/", {"cpu.max": "50000 100000"}, "", 1),
         ("0::/", {"cpu.max": "max 100000"}, "", 4),
         ("0::/pods/one", {"pods/cpu.max": "2 1", "pods/one/cpu.max": "3 1"}, "", 2),
-        ("0::/a:b", {"unified/a:b/cpu.max": "3 1"}, ELSEWHERE, 3),
+        ("0::/user.slice", {"unified/user.slice/cpu.max": "3 1"}, ELSEWHERE, 3),
         ("3:cpu,cpuacct:/unseen", cpu_v1("cpu", 200), "", 2),
         ("3:cpu,cpuacct:/", cpu_v1("cpu", -1), "", 4),
         ("3:cpuset:/", cpu_v1("cpu", 200), "", 4),

@@ -135,6 +135,7 @@ def test_a_mesh_of_fourth_order_gets_the_complete_factor_at_once():
 
 
 def test_a_large_solid_is_dissected_by_nodes_if_metis_is_there(monkeypatch):
+    pytest.importorskip("pymetis")
     A, graphs = cccg.gallery.elasticity(21), []
     dissect, b = complete.nested_dissection, np.ones(A.shape[0])
     monkeypatch.setattr(complete, "nested_dissection", lambda g: graphs.append(g.n) or dissect(g))

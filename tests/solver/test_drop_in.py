@@ -26,6 +26,9 @@ GRIDS = {
     "usual path": (105, 100),
     "iterated": (28, 21, 20),
 }
+needs_extended_precision = pytest.mark.skipif(
+    np.finfo(np.longdouble).nmant == 52, reason="the oracle needs a long double that is longer"
+)
 on_each_path = pytest.mark.parametrize("grid", GRIDS.values(), ids=GRIDS)
 
 
@@ -97,6 +100,7 @@ def test_nothing_to_solve():
 
 @on_each_path
 @pytest.mark.parametrize("style", STYLES)
+@needs_extended_precision
 def test_constraints_and_either_sign(grid, style):
     case = slab(layers(grid, 1e-4) * 1e-9, style, load=1e-15)
     assert_solves(case)
@@ -165,6 +169,7 @@ def test_mixed_troubles(seed, shapes):
 
 
 @pytest.mark.parametrize("seed", [22, 916, 1795])
+@needs_extended_precision
 def test_a_soft_part_does_not_hide_that_a_stiff_one_needs_refinement(seed):
     assert_solves(troubles.mixed(seed, [(49, 25), (14, 5, 5), (30, 9)]))
 
