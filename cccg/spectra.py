@@ -98,7 +98,7 @@ class SpectrumEstimate:
         return float(self.nodes[-1])
 
     def __repr__(self) -> str:
-        rows = {"smallest": f"≈ {self.smallest:.3g}", "largest": f"≈ {self.largest:.3g}"}
+        rows = {"smallest": f"about {self.smallest:.3g}", "largest": f"about {self.largest:.3g}"}
         return summary_table("Lanczos estimate of a spectrum", rows)
 
 

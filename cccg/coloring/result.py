@@ -116,7 +116,7 @@ class Coloring:
 
     def __repr__(self) -> str:
         rows = {
-            "pattern": f"{self.shape[0]:,} × {self.shape[1]:,}, {self._pattern.nnz:,} entries",
+            "pattern": f"{self.shape[0]:,} x {self.shape[1]:,}, {self._pattern.nnz:,} entries",
             "partition": self.partition,
             "method": self.method,
             "groups": f"{self.n_groups} ({self.n_column_groups} column, {self.n_row_groups} row)",

@@ -83,8 +83,14 @@ def timing_grid(rows: Sequence[Row]) -> Grid:
     return Grid(title, [(name, list(_PHASES)) for name in orderings], lines)
 
 
+def plain_text(text: str) -> str:
+    """For a console of any encoding."""
+    return text.replace("η", "eta").replace("–", "-")
+
+
 def as_text(grid: Grid) -> str:
-    lines = aligned(grid.header, grid.lines)
+    header, *cells = (list(map(plain_text, line)) for line in [grid.header, *grid.lines])
+    lines = aligned(header, cells)
     spans, first = [], 1
     for heading, names in grid.groups:
         spans.append((heading, slice(first, first + len(names))))

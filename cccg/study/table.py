@@ -30,7 +30,7 @@ class Table(Rows):
 
     def to_text(self, *, timings: bool = False) -> str:
         """A table of fill and iterations for each matrix, in the thesis's layout."""
-        return self._render(layout.as_text, str, timings)
+        return self._render(layout.as_text, layout.plain_text, timings)
 
     def to_markdown(self, *, timings: bool = False) -> str:
         return self._render(layout.as_markdown, layout.markdown_text, timings)

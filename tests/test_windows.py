@@ -1,0 +1,65 @@
+"""What sets Windows apart, imitated: no pymetis, 32-bit integers under NumPy 1.26, and cp1252."""
+
+import json
+
+import numpy as np
+
+import cccg
+from tests.support import run_python
+
+SHORT_INTEGERS = """
+        import numpy as np, cccg
+        arange = np.arange
+        def short(*bounds, dtype=None):
+            values = arange(*bounds, dtype=dtype)
+            return values.astype(np.int32) if dtype is None and values.dtype.kind == "i" else values
+        np.arange = short
+"""
+
+
+def test_rows_are_shared_out_with_short_integers():
+    """Rows times parts, and entries times threads, are above 2³¹."""
+    code = """
+        from cccg._system.matrix import check_matrix
+        from cccg.factor.scaling import Scaling
+        A = cccg.gallery.poisson((1100, 1100))
+        shares = Scaling(check_matrix(A), cccg.factorize(A, eta=-(10**7))).fused_step(1000).shares
+        print(shares.size * A.nnz > 2**31, shares[0], shares[-1], np.diff(shares).min() > 0)
+        F = cccg.factorize(A, eta=0, ordering="natural", parts=2000)
+        print(np.array_equal(np.sort(F.perm), np.arange(1100**2)))
+    """
+    assert run_python(SHORT_INTEGERS + code).split() == ["True", "0", "1210000", "True", "True"]
+
+
+def test_the_random_colouring_with_short_integers():
+    code = """
+        A = cccg.gallery.poisson((5, 5))
+        print(cccg.coloring.color(A, "bidirectional", "random").column_colors.tolist())
+    """
+    usual = cccg.coloring.color(cccg.gallery.poisson((5, 5)), "bidirectional", "random")
+    assert json.loads(run_python(SHORT_INTEGERS + code)) == usual.column_colors.tolist()
+
+
+def test_auto_needs_no_pymetis():
+    code = """
+        import sys, numpy as np, cccg
+        sys.modules["pymetis"] = None
+        A = cccg.gallery.elasticity(21)
+        b = np.ones(A.shape[0])
+        print(abs(A @ cccg.cholesky(A).solve(b) - b).max() < 1e-8)
+        try:
+            cccg.order(A, "nd")
+        except ImportError as error:
+            print(error)
+    """
+    is_solved, refusal = run_python(code).splitlines()
+    assert (is_solved, "pip install pymetis" in refusal) == ("True", True)
+
+
+def test_what_is_printed_suits_any_console():
+    A, b = cccg.gallery.poisson((9, 9)), np.ones(81)
+    r = cccg.solve(A, b, levels=2)
+    shown = [r, r.timings, r.factor, r.preconditioner, cccg.solve(A, b), cccg.Solver(A)]
+    shown += [cccg.cholesky(A), cccg.factorized(A), cccg.estimate_spectrum(A)]
+    shown += [cccg.coloring.color(A), cccg.study.run({"A": A, "-A": -A}, ["rcm"], [0])]
+    assert [text for each in shown for text in (repr(each), str(each)) if not text.isascii()] == []
