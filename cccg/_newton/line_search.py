@@ -1,0 +1,33 @@
+"""How far to go along a direction."""
+
+import math
+
+import numpy as np
+
+from cccg._newton.objective import Objective
+from cccg._newton.vectors import dot
+from cccg._types import Array
+
+_SUFFICIENT_DECREASE = 1e-4
+_ROUNDING = 1e-13
+_MOST_BACKTRACKS = 60
+
+
+def line_search(
+    objective: Objective, x: Array, f: float, g: Array, p: Array
+) -> tuple[Array, float, Array] | None:
+    """Backtrack by parabolas to Armijo's condition. Where f is flat to rounding, g decides."""
+    slope, length = dot(g, p), 1.0
+    for _ in range(_MOST_BACKTRACKS):
+        trial = x + length * p
+        with np.errstate(all="ignore"):
+            value = objective.value(trial)
+        if value < f and value <= f + _SUFFICIENT_DECREASE * length * slope:
+            return trial, value, objective.gradient(trial)
+        if abs(value - f) <= _ROUNDING * abs(f) and -length * slope <= 100 * _ROUNDING * abs(f):
+            gradient = objective.gradient(trial)
+            return (trial, value, gradient) if dot(gradient, gradient) < dot(g, g) else None
+        excess = value - f - length * slope
+        vertex = -slope * length / (2 * excess) if 0 < excess < math.inf else 0.0
+        length *= min(max(vertex, 0.1), 0.5)
+    return None

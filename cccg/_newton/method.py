@@ -1,0 +1,135 @@
+"""A line-search inexact Newton method (Nocedal and Wright 2006, algorithms 3.3 and 7.1)."""
+
+import inspect
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from cccg._check.options import integer, real, refuse_unknown
+from cccg._check.vectors import check_vectors
+from cccg._newton.directions import Directions
+from cccg._newton.line_search import line_search
+from cccg._newton.objective import Objective
+from cccg._newton.vectors import largest
+from cccg._types import Array
+from cccg.errors import InputError
+
+_LOOSEST_FORCING = 0.05
+_OPTIONS = ("sparsity", "gtol", "tol", "maxiter", "eta", "ordering", "threads", "disp")
+_MESSAGES = {
+    0: "The gradient is below gtol.",
+    1: "The iteration limit (maxiter) was reached.",
+    2: "The line search found no lower point: rounding, or a gradient that does not match fun.",
+    3: "The function or its gradient is not finite.",
+    99: "The callback raised StopIteration.",
+}
+
+
+def _asks_to_stop(callback: Callable[..., Any], x: Array, f: float) -> bool:
+    try:
+        parameters = set(inspect.signature(callback).parameters)
+    except (TypeError, ValueError):
+        parameters = set()
+    try:
+        if parameters == {"intermediate_result"}:
+            callback(intermediate_result=OptimizeResult(x=x.copy(), fun=f))
+        else:
+            callback(x.copy())
+    except StopIteration:
+        return True
+    return False
+
+
+def newton(
+    fun: Callable[..., float],
+    x0: Any,
+    args: tuple = (),
+    *,
+    jac: Any = None,
+    hess: Any = None,
+    hessp: Any = None,
+    bounds: Any = None,
+    constraints: Any = (),
+    callback: Callable[..., Any] | None = None,
+    sparsity: Any = None,
+    gtol: float | None = None,
+    tol: float | None = None,
+    maxiter: int | None = None,
+    eta: int | str = "auto",
+    ordering: Any = "auto",
+    threads: int | None = None,
+    disp: bool = False,
+    **unknown: Any,
+) -> OptimizeResult:
+    """Minimize by Newton steps from CCCG. Pass it as ``method=`` to `scipy.optimize.minimize`.
+
+    Parameters
+    ----------
+    sparsity : matrix or Coloring
+        The Hessian's pattern. Its entries then come from `hessp`, or from differences of `jac`.
+        Not needed with `hess`.
+    gtol : float
+        Stop when no component of the gradient is larger; `tol`, or else 1e-6, by default.
+    maxiter : int
+        The most Newton steps, max(200, 20·n) by default.
+    eta, ordering, threads
+        As for `cccg.solve`. They are settled at the first step, and kept.
+    disp : bool
+        Accepted as by SciPy's own methods. Nothing is printed; use `callback`.
+
+    Returns
+    -------
+    OptimizeResult
+        ``nfev``, ``njev`` and ``nhev`` count every call, those for differences included.
+        ``cg_iterations`` is the total of the inner steps.
+
+    Examples
+    --------
+    >>> import numpy as np, scipy.optimize as so, cccg
+    >>> r = so.minimize(so.rosen, np.zeros(10), jac=so.rosen_der, method=cccg.newton,
+    ...                 options={"sparsity": cccg.gallery.poisson(10)})
+    >>> r.success, bool(np.allclose(r.x, 1))
+    (True, True)
+    """
+    refuse_unknown(unknown, _OPTIONS)
+    if bounds is not None or constraints:
+        raise InputError("cccg.newton takes no bounds or constraints")
+    x = check_vectors(np.ravel(x0), np.size(x0), "x0").copy()
+    tolerance = real("gtol", next((given for given in (gtol, tol) if given is not None), 1e-6))
+    limit = max(200, 20 * x.size) if maxiter is None else integer("maxiter", maxiter, least=0)
+    objective = Objective(fun, jac, hess, hessp, args, sparsity)
+    directions = Directions(eta=eta, ordering=ordering, threads=threads)
+    f, g = objective.value(x), objective.gradient(x)
+    first_size, steps, status = largest(g), 0, None
+    while status is None:
+        if not (math.isfinite(f) and math.isfinite(largest(g))):
+            status = 3
+        elif largest(g) <= tolerance or steps == limit:
+            status = int(largest(g) > tolerance)
+        else:
+            forcing = min(
+                _LOOSEST_FORCING, max(largest(g) / first_size, 0.1 * tolerance / largest(g))
+            )
+            direction = directions.find(objective.hessian(x, g), g, forcing)
+            found = line_search(objective, x, f, g, direction)
+            if found is None:
+                status = 2
+                continue
+            (x, f, g), steps = found, steps + 1
+            status = 99 if callback and _asks_to_stop(callback, x, f) else None
+    return OptimizeResult(
+        x=x,
+        fun=f,
+        jac=g,
+        success=status == 0,
+        status=status,
+        message=_MESSAGES[status],
+        nit=steps,
+        nfev=objective.nfev,
+        njev=objective.njev,
+        nhev=objective.nhev,
+        cg_iterations=directions.iterations,
+    )

@@ -1,0 +1,62 @@
+"""The function to minimize, with its gradient and its Hessian."""
+
+from typing import Any
+
+import numpy as np
+
+from cccg._check.sparse import checked_csr
+from cccg._types import Array, Sparse
+from cccg.coloring import Coloring, color
+from cccg.derivatives import hessian
+from cccg.errors import InputError
+
+
+class Objective:
+    """The user's functions, with every call counted."""
+
+    def __init__(
+        self, fun: Any, jac: Any, hess: Any, hessp: Any, args: tuple, sparsity: Any
+    ) -> None:
+        if not callable(jac):
+            raise InputError("cccg.newton needs the gradient: pass jac= to minimize")
+        if hess is not None and not callable(hess):
+            raise InputError(
+                'hess must be a function; for differences pass options={"sparsity": pattern}'
+            )
+        if hess is None and sparsity is None:
+            raise InputError(
+                'cccg.newton needs hess=, or the pattern in options={"sparsity": pattern}'
+            )
+        self._fun, self._jac, self._hess, self._hessp, self._args = fun, jac, hess, hessp, args
+        self.nfev = self.njev = self.nhev = 0
+        needs_colors = hess is None and not isinstance(sparsity, Coloring)
+        self._coloring = color(sparsity, "symmetric") if needs_colors else sparsity
+
+    def value(self, x: Array) -> float:
+        self.nfev += 1
+        value = np.asarray(self._fun(x.copy(), *self._args))
+        if value.size != 1:
+            raise InputError(f"fun must return one number, not shape {value.shape}")
+        return float(value.item())
+
+    def gradient(self, x: Array) -> Array:
+        self.njev += 1
+        g = np.array(self._jac(x.copy(), *self._args), float).ravel()
+        if g.size != x.size:
+            raise InputError(f"jac returned length {g.size}, but x has length {x.size}")
+        return g
+
+    def _product(self, x: Array, v: Array) -> Any:
+        self.nhev += 1
+        return self._hessp(x, v, *self._args)
+
+    def hessian(self, x: Array, g: Array) -> Sparse:
+        if self._hess is None:
+            product = self._product if self._hessp else None
+            return hessian(self.gradient, x, self._coloring, hvp=product, g0=g)
+        self.nhev += 1
+        H = self._hess(x.copy(), *self._args)
+        H = checked_csr(np.atleast_2d(H) if np.isscalar(H) else H, "the Hessian")
+        if H.shape != (x.size, x.size):
+            raise InputError(f"hess returned shape {H.shape}, but x has length {x.size}")
+        return H
