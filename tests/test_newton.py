@@ -3,7 +3,15 @@ from collections import Counter
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from scipy.optimize import check_grad, minimize, rosen, rosen_der, rosen_hess, rosen_hess_prod
+from scipy.optimize import (
+    OptimizeWarning,
+    check_grad,
+    minimize,
+    rosen,
+    rosen_der,
+    rosen_hess,
+    rosen_hess_prod,
+)
 
 import cccg
 from experiments.minimal_surface import MinimalSurface
@@ -90,9 +98,14 @@ def test_failures_are_reported():
         ({"options": BAND}, "gradient"),
         ({"jac": rosen_der}, "sparsity"),
         ({"jac": rosen_der, "options": BAND, "bounds": [(0, 1)] * 20}, "bounds"),
-        ({"jac": rosen_der, "options": {"sparsty": None}}, "did you mean 'sparsity'"),
     ],
 )
 def test_errors(keywords, message):
-    with pytest.raises((ValueError, TypeError), match=message):
+    with pytest.raises(ValueError, match=message):
         minimize(rosen, START, method=cccg.newton, **keywords)
+
+
+def test_an_unknown_option_is_named_and_ignored():
+    with pytest.warns(OptimizeWarning, match="maxitr; did you mean 'maxiter'") as caught:
+        r = minimize(rosen, START, jac=rosen_der, method=cccg.newton, options=BAND | {"maxitr": 1})
+    assert (r.success, caught[0].filename) == (True, __file__)

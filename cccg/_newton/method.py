@@ -2,13 +2,14 @@
 
 import inspect
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.optimize import OptimizeResult
+from scipy.optimize import OptimizeResult, OptimizeWarning
 
-from cccg._check.options import integer, real, refuse_unknown
+from cccg._check.options import integer, real, suggestion
 from cccg._check.vectors import check_vectors
 from cccg._newton.directions import Directions
 from cccg._newton.line_search import line_search
@@ -79,6 +80,8 @@ def newton(
         As for `cccg.solve`. They are settled at the first step, and kept.
     disp : bool
         Accepted as by SciPy's own methods. Nothing is printed; use `callback`.
+    **unknown
+        Ignored, with an `OptimizeWarning`.
 
     Returns
     -------
@@ -94,7 +97,9 @@ def newton(
     >>> r.success, bool(np.allclose(r.x, 1))
     (True, True)
     """
-    refuse_unknown(unknown, _OPTIONS)
+    for name in unknown:  # SciPy may pass new ones in any release.
+        message = f"Unknown solver options: {name}{suggestion(name, _OPTIONS)}"
+        warnings.warn(message, OptimizeWarning, stacklevel=3)
     if bounds is not None or constraints:
         raise InputError("cccg.newton takes no bounds or constraints")
     x = check_vectors(np.ravel(x0), np.size(x0), "x0").copy()

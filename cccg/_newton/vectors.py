@@ -1,6 +1,5 @@
 """Two measures of vectors."""
 
-
 import numpy as np
 
 from cccg._types import Array
