@@ -5,6 +5,7 @@ import pytest
 import scipy.sparse as sp
 from scipy.optimize import (
     OptimizeWarning,
+    approx_fprime,
     check_grad,
     minimize,
     rosen,
@@ -109,3 +110,20 @@ def test_an_unknown_option_is_named_and_ignored():
     with pytest.warns(OptimizeWarning, match="maxitr; did you mean 'maxiter'") as caught:
         r = minimize(rosen, START, jac=rosen_der, method=cccg.newton, options=BAND | {"maxitr": 1})
     assert (r.success, caught[0].filename) == (True, __file__)
+
+
+@pytest.mark.parametrize("step", [1e-8, 1e-3])
+def test_a_hessian_made_by_differences(step):
+    def hess(x):
+        return approx_fprime(x, rosen_der, step)
+
+    r = minimize(rosen, START, jac=rosen_der, hess=hess, method=cccg.newton, tol=1e-8)
+    assert r.success
+    np.testing.assert_allclose(r.x, 1, atol=1e-7)
+
+
+def test_one_triangle_of_a_hessian_is_refused():
+    with pytest.raises(cccg.NotSymmetricError, match="both triangles"):
+        minimize(
+            rosen, START, jac=rosen_der, hess=lambda x: np.tril(rosen_hess(x)), method=cccg.newton
+        )

@@ -4,11 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from cccg._check.sparse import checked_csr
+from cccg._check.sparse import checked_csr, tidy_copy
+from cccg._newton.vectors import largest
 from cccg._types import Array, Sparse
 from cccg.coloring import Coloring, color
 from cccg.derivatives import hessian
-from cccg.errors import InputError
+from cccg.errors import InputError, NotSymmetricError
+
+_ASYMMETRY = 0.05
+"""Of the largest entry: far more than differences leave, even in single precision."""
 
 
 class Objective:
@@ -29,6 +33,7 @@ class Objective:
             )
         self._fun, self._jac, self._hess, self._hessp, self._args = fun, jac, hess, hessp, args
         self.nfev = self.njev = self.nhev = 0
+        self._largest_entry = 0.0
         needs_colors = hess is None and not isinstance(sparsity, Coloring)
         self._coloring = color(sparsity, "symmetric") if needs_colors else sparsity
 
@@ -59,4 +64,14 @@ class Objective:
         H = checked_csr(np.atleast_2d(H) if np.isscalar(H) else H, "the Hessian")
         if H.shape != (x.size, x.size):
             raise InputError(f"hess returned shape {H.shape}, but x has length {x.size}")
-        return H
+        return self._symmetric_part(tidy_copy(H))
+
+    def _symmetric_part(self, H: Sparse) -> Sparse:
+        """Judged by the largest entry so far, since at a flat minimum only noise may be left."""
+        self._largest_entry = max(self._largest_entry, largest(H.data))
+        if (gap := largest((H - H.T).data)) > _ASYMMETRY * self._largest_entry:
+            raise NotSymmetricError(
+                f"the Hessian is not symmetric: it differs from its transpose by {gap:.3g}, where "
+                f"its entries reach {self._largest_entry:.3g}; hess must return both triangles"
+            )
+        return (H + H.T) / 2 if gap else H
