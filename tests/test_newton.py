@@ -127,3 +127,65 @@ def test_one_triangle_of_a_hessian_is_refused():
         minimize(
             rosen, START, jac=rosen_der, hess=lambda x: np.tril(rosen_hess(x)), method=cccg.newton
         )
+
+
+def double_well(K, depth, weights=1.0):
+    """Its Hessian at 0 is K - depth·I, each unknown being in units of its weight."""
+    W = sp.diags_array(weights * np.ones(K.shape[0]))
+
+    def energy(x):
+        u = W @ x
+        return (u**4 / 4 - depth * u**2 / 2).sum() + u @ K @ u / 2, W @ (u**3 - depth * u + K @ u)
+
+    return energy, lambda x: W @ (K + sp.diags_array(3 * (W @ x) ** 2 - depth)) @ W
+
+
+GRID = cccg.gallery.poisson((20, 20))
+FLOATING = GRID - sp.diags_array(GRID.sum(axis=1))
+LOWEST = 8 * np.sin(np.pi / 42) ** 2
+STATIONARY = {
+    "a maximum": (sp.csr_array((3, 3)), 1.0, 1.0),
+    "a saddle": (sp.diags_array([3.0, 0.0]), 1.0, 1.0),
+    "a saddle in unlike units": (sp.diags_array([3.0, 0.0]), 1.0, np.array([1e7, 1.0])),
+    "buckling, with a positive diagonal": (GRID, 1.1 * LOWEST, 1.0),
+    "many negative modes": (GRID, 1.0, 1.0),
+}
+
+
+@pytest.mark.parametrize("by_differences", [False, True])
+@pytest.mark.parametrize("name", STATIONARY)
+def test_a_saddle_or_a_maximum_is_left(name, by_differences):
+    K = STATIONARY[name][0]
+    (energy, hess), x0 = double_well(*STATIONARY[name]), np.zeros(K.shape[0])
+    pattern = {"sparsity": K + sp.eye_array(x0.size)}
+    keywords = {"jac": True, "method": cccg.newton, "hess": None if by_differences else hess}
+    r = minimize(energy, x0, options=pattern, **keywords)
+    assert (r.success, r.fun < 0) == (True, True)
+    assert np.linalg.eigvalsh(hess(r.x).toarray())[0] > 0
+    r = minimize(energy, x0, options=pattern | {"maxiter": 0}, **keywords)
+    assert (r.success, "saddle" in r.message) == (False, True)
+
+
+def test_a_saddle_that_the_steps_lead_to_is_left():
+    energy, hess = double_well(*STATIONARY["a saddle"])
+    r = minimize(energy, [2.0, 0.0], jac=True, hess=hess, method=cccg.newton)
+    np.testing.assert_allclose(abs(r.x), [0, 1], atol=1e-6)
+
+
+def ring(x):
+    return (x @ x - 1) ** 2, 4 * (x @ x - 1) * x
+
+
+@pytest.mark.parametrize(
+    ("energy", "x0", "pattern"),
+    [
+        (ring, [0.6, 0.8 - 1e-8], np.ones((2, 2))),
+        (lambda x: ((x**4).sum(), 4 * x**3), np.zeros(3), np.eye(3)),
+        (lambda x: (0.0, 0 * x), np.ones(3), np.eye(3)),
+        (lambda x: (x @ FLOATING @ x / 2, FLOATING @ x), np.ones(400), GRID),
+    ],
+)
+@pytest.mark.parametrize("gtol", [1e-6, 1e-3])
+def test_a_flat_minimum_is_not_left(energy, x0, pattern, gtol):
+    r = minimize(energy, x0, jac=True, method=cccg.newton, tol=gtol, options={"sparsity": pattern})
+    assert (r.success, r.nit) == (True, 0)

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from cccg._newton.directions import Directions
 from cccg._newton.objective import Objective
-from cccg._newton.vectors import dot
+from cccg._newton.vectors import dot, largest
 from cccg._types import Array
 
 _SUFFICIENT_DECREASE = 1e-4
@@ -30,4 +31,28 @@ def line_search(
         excess = value - f - length * slope
         vertex = -slope * length / (2 * excess) if 0 < excess < math.inf else 0.0
         length *= min(max(vertex, 0.1), 0.5)
+    return None
+
+
+def leave_saddle(
+    objective: Objective, directions: Directions, x: Array, f: float, g: Array, gtol: float
+) -> tuple[Array, float, Array] | None:
+    """From a stationary point, to one that is lower than a slope of `gtol` could explain.
+
+    The function has the last word, since the Hessian of a flat minimum may be indefinite by noise.
+    """
+    H, length = objective.hessian(x, g), max(1.0, largest(x))
+    v = directions.of_negative_curvature(H, negligible=gtol / (length * x.size))
+    if v is None:
+        return None
+    v, curvature = -v if dot(g, v) > 0 else v, dot(v, H @ v)
+    for _ in range(_MOST_BACKTRACKS):
+        least_fall = gtol * length + _ROUNDING * abs(f)
+        if -curvature * length**2 / 2 <= least_fall:
+            break
+        with np.errstate(all="ignore"):
+            value = objective.value(trial := x + length * v)
+        if -math.inf < value < f + length * dot(g, v) - least_fall:
+            return trial, value, objective.gradient(trial)
+        length /= 2
     return None

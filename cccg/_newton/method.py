@@ -12,7 +12,7 @@ from scipy.optimize import OptimizeResult, OptimizeWarning
 from cccg._check.options import integer, real, suggestion
 from cccg._check.vectors import check_vectors
 from cccg._newton.directions import Directions
-from cccg._newton.line_search import line_search
+from cccg._newton.line_search import leave_saddle, line_search
 from cccg._newton.objective import Objective
 from cccg._newton.vectors import largest
 from cccg._types import Array
@@ -25,6 +25,7 @@ _MESSAGES = {
     1: "The iteration limit (maxiter) was reached.",
     2: "The line search found no lower point: rounding, or a gradient that does not match fun.",
     3: "The function or its gradient is not finite.",
+    4: "The iteration limit (maxiter) was reached at a saddle point or a maximum.",
     99: "The callback raised StopIteration.",
 }
 
@@ -73,7 +74,8 @@ def newton(
         The Hessian's pattern. Its entries then come from `hessp`, or from differences of `jac`.
         Not needed with `hess`.
     gtol : float
-        Stop when no component of the gradient is larger; `tol`, or else 1e-6, by default.
+        Stop when no component of the gradient is larger; `tol`, or else 1e-6, by default. A saddle
+        point or a maximum is left along negative curvature, which one more Hessian shows.
     maxiter : int
         The most Newton steps, max(200, 20·n) by default.
     eta, ordering, threads
@@ -108,21 +110,26 @@ def newton(
     objective = Objective(fun, jac, hess, hessp, args, sparsity)
     directions = Directions(eta=eta, ordering=ordering, threads=threads)
     f, g = objective.value(x), objective.gradient(x)
-    first_size, steps, status = largest(g), 0, None
+    first_size, steps, status = 0.0, 0, None
     while status is None:
         if not (math.isfinite(f) and math.isfinite(largest(g))):
             status = 3
-        elif largest(g) <= tolerance or steps == limit:
-            status = int(largest(g) > tolerance)
+            break
+        if largest(g) <= tolerance:
+            first_size = 0.0
+            found = leave_saddle(objective, directions, x, f, g, tolerance) if x.size else None
+            status = 0 if found is None else 4 if steps == limit else None
+        elif steps == limit:
+            status = 1
         else:
+            first_size = first_size or largest(g)
             forcing = min(
                 _LOOSEST_FORCING, max(largest(g) / first_size, 0.1 * tolerance / largest(g))
             )
             direction = directions.find(objective.hessian(x, g), g, forcing)
             found = line_search(objective, x, f, g, direction)
-            if found is None:
-                status = 2
-                continue
+            status = 2 if found is None else None
+        if status is None and found:
             (x, f, g), steps = found, steps + 1
             status = 99 if callback and _asks_to_stop(callback, x, f) else None
     return OptimizeResult(
