@@ -1,5 +1,6 @@
 """Sparse Jacobians and Hessians in one evaluation a colour (Curtis, Powell and Reid 1974)."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -15,7 +16,12 @@ from cccg.errors import InputError
 __all__ = ["hessian", "jacobian"]
 
 Function = Callable[..., Any]
-_RELATIVE_STEPS = {"forward": EPSILON ** (1 / 2), "central": EPSILON ** (1 / 3)}
+_Recovery = Callable[[Array, Array], Sparse]
+"""From J·diag(h)·V and the steps h, to J."""
+_STEP_POWERS = {"forward": 1 / 2, "central": 1 / 3}
+_SINGLE = float(np.finfo(np.float32).eps)
+_SUSPECT_ZEROS = 0.25
+"""Single precision loses half of the steps that suit doubles, or more, wherever |x| > 1/4."""
 _ALIASES = {"2-point": "forward", "3-point": "central", "centered": "central"}
 
 
@@ -51,46 +57,94 @@ def _products(
     return _stacked([_checked(function(x.copy(), seed, *args), size, name) for seed in seeds], size)
 
 
-def _steps(x: Array, method: str, step: Any) -> Array:
-    """Steps that are exact in floating point, so that the quotient divides by what was added."""
-    if step is None:
-        wanted = _RELATIVE_STEPS[method] * np.maximum(abs(x), 1.0) * np.where(x < 0, -1.0, 1.0)
-    else:
-        each = np.full(x.size, step) if np.ndim(step) == 0 else step
-        wanted = check_vectors(each, x.size, "step")
-    steps = (x + wanted.ravel()) - x
-    if not steps.all():
-        raise InputError(f"step is too small to change x[{np.flatnonzero(steps == 0)[0]}]")
-    return steps
+def _epsilon(values: Any) -> float:
+    dtype = np.asarray(values).dtype
+    return max(float(np.finfo(dtype).eps), EPSILON) if dtype.kind in "fc" else EPSILON
 
 
-def _differences(
-    f: Function,
-    name: str,
-    x: Array,
-    coloring: Coloring,
-    method: str,
-    step: Any,
-    f0: Any,
-    args: tuple,
-) -> tuple[Array, Array]:
-    """J·diag(h)·V, and h."""
-    if not callable(f):
-        raise TypeError(f"{name} must be a function, not {f!r}")
-    method = choice("method", method, _RELATIVE_STEPS, _ALIASES)
-    steps, m = _steps(x, method, step), coloring.shape[0]
+def _are_widened(after: Array, before: Array) -> bool:
+    """Whether these doubles fit into singles, though they differ in their last digits only."""
+    with np.errstate(over="ignore"):
+        if not all((values.real.astype(np.float32) == values).all() for values in (after, before)):
+            return False
+    return bool(((after != before) & (abs(after - before) < 1e-3 * abs(before))).any())
 
-    def evaluate(point: Array) -> Array:
-        return _checked(f(point, *args), m, name)
 
-    groups = range(coloring.n_column_groups)
-    moves = (np.where(coloring.column_colors == group, steps, 0.0) for group in groups)
-    if method == "central":
-        changes = [(evaluate(x + move) - evaluate(x - move)) / 2 for move in moves]
-    else:
-        base = evaluate(x.copy()) if f0 is None else _checked(f0, m, name)
-        changes = [evaluate(x + move) - base for move in moves]
-    return _stacked(changes, m).T, steps
+class _Differences:
+    """Quotients of f, with steps that suit the coarsest precision seen in x and in its values."""
+
+    def __init__(self, f: Function, name: str, x: Any, coloring: Coloring, args: tuple) -> None:
+        if not callable(f):
+            raise TypeError(f"{name} must be a function, not {f!r}")
+        self._f, self._name, self._coloring, self._args = f, name, coloring, args
+        self._x, self._epsilon = _point(x, coloring), _epsilon(x)
+
+    def _accept(self, values: Any) -> Array:
+        checked = _checked(values, self._coloring.shape[0], self._name)
+        self._epsilon = max(self._epsilon, _epsilon(values))
+        return checked
+
+    def _at(self, point: Array) -> Array:
+        return self._accept(self._f(point, *self._args))
+
+    def _steps(self, method: str, step: Any) -> Array:
+        """They are exact in floating point, so that the quotient divides by what was added."""
+        x = self._x
+        if step is None:
+            size = self._epsilon ** _STEP_POWERS[method] * np.maximum(abs(x), 1.0)
+            wanted = np.where(x < 0, -size, size)
+        else:
+            each = np.full(x.size, step) if np.ndim(step) == 0 else step
+            wanted = check_vectors(each, x.size, "step")
+        steps = (x + wanted.ravel()) - x
+        if not steps.all():
+            raise InputError(f"step is too small to change x[{np.flatnonzero(steps == 0)[0]}]")
+        return steps
+
+    def _ends(self, group: int, steps: Array, base: Array | None) -> tuple[Array, Array]:
+        """f after and before the group's step, which is central without a `base`."""
+        move = np.where(self._coloring.column_colors == group, steps, 0.0)
+        return self._at(self._x + move), self._at(self._x - move) if base is None else base
+
+    def _lost_its_steps(self, found: Sparse, changes: Array, steps: Array, base: Array) -> bool:
+        """Whether many zeros turn into changes under longer steps. A few may, by a kink."""
+        columns = found.indices[found.data == 0]
+        if columns.size <= _SUSPECT_ZEROS * found.data.size:
+            return False
+        group = int(np.bincount(np.maximum(self._coloring.column_colors[columns], 0)).argmax())
+        longer = steps * math.sqrt(_SINGLE / EPSILON)
+        try:
+            with np.errstate(all="ignore"):
+                half, whole = (self._ends(group, k * longer, base)[0] - base for k in (0.5, 1.0))
+        except (ValueError, ArithmeticError):  # They have left the domain of f.
+            return False
+        moved = abs(4 * half - whole) > _SINGLE / 10 * abs(base)  # Without the quadratic term.
+        return bool(moved.any() and (changes[moved, group] == 0).mean() >= _SUSPECT_ZEROS)
+
+    def quotients(self, method: str, step: Any, f0: Any, recover: _Recovery) -> Sparse:
+        """It starts again if f proves coarser than the steps allowed for."""
+        method, base = choice("method", method, _STEP_POWERS, _ALIASES), None
+        if method == "forward":
+            base = self._at(self._x.copy()) if f0 is None else self._accept(f0)
+        epsilon, steps, columns = self._epsilon, self._steps(method, step), []
+        for group in range(self._coloring.n_column_groups):
+            after, before = self._ends(group, steps, base)
+            if _are_widened(after, before):
+                self._epsilon = max(self._epsilon, _SINGLE)
+            if step is None and self._epsilon > epsilon:
+                return self.quotients(method, step, base, recover)
+            columns.append((after - before) / (2 if base is None else 1))
+        changes = _stacked(columns, self._coloring.shape[0]).T
+        found = recover(changes, steps)
+        may_hide_rounding = step is None and epsilon == EPSILON
+        if (
+            may_hide_rounding
+            and base is not None
+            and self._lost_its_steps(found, changes, steps, base)
+        ):
+            self._epsilon = _SINGLE
+            return self.quotients(method, step, base, recover)
+        return found
 
 
 def jacobian(
@@ -119,7 +173,8 @@ def jacobian(
         ``jvp(x, v, *args)`` is J·v and ``vjp(x, w, *args)`` is Jᵀ·w. Row groups need `vjp`. Given
         a pattern and both, the colouring is bidirectional; given `vjp` alone, it is by rows.
     step : float or array, optional
-        The absolute step. The default is max(1, |x|) times √ε, or ∛ε for "central".
+        The absolute step. The default is max(1, |x|) times √ε, or ∛ε for "central". ε is that of
+        x or of f's values, whichever is coarser.
     f0 : array, optional
         f(x), if it is already known.
 
@@ -149,10 +204,13 @@ def jacobian(
         return coloring.recover(None, by_rows)
     if f is None:
         raise InputError("this colouring has column groups; pass f or jvp=")
-    by_columns, steps = _differences(f, "f", point, coloring, method, step, f0, args)
-    J = coloring.recover(by_columns, by_rows * steps)
-    J.data /= steps[J.indices]
-    return J
+
+    def recover(by_columns: Array, steps: Array) -> Sparse:
+        J = coloring.recover(by_columns, by_rows * steps)
+        J.data /= steps[J.indices]
+        return J
+
+    return _Differences(f, "f", x, coloring, args).quotients(method, step, f0, recover)
 
 
 def hessian(
@@ -187,14 +245,17 @@ def hessian(
             grad, x, coloring, method=method, jvp=hvp, vjp=hvp, step=step, f0=g0, args=args
         )
         return ((J + J.T) / 2).tocsr()
-    point = _point(x, coloring)
     if hvp is not None:
+        point = _point(x, coloring)
         compressed = _products(hvp, "hvp", point, coloring.column_colors, point.size, args).T
         return coloring.recover(compressed)
     if grad is None:
         raise InputError("pass the gradient, or hvp=")
-    compressed, steps = _differences(grad, "grad", point, coloring, method, step, g0, args)
-    # diag(h)·H·diag(h) is symmetric, as recovery needs, however the steps differ.
-    H = coloring.recover(steps[:, None] * compressed)
-    H.data /= np.repeat(steps, np.diff(H.indptr)) * steps[H.indices]
-    return H
+
+    def recover(compressed: Array, steps: Array) -> Sparse:
+        # diag(h)·H·diag(h) is symmetric, as recovery needs, however the steps differ.
+        H = coloring.recover(steps[:, None] * compressed)
+        H.data /= np.repeat(steps, np.diff(H.indptr)) * steps[H.indices]
+        return H
+
+    return _Differences(grad, "grad", x, coloring, args).quotients(method, step, g0, recover)

@@ -89,3 +89,53 @@ def test_hessian(pattern, keywords, tolerance):
 def test_errors(call, message):
     with pytest.raises(cccg.InputError, match=message):
         call()
+
+
+IN_SINGLE = {
+    "all of it": lambda x: M.astype("f") @ np.sin(x.astype("f")),
+    "widened at the end": lambda x: (M.astype("f") @ np.sin(x.astype("f"))).astype(float),
+    "only its first part": lambda x: M @ np.sin(x.astype("f")),
+}
+
+
+@pytest.mark.parametrize("x", [X, X.astype("f"), np.ones(N), X / 3])
+@pytest.mark.parametrize("name", IN_SINGLE)
+def test_a_function_in_single_precision(name, x):
+    J = jacobian(IN_SINGLE[name], x, M)
+    np.testing.assert_allclose(J.toarray(), M * np.cos(x), atol=1e-2)
+
+
+@pytest.mark.parametrize(
+    ("name", "x"),
+    [("all of it", X), ("widened at the end", X), ("only its first part", X.astype("f"))],
+)
+def test_central_differences_in_single_precision(name, x):
+    J = jacobian(IN_SINGLE[name], x, M, method="central")
+    np.testing.assert_allclose(J.toarray(), M * np.cos(x), atol=5e-4)
+
+
+@pytest.mark.parametrize("returned", [np.float32, np.float64])
+def test_a_hessian_in_single_precision(returned):
+    H = hessian(lambda x: rosen_der(x.astype("f")).astype(returned), X, BAND)
+    np.testing.assert_allclose(H.toarray(), rosen_hess(X), atol=20)  # Its entries reach 10,000.
+
+
+@pytest.mark.parametrize(
+    ("function", "x", "slopes"),
+    [
+        (np.sin, X, np.cos(X)),
+        (lambda x: np.where(x < 1e-5, x, np.nan), 0 * X, np.ones(N)),
+        (lambda x: 1 + x**2 + x**3, 0 * X, 0 * X),
+        (lambda x: np.maximum(x, 0) ** 2, X - X[9] - 1e-6, 2 * np.maximum(X - X[9] - 1e-6, 0)),
+    ],
+)
+def test_true_zeros_do_not_lengthen_the_step(function, x, slopes):
+    np.testing.assert_allclose(jacobian(function, x, BAND).toarray(), np.diag(slopes), atol=1e-6)
+
+
+@pytest.mark.parametrize("method", ["forward", "central"])
+@pytest.mark.parametrize("x", [np.zeros(N), np.ones(N), np.arange(N) / 2])
+def test_round_numbers_do_not_pass_for_single_precision(x, method):
+    calls, c = [], color(BAND)
+    jacobian(lambda x: calls.append(1) or BAND @ x, x, c, method=method)
+    assert len(calls) == {"forward": 4, "central": 6}[method]

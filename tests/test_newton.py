@@ -189,3 +189,12 @@ def ring(x):
 def test_a_flat_minimum_is_not_left(energy, x0, pattern, gtol):
     r = minimize(energy, x0, jac=True, method=cccg.newton, tol=gtol, options={"sparsity": pattern})
     assert (r.success, r.nit) == (True, 0)
+
+
+def test_a_gradient_in_single_precision():
+    def jac(x):
+        return rosen_der(x.astype(np.float32))
+
+    r = minimize(rosen, START, jac=jac, method=cccg.newton, options=BAND, tol=1e-3)
+    assert (r.success, r.nit < 100) == (True, True)
+    np.testing.assert_allclose(r.x, 1, atol=1e-2)

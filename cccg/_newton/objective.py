@@ -44,9 +44,13 @@ class Objective:
             raise InputError(f"fun must return one number, not shape {value.shape}")
         return float(value.item())
 
-    def gradient(self, x: Array) -> Array:
+    def _gradient_as_given(self, x: Array) -> Array:
+        """Its precision decides the steps of differences."""
         self.njev += 1
-        g = np.array(self._jac(x.copy(), *self._args), float).ravel()
+        return np.ravel(self._jac(x.copy(), *self._args))
+
+    def gradient(self, x: Array) -> Array:
+        g = self._gradient_as_given(x).astype(float)
         if g.size != x.size:
             raise InputError(f"jac returned length {g.size}, but x has length {x.size}")
         return g
@@ -58,7 +62,7 @@ class Objective:
     def hessian(self, x: Array, g: Array) -> Sparse:
         if self._hess is None:
             product = self._product if self._hessp else None
-            return hessian(self.gradient, x, self._coloring, hvp=product, g0=g)
+            return hessian(self._gradient_as_given, x, self._coloring, hvp=product, g0=g)
         self.nhev += 1
         H = self._hess(x.copy(), *self._args)
         H = checked_csr(np.atleast_2d(H) if np.isscalar(H) else H, "the Hessian")
