@@ -134,7 +134,7 @@ def test_true_zeros_do_not_lengthen_the_step(function, x, slopes):
 
 
 @pytest.mark.parametrize("method", ["forward", "central"])
-@pytest.mark.parametrize("x", [np.zeros(N), np.ones(N), np.arange(N) / 2])
+@pytest.mark.parametrize("x", [np.zeros(N), np.ones(N), np.arange(N) / 2, np.arange(N) / 64])
 def test_round_numbers_do_not_pass_for_single_precision(x, method):
     calls, c = [], color(BAND)
     jacobian(lambda x: calls.append(1) or BAND @ x, x, c, method=method)

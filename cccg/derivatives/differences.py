@@ -28,11 +28,12 @@ def _epsilon(values: Any) -> float:
 
 
 def _are_widened(after: Array, before: Array) -> bool:
-    """Whether these doubles fit into singles, though they differ in their last digits only."""
+    """Whether these doubles fit into singles, though some are neither round nor far apart."""
     with np.errstate(over="ignore"):
         if not all((values.real.astype(np.float32) == values).all() for values in (after, before)):
             return False
-    return bool(((after != before) & (abs(after - before) < 1e-3 * abs(before))).any())
+    is_close = (after != before) & (abs(after - before) < 1e-3 * abs(before))
+    return bool((np.frexp(before[is_close].real)[0] % 2.0**-16).any())
 
 
 class Differences:
@@ -101,12 +102,9 @@ class Differences:
             columns.append((after - before) / (2 if base is None else 1))
         changes = stacked(columns, self._coloring.shape[0]).T
         found = recover(changes, steps)
-        may_hide_rounding = step is None and epsilon == EPSILON
-        if (
-            may_hide_rounding
-            and base is not None
-            and self._lost_its_steps(found, changes, steps, base)
-        ):
-            self._epsilon = _SINGLE
-            return self.quotients(method, step, base, recover)
-        return found
+        if step is not None or base is None or epsilon > EPSILON:
+            return found
+        if not self._lost_its_steps(found, changes, steps, base):
+            return found
+        self._epsilon = _SINGLE
+        return self.quotients(method, step, base, recover)
