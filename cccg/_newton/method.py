@@ -112,20 +112,18 @@ def newton(
     f, g = objective.value(x), objective.gradient(x)
     first_size, steps, status = 0.0, 0, None
     while status is None:
-        if not (math.isfinite(f) and math.isfinite(largest(g))):
+        size, found = largest(g), None
+        if not (math.isfinite(f) and math.isfinite(size)):
             status = 3
-            break
-        if largest(g) <= tolerance:
-            first_size = 0.0
+        elif size <= tolerance:
+            first_size = 0.0  # Beyond a saddle, the forcing starts afresh.
             found = leave_saddle(objective, directions, x, f, g, tolerance) if x.size else None
             status = 0 if found is None else 4 if steps == limit else None
         elif steps == limit:
             status = 1
         else:
-            first_size = first_size or largest(g)
-            forcing = min(
-                _LOOSEST_FORCING, max(largest(g) / first_size, 0.1 * tolerance / largest(g))
-            )
+            first_size = first_size or size
+            forcing = min(_LOOSEST_FORCING, max(size / first_size, 0.1 * tolerance / size))
             direction = directions.find(objective.hessian(x, g), g, forcing)
             found = line_search(objective, x, f, g, direction)
             status = 2 if found is None else None
