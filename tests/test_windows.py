@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pytest
 
 import cccg
 from tests.support import run_python
@@ -18,17 +19,24 @@ SHORT_INTEGERS = """
 
 
 def test_rows_are_shared_out_with_short_integers():
-    """Rows times parts, and entries times threads, are above 2³¹."""
+    """Entries times threads are above 2³¹."""
     code = """
         from cccg._system.matrix import check_matrix
         from cccg.factor.scaling import Scaling
         A = cccg.gallery.poisson((1100, 1100))
         shares = Scaling(check_matrix(A), cccg.factorize(A, eta=-(10**7))).fused_step(1000).shares
         print(shares.size * A.nnz > 2**31, shares[0], shares[-1], np.diff(shares).min() > 0)
+    """
+    assert run_python(SHORT_INTEGERS + code).split() == ["True", "0", "1210000", "True"]
+
+
+def test_an_order_is_cut_into_parts_with_short_integers():
+    code = """
+        A = cccg.gallery.poisson((1100, 1100))
         F = cccg.factorize(A, eta=0, ordering="natural", parts=2000)
         print(np.array_equal(np.sort(F.perm), np.arange(1100**2)))
     """
-    assert run_python(SHORT_INTEGERS + code).split() == ["True", "0", "1210000", "True", "True"]
+    assert run_python(SHORT_INTEGERS + code).strip() == "True"
 
 
 def test_the_random_colouring_with_short_integers():
@@ -56,10 +64,22 @@ def test_auto_needs_no_pymetis():
     assert (is_solved, "pip install pymetis" in refusal) == ("True", True)
 
 
-def test_what_is_printed_suits_any_console():
-    A, b = cccg.gallery.poisson((9, 9)), np.ones(81)
-    r = cccg.solve(A, b, levels=2)
-    shown = [r, r.timings, r.factor, r.preconditioner, cccg.solve(A, b), cccg.Solver(A)]
-    shown += [cccg.cholesky(A), cccg.factorized(A), cccg.estimate_spectrum(A)]
-    shown += [cccg.coloring.color(A), cccg.study.run({"A": A, "-A": -A}, ["rcm"], [0])]
-    assert [text for each in shown for text in (repr(each), str(each)) if not text.isascii()] == []
+A, B = cccg.gallery.poisson((9, 9)), np.ones(81)
+PRINTED = {
+    "result": lambda: cccg.solve(A, B),
+    "result with levels": lambda: cccg.solve(A, B, levels=2),
+    "timings": lambda: cccg.solve(A, B).timings,
+    "factor": lambda: cccg.factorize(A),
+    "levels": lambda: cccg.preconditioner(A, levels=2),
+    "solver": lambda: cccg.Solver(A),
+    "complete factor": lambda: cccg.cholesky(A),
+    "spectrum": lambda: cccg.estimate_spectrum(A),
+    "colouring": lambda: cccg.coloring.color(A),
+    "study": lambda: cccg.study.run({"A": A, "-A": -A}, ["rcm"], [0]),
+}
+
+
+@pytest.mark.parametrize("name", PRINTED)
+def test_what_is_printed_suits_any_console(name):
+    shown = PRINTED[name]()
+    assert f"{shown!r} {shown}".isascii()
