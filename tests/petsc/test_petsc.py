@@ -24,7 +24,8 @@ def launch(ranks, arguments, module="tests.petsc.ranks", **environment):
 
 
 def outcome(done):
-    return json.loads(done.stdout.splitlines()[-1])
+    """A newer PETSc goes on to list the options that were not used."""
+    return json.loads([line for line in done.stdout.splitlines() if line[:2] in ('{"', '["')][-1])
 
 
 @pytest.mark.parametrize(("ranks", "options"), LAYOUTS)
