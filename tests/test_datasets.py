@@ -228,6 +228,8 @@ def test_letter_case_where_the_index_is_known(server, data, monkeypatch):
     (data / "m.mtx").write_text(MARKET)
     assert fetch("M").samefile(data / "m.mtx")
     assert PATH not in server.asked
+    (data / "m.mtx").unlink()
+    assert fetch("m").samefile(fetch("M"))
     (server.cache / "ssstats.csv").write_text(INDEX + "H,Wrong,4,4,10,1,0,1,1,1,1,test,10\n")
     (server.cache / "G").mkdir()
     (server.cache / "G" / "wrong.mtx.gz").touch()

@@ -79,9 +79,11 @@ def _in_cache(group: str, name: str) -> Path | None:
     found = sorted(cache.glob(f"{group or '*'}/{name}.mtx.gz"))
     if found and not group:
         known = collection.matching(collection.cached_index(cache), "", name)
-        candidates = {str(entry) for entry in known} | {f"{p.parent.name}/{name}" for p in found}
+        # By group, since some file systems find a name in any letter case.
+        candidates = {path.parent.name: f"{path.parent.name}/{name}" for path in found}
+        candidates |= {entry.group: str(entry) for entry in known}
         if len(candidates) > 1:
-            raise collection.ambiguous(name, sorted(candidates))
+            raise collection.ambiguous(name, sorted(candidates.values()))
     return found[0] if found else None
 
 
