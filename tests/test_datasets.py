@@ -231,10 +231,9 @@ def test_letter_case_where_the_index_is_known(server, data, monkeypatch):
     (data / "m.mtx").unlink()
     assert fetch("m").samefile(fetch("M"))
     (server.cache / "ssstats.csv").write_text(INDEX + "H,Wrong,4,4,10,1,0,1,1,1,1,test,10\n")
-    (server.cache / "G").mkdir()
     (server.cache / "G" / "wrong.mtx.gz").touch()
     monkeypatch.setenv("CCCG_OFFLINE", "1")
-    assert fetch("g/WRONG").name == "wrong.mtx.gz"
+    assert fetch("g/WRONG").samefile(server.cache / "G" / "wrong.mtx.gz")
     for name, message in (("H/Wrong", "not on this machine"), ("WRONG", "G/wrong or H/Wrong")):
         with pytest.raises(cccg.DatasetError, match=message):
             fetch(name)
