@@ -198,3 +198,12 @@ def test_a_gradient_in_single_precision():
     r = minimize(rosen, START, jac=jac, method=cccg.newton, options=BAND, tol=1e-3)
     assert (r.success, r.nit < 100) == (True, True)
     np.testing.assert_allclose(r.x, 1, atol=1e-2)
+
+
+def test_a_minimum_without_a_hessian_is_kept():
+    def energy(x):
+        return abs(x[0]) ** 1.5, 1.5 * np.sign(x) * abs(x) ** 0.5
+
+    with pytest.warns(OptimizeWarning, match="could not be told from a saddle"):
+        r = minimize(energy, [0.0], jac=True, hess=lambda x: np.nan, method=cccg.newton)
+    assert r.success

@@ -1,13 +1,16 @@
 """How far to go along a direction."""
 
 import math
+import warnings
 
 import numpy as np
+from scipy.optimize import OptimizeWarning
 
 from cccg._newton.directions import Directions
 from cccg._newton.objective import Objective
 from cccg._newton.vectors import dot, largest
 from cccg._types import Array
+from cccg.errors import InputError
 
 _SUFFICIENT_DECREASE = 1e-4
 _ROUNDING = 1e-13
@@ -41,8 +44,12 @@ def leave_saddle(
 
     The function has the last word, since the Hessian of a flat minimum may be indefinite by noise.
     """
-    H, length = objective.hessian(x, g), max(1.0, largest(x))
-    v = directions.of_negative_curvature(H, negligible=gtol / (length * x.size))
+    length, v = max(1.0, largest(x)), None
+    try:
+        H = objective.hessian(x, g)
+        v = directions.of_negative_curvature(H, negligible=gtol / (length * x.size))
+    except InputError as error:  # A minimum, as of |x|^1.5, need not have a Hessian.
+        warnings.warn(f"x could not be told from a saddle: {error}", OptimizeWarning, stacklevel=4)
     if v is None:
         return None
     v, curvature = -v if dot(g, v) > 0 else v, dot(v, H @ v)

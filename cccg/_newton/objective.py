@@ -68,6 +68,8 @@ class Objective:
         H = checked_csr(np.atleast_2d(H) if np.isscalar(H) else H, "the Hessian")
         if H.shape != (x.size, x.size):
             raise InputError(f"hess returned shape {H.shape}, but x has length {x.size}")
+        if not np.isfinite(H.data).all():
+            raise InputError("hess returned NaN or infinity")
         return self._symmetric_part(tidy_copy(H))
 
     def _symmetric_part(self, H: Sparse) -> Sparse:
