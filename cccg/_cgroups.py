@@ -21,13 +21,14 @@ def _lines(path: Path) -> list[str]:
         return []
 
 
-def _mounts(controller: str) -> Iterator[tuple[str, str]]:
+def _mounts(controllers: str) -> Iterator[tuple[str, str]]:
     """The group at the top of each mount, and its folder. Version 2 names no controller."""
-    yield "/", f"{_USUAL_MOUNT}/{controller}"
+    yield "/", f"{_USUAL_MOUNT}/{controllers}"
+    wanted = {"cgroup", *controllers.split(",")} if controllers else {"cgroup2"}
     for line in _lines(Path("/proc/self/mountinfo")):
         place, _, system = line.partition(" - ")
         kind, options = system.partition(" ")[0], system.rpartition(" ")[2].split(",")
-        if kind == "cgroup" and controller in options if controller else kind == "cgroup2":
+        if wanted <= {kind, *options}:
             top, folder = place.split()[3:5]
             yield top, folder
 
@@ -38,7 +39,7 @@ def _groups(controller: str) -> set[Path]:
     for line in _lines(Path("/proc/self/cgroup")):
         controllers, _, group = line.partition(":")[2].partition(":")
         if group and (not controllers or controller in controllers.split(",")):
-            for top, folder in _mounts(controllers and controller):
+            for top, folder in _mounts(controllers):
                 with contextlib.suppress(ValueError):  # The mount shows another branch.
                     own = PurePosixPath(group).relative_to(top)
                     folders |= {Path(folder, each) for each in (own, *own.parents)}
@@ -56,7 +57,8 @@ def cpu_quota() -> float:
     """The cores' worth of time that this process may use."""
     names = "cpu.max", "cpu.cfs_quota_us", "cpu.cfs_period_us"
     shares = (_numbers(group, *names) for group in _groups("cpu"))
-    return min((share[0] / share[1] for share in shares if len(share) == 2), default=math.inf)
+    quotas = (share[0] / share[1] for share in shares if len(share) == 2 and all(share))
+    return min(quotas, default=math.inf)
 
 
 def _memory_left(group: Path) -> float:

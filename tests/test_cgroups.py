@@ -55,9 +55,10 @@ def cpu_v1(folder, quota):
         ("0::/", {"cpu.max": "max 100000"}, "", 4),
         ("0::/pods/one", {"pods/cpu.max": "2 1", "pods/one/cpu.max": "3 1"}, "", 2),
         ("0::/user.slice", {"unified/user.slice/cpu.max": "3 1"}, ELSEWHERE, 3),
-        ("3:cpu,cpuacct:/unseen", cpu_v1("cpu", 200), "", 2),
-        ("3:cpu,cpuacct:/", cpu_v1("cpu", -1), "", 4),
-        ("3:cpuset:/", cpu_v1("cpu", 200), "", 4),
+        ("3:cpu,cpuacct:/unseen", cpu_v1("cpu,cpuacct", 200), "", 2),
+        ("3:cpu,cpuacct:/", cpu_v1("cpu,cpuacct", -1), "", 4),
+        ("0::/", {"cpu.max": "0 0"}, "", 4),
+        ("3:cpuset:/", cpu_v1("cpuset", 200), "", 4),
         (
             "3:cpu,cpuacct:/docker/abc/job",
             cpu_v1("cpu,cpuacct/job", 300),
