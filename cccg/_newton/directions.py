@@ -49,7 +49,7 @@ class Directions:
     def find(self, H: Sparse, g: Array, forcing: float) -> Array:
         """Solve (H + τI)·p = −g, raising τ from 0 until CG meets only positive curvature."""
         smallest = H.diagonal().min()
-        floor = max(1e-6 * abs(H.data).max(initial=0.0), self._last_shift / 8) or largest(g)
+        floor = max(1e-6 * largest(H.data), self._last_shift / 8) or largest(g)
         shift = 0.0 if smallest > 0 else floor - 1.5 * smallest
         for _ in range(_MOST_SHIFTS):
             shifted = H + shift * sp.eye_array(g.size) if shift else H

@@ -6,6 +6,7 @@ import numpy as np
 
 from cccg._check.sparse import checked_csr, tidy_copy
 from cccg._newton.vectors import largest
+from cccg._system.matrix import refuse_non_finite
 from cccg._types import Array, Sparse
 from cccg.coloring import Coloring, color
 from cccg.derivatives import hessian
@@ -69,7 +70,7 @@ class Objective:
         if H.shape != (x.size, x.size):
             raise InputError(f"hess returned shape {H.shape}, but x has length {x.size}")
         if not np.isfinite(H.data).all():
-            raise InputError("hess returned NaN or infinity")
+            refuse_non_finite(H)
         return self._symmetric_part(tidy_copy(H))
 
     def _symmetric_part(self, H: Sparse) -> Sparse:
