@@ -9,7 +9,7 @@ from cccg._output.atomic import PathLike
 from cccg._types import Sparse
 from cccg.datasets import collection
 from cccg.datasets.download import is_offline, mirror
-from cccg.datasets.local import ENDINGS, cache_dir, find, find_in_any_case
+from cccg.datasets.local import ENDINGS, cache_dir, find, find_in_any_case, indexed
 from cccg.errors import DatasetError
 from cccg.formats import read_matrix
 from cccg.formats.readers.hypre import first_part
@@ -39,7 +39,7 @@ def _not_here(group: str, name: str) -> DatasetError:
 
 
 def _respelled_offline(group: str, name: str) -> Path:
-    known = collection.matching(collection.cached_index(cache_dir()), group, name)
+    known = indexed(group, name)
     if len(known) > 1:
         raise collection.ambiguous(name, [str(entry) for entry in known])
     path = find(known[0].group, known[0].name) if known else find_in_any_case(group, name)

@@ -1,30 +1,31 @@
 """Where a matrix lies on this machine: in the folder CCCG_DATA, or in the cache of downloads."""
 
-import bz2
-import gzip
 import os
 import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import platformdirs
 
 from cccg.datasets import collection
 from cccg.errors import FormatWarning
-from cccg.formats.source import DAMAGE
+from cccg.formats.source import DAMAGE, unpacked_head
 
 _FORMATS = (".mtx", ".mm", ".rb", ".hb", ".rsa", ".rua", ".rra", ".psa", ".pua", ".csa", ".cua",
             ".cha", ".rse", ".pse", ".mat", ".npz", ".npy", ".tar", ".csv", ".txt")  # fmt: skip
 ENDINGS = [form + packing for form in _FORMATS for packing in ("", ".gz", ".bz2")] + [".tgz"]
-_OPENERS: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".tgz": gzip.open, ".bz2": bz2.open}
 _HEAD_BYTES = 2**14
 
 
 def cache_dir() -> Path:
     """Where downloads are kept: CCCG_CACHE, or else the user's cache folder."""
     return Path(os.environ.get("CCCG_CACHE") or platformdirs.user_cache_dir("cccg")).expanduser()
+
+
+def indexed(group: str, name: str) -> list[collection.Entry]:
+    """What the cached index, if there is one, lists under this name."""
+    return collection.matching(collection.cached_index(cache_dir()), group, name)
 
 
 def _data_folder() -> Path | None:
@@ -38,10 +39,8 @@ def _files(folders: tuple[Path, ...], name: str) -> Iterator[Path]:
 
 def _stated_group(path: Path, name: str) -> str | None:
     """The collection writes "name: G/NAME" in Matrix Market, and "G/NAME;" in Rutherford-Boeing."""
-    opener = _OPENERS.get(path.suffix, open)
     try:
-        with opener(path, "rb") as file:
-            head = file.read(_HEAD_BYTES).decode("latin-1")
+        head = unpacked_head(path, _HEAD_BYTES).decode("latin-1")
     except DAMAGE:  # The reader will say what is wrong.
         return None
     label = rf"({collection.NAME.pattern})/{re.escape(name)}"
@@ -53,8 +52,9 @@ def _may_be_of(group: str, path: Path, name: str) -> bool:
     """For a file that lies in no group's folder."""
     if stated := _stated_group(path, name):
         return stated.lower() == group.lower()
-    known = collection.matching(collection.cached_index(cache_dir()), "", name)
-    if others := [str(entry) for entry in known if entry.group.lower() != group.lower()]:
+    if others := [
+        str(entry) for entry in indexed("", name) if entry.group.lower() != group.lower()
+    ]:
         warnings.warn(
             f"{path} names no group, and is taken as {group}/{name}, though it may be "
             f"{' or '.join(others)}; move it into a folder named for its group",
@@ -75,13 +75,11 @@ def _in_data_folder(group: str, name: str) -> Path | None:
 
 
 def _in_cache(group: str, name: str) -> Path | None:
-    cache = cache_dir()
-    found = sorted(cache.glob(f"{group or '*'}/{name}.mtx.gz"))
+    found = sorted(cache_dir().glob(f"{group or '*'}/{name}.mtx.gz"))
     if found and not group:
-        known = collection.matching(collection.cached_index(cache), "", name)
         # By group, since some file systems find a name in any letter case.
         candidates = {path.parent.name: f"{path.parent.name}/{name}" for path in found}
-        candidates |= {entry.group: str(entry) for entry in known}
+        candidates |= {entry.group: str(entry) for entry in indexed("", name)}
         if len(candidates) > 1:
             raise collection.ambiguous(name, sorted(candidates.values()))
     return found[0] if found else None

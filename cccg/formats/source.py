@@ -156,12 +156,22 @@ def _pick_member(names: list[str], vector: bool) -> str:
     return next(name for name in names if PurePosixPath(name) == main[0])
 
 
+def _decompressor(head: bytes) -> Callable[[Any], Any] | None:
+    return next((opener for magic, opener in _COMPRESSORS.items() if head.startswith(magic)), None)
+
+
+def unpacked_head(path: Path, count: int) -> bytes:
+    """The first bytes of a file, or of what it holds compressed. The rest is not read."""
+    with path.open("rb") as file:
+        opener = _decompressor(file.peek())
+        return (opener(file) if opener else file).read(count)
+
+
 def _unwrap(source: Source, vector: bool) -> bytearray | None:
     """What lies inside a compressed file or an archive; None if it is neither."""
     head = source.head()
-    for magic, opener in _COMPRESSORS.items():
-        if head.startswith(magic):
-            return read_limited(opener(source.stream()), source.limit)
+    if opener := _decompressor(head):
+        return read_limited(opener(source.stream()), source.limit)
     if head[257:262] == b"ustar":
         with tarfile.open(fileobj=source.stream(), mode="r:") as tar:
             name = _pick_member([member.name for member in tar if member.isfile()], vector)
