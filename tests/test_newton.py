@@ -200,6 +200,12 @@ def test_a_gradient_in_single_precision():
     np.testing.assert_allclose(r.x, 1, atol=1e-2)
 
 
+def test_nan_in_a_hessian_is_blamed_on_hess():
+    H = np.diag([2.0, np.nan])
+    with pytest.raises(cccg.InputError, match=r"hess\(x\)\[1, 1\] = nan"):
+        minimize(lambda x: (x @ x, 2 * x), [1, 1], jac=True, hess=lambda x: H, method=cccg.newton)
+
+
 def test_a_minimum_without_a_hessian_is_kept():
     def energy(x):
         return abs(x[0]) ** 1.5, 1.5 * np.sign(x) * abs(x) ** 0.5

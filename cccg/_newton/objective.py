@@ -70,7 +70,7 @@ class Objective:
         if H.shape != (x.size, x.size):
             raise InputError(f"hess returned shape {H.shape}, but x has length {x.size}")
         if not np.isfinite(H.data).all():
-            refuse_non_finite(H)
+            refuse_non_finite(H, "hess(x)")
         return self._symmetric_part(tidy_copy(H))
 
     def _symmetric_part(self, H: Sparse) -> Sparse:

@@ -128,12 +128,11 @@ def match_mirrors(ptr: Array, idx: Array, values: Array, unmatched: Array, diago
     return inexact if all_matched else NONE
 
 
-def refuse_non_finite(A: Sparse) -> None:
+def refuse_non_finite(A: Sparse, name: str = "A") -> None:
     entries = A.tocoo()
     k = np.flatnonzero(~np.isfinite(entries.data))[0]
-    raise InputError(
-        f"A holds NaN or infinity: A[{entries.row[k]}, {entries.col[k]}] = {entries.data[k]}"
-    )
+    entry = f"{name}[{entries.row[k]}, {entries.col[k]}]"
+    raise InputError(f"{name} holds NaN or infinity: {entry} = {entries.data[k]}")
 
 
 def _check_diagonal(A: Sparse) -> Array:
