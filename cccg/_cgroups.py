@@ -33,6 +33,7 @@ def _mounts(controllers: str) -> Iterator[tuple[str, str]]:
             yield top, folder
 
 
+@functools.cache
 def _groups(controller: str) -> set[Path]:
     """The folders of this process's group, and of those above it that can be seen."""
     folders = set()

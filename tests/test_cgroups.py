@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 import cccg
-from cccg._cgroups import cpu_quota
+from cccg._cgroups import _groups, cpu_quota
 from cccg._check.memory import available_memory
 from cccg._jit.cores import default_threads
 
@@ -37,10 +37,14 @@ def confine(monkeypatch):
         texts.update({f"/sys/fs/cgroup/{name}": f"{text}\n" for name, text in files.items()})
         texts.update({"/proc/self/cgroup": groups, "/proc/self/mountinfo": mounts})
         monkeypatch.setattr(Path, "read_text", read_text)
+        forget()
+
+    def forget():
         cpu_quota.cache_clear()
+        _groups.cache_clear()
 
     yield confine
-    cpu_quota.cache_clear()
+    forget()
 
 
 def cpu_v1(folder, quota):
