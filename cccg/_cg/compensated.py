@@ -1,4 +1,4 @@
-"""b − A·x as if in twice the precision (Dekker 1971; Ogita, Rump and Oishi 2005).
+"""b − A·x as if in twice the precision (Ogita, Rump and Oishi 2005).
 
 Corrections from such a residual take x below the error that a direct solver's rounding leaves.
 """
@@ -6,35 +6,39 @@ Corrections from such a residual take x below the error that a direct solver's r
 from typing import Any
 
 import numpy as np
+from numba.core import types
+from numba.extending import intrinsic
 
 from cccg._cg.residual import true_residual
 from cccg._check.sparse import kernel_ready
-from cccg._jit import kernel, step
+from cccg._jit import kernel
+from cccg._jit.hints import keep_rolled
 from cccg._jit.team import share_out
 from cccg._system.matrix import Matrix
 from cccg._types import Array
 
-_SPLITTER = 2.0**27 + 1
 
+@intrinsic
+def _lost_from(typing: Any, product: Any, a: Any, b: Any) -> Any:
+    """a·b − product, rounded once. It is exact if `product` is the rounded a·b."""
 
-@step
-def _halves(a: float) -> tuple[float, float]:
-    scaled = _SPLITTER * a
-    high = scaled - (scaled - a)
-    return high, a - high
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.fma(args[1], args[2], builder.fneg(args[0]))
+
+    return types.float64(types.float64, types.float64, types.float64), emit
 
 
 @kernel
 def _subtract_terms(ptr: Array, idx: Array, values: Array, x: Array, b: Array, r: Array) -> bool:
-    """False if it overflowed. Splitting does so a little before the product would."""
+    """False if it overflowed."""
     is_finite = True
     for i in range(ptr.size - 1):
         for k in range(x.shape[1]):
             left, errors = b[i, k], 0.0
             for p in range(ptr[i], ptr[i + 1]):
-                (a_high, a_low), (x_high, x_low) = _halves(values[p]), _halves(x[idx[p], k])
+                keep_rolled()
                 term = values[p] * x[idx[p], k]
-                rest = a_high * x_high - term + a_high * x_low + a_low * x_high + a_low * x_low
+                rest = _lost_from(term, values[p], x[idx[p], k])
                 total = left - term
                 taken = left - total
                 errors += left - (total + taken) + (taken - term) - rest
