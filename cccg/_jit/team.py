@@ -26,8 +26,10 @@ _Other = TypeVar("_Other")
 _LINE = 16
 _ABORTED = 0
 _SPINS_BEFORE_YIELD = 2000
-_LEAST_PIECE, _LONGEST_PIECE, _LONG_WORK = 5e5, 2e8, 4e7
+_LEAST_PIECE, _TAPERED_WORK, _LONGEST_PIECE, _LONG_WORK = 5e5, 2e6, 2e8, 4e7
 """Nanoseconds."""
+_TAPERED_PIECES = 2
+"""More for each thread."""
 _yield_core = types.ExternalFunction(
     "SwitchToThread" if sys.platform == "win32" else "sched_yield", types.int32()
 )
@@ -107,14 +109,18 @@ def run_each(
 def share_out(
     task: Callable[[int, int], _Outcome], count: int, work: float, threads: int
 ) -> list[_Outcome]:
-    """Run ``task(first, end)`` on pieces of ``range(count)``, as `run_each` does."""
+    """Run ``task(first, end)`` on pieces of ``range(count)``, as `run_each` does.
+
+    Long work comes in ever smaller pieces, so that unequal rows or cores still finish together.
+    """
     size = _repaid(work, threads)
-    pieces = size * (1 + int(work / (size * _LONGEST_PIECE)))
+    is_tapered = size > 1 and work > size * _TAPERED_WORK
+    pieces = size * (_TAPERED_PIECES * is_tapered + 1 + int(work / (size * _LONGEST_PIECE)))
     if pieces == 1:
         return [task(0, count)]
-    return run_each(
-        lambda k: task(count * k // pieces, count * (k + 1) // pieces), pieces, work, size
-    )
+    power = 1 + is_tapered
+    bounds = [count - count * left**power // pieces**power for left in range(pieces, -1, -1)]
+    return run_each(lambda k: task(*bounds[k : k + 2]), pieces, work, size)
 
 
 def side_by_side(
