@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import eigvalsh_tridiagonal
+from scipy.linalg.lapack import dsterf
 
 from cccg._jit import fast_kernel, fast_step
 from cccg._jit.hints import keep_rolled, prefetch
@@ -134,10 +134,18 @@ def team_sums(size: int, width: int) -> Array:
     return np.zeros((size, _SUMS, width))
 
 
+@fast_kernel
+def _recur(product: Array, r: Array, before: Array, alpha: float, beta: float) -> None:
+    """The next Lanczos vector takes the place of the one before r."""
+    for j in range(r.size):
+        before[j] = product[j] - alpha * r[j] - beta * before[j]
+
+
 def _largest_eigenvalue(smoother: Smoother, size: int) -> float:
     """Of M⁻¹A, from below, by Lanczos's method. One that stands far out is found at once."""
     x, product, before, scratch = np.zeros((4, smoother.n, 1))
-    r = np.random.default_rng(0).random((smoother.n, 1)) - 0.5
+    r = np.random.default_rng(0).random((smoother.n, 1))
+    r -= 0.5
     diagonal: list[float] = []
     squares, largest = [np.inf], 0.0
     for step in range(1, _MOST_STEPS):
@@ -147,10 +155,12 @@ def _largest_eigenvalue(smoother: Smoother, size: int) -> float:
         if diagonal and sums[RZ] <= 1e-12 * squares[-1]:
             break
         diagonal.append(sums[PQ] / sums[RZ])
-        r, before = product - diagonal[-1] * r - sums[RZ] / squares[-1] * before, r
+        _recur(*map(as_lanes, (product, r, before)), diagonal[-1], sums[RZ] / squares[-1])
+        r, before = before, r
         squares.append(sums[RZ])
         beside = np.sqrt(np.divide(squares[2:], squares[1:-1]))
-        largest, earlier = float(eigvalsh_tridiagonal(diagonal, beside)[-1]), largest
+        ritz = dsterf(diagonal, beside)[0] if beside.size else diagonal
+        largest, earlier = float(ritz[-1]), largest
         if largest > _UNSTABLE or (step >= _LEAST_STEPS and largest < _SETTLED * earlier):
             break
     return largest
@@ -158,7 +168,8 @@ def _largest_eigenvalue(smoother: Smoother, size: int) -> float:
 
 def build_smoother(ordered: OrderedMatrix, options: FactorOptions, size: int) -> Smoother:
     # An M-matrix has λ < 2 whatever is dropped (Meijerink and van der Vorst 1977).
-    is_safe = not (options.relax or options.intermediate) and (ordered.triangle.values <= 0).all()
+    is_m_matrix = ordered.triangle.values.max(initial=0.0) <= 0
+    is_safe = is_m_matrix and not (options.relax or options.intermediate)
     numbering, shift = Numbering.of(ordered), 0.0
     while True:
         F = build_factor(ordered, options, size, least_shift=shift)
@@ -166,5 +177,6 @@ def build_smoother(ordered: OrderedMatrix, options: FactorOptions, size: int) ->
         smoother = Smoother(F, passes, numbering, ordered.parts, _SAFE)
         largest = _SAFE if is_safe else _largest_eigenvalue(smoother, size)
         if largest <= _UNSTABLE:
-            return replace(smoother, largest=largest).damped(_SAFE / max(largest, _SAFE))
+            smoother = replace(smoother, largest=largest)
+            return smoother.damped(_SAFE / largest) if largest > _SAFE else smoother
         shift = max(3 * F.shift, _FIRST_SHIFT)
