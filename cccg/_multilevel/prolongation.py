@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cccg._jit import fast_kernel, fast_step, kernel
+from cccg._jit import fast_kernel, fast_step, kernel, step
 from cccg._jit.hints import keep_rolled
 from cccg._jit.lanes import as_lanes, at, put, zero
 from cccg._jit.team import share_out
@@ -26,6 +26,8 @@ MOST_UNKNOWNS = 2**31 // REACH - 1
 """The entries are numbered in 32 bits."""
 _STRONG = 0.25
 """An aggregate is reached if a node's edges to it add up to this share of its strongest."""
+_GRADES = 2**16
+"""Pulls are compared in this many steps of that least one."""
 _OMEGA, _LARGEST_OMEGA = 2.3, 0.8
 """ω is the former over a row's Gershgorin bound, which in a solid is far above any eigenvalue."""
 
@@ -40,40 +42,49 @@ class Prolongator(NamedTuple):
     """The first coarse unknown of each aggregate, and their number."""
 
 
+class _Pulls(NamedTuple):
+    """A node's edges to other aggregates than its own."""
+
+    aggregates: Array
+    strengths: Array
+    sums: Array
+    """For each aggregate; zero between nodes."""
+
+
+@step
+def _sum_pulls(c: Couplings, aggregate: Array, v: int, pulls: _Pulls) -> int:
+    count, own = 0, aggregate[v]
+    for p in range(c.graph.ptr[v], c.graph.ptr[v + 1]):
+        keep_rolled()
+        J = aggregate[c.graph.adj[p]]
+        pulls.aggregates[count], pulls.strengths[count] = J, c.strength[p]
+        count += (own != J) & (J != NONE)
+    for k in range(count):
+        keep_rolled()
+        pulls.sums[pulls.aggregates[k]] += np.sqrt(pulls.strengths[k])
+    return count
+
+
 @kernel
 def _choose_reach(
-    c: Couplings,
-    aggregate: Array,
-    out: Array,
-    pull: Array,
-    first: int,
-    end: int,
+    c: Couplings, aggregate: Array, out: Array, pulls: _Pulls, first: int, end: int
 ) -> None:
-    """`pull` is indexed by aggregate + 1, so that NONE has a place too."""
-    ptr, adj = c.graph
+    """A key holds a pull and then its edge, so that the three best are found without a branch."""
     for v in range(first, end):
-        own = out[v, 0] = aggregate[v]
-        for place in range(1, REACH):
-            out[v, place] = NONE
-        if own == NONE:
-            continue
-        for p in range(ptr[v], ptr[v + 1]):
+        count = _sum_pulls(c, aggregate, v, pulls) if aggregate[v] != NONE else 0
+        per_pull = _GRADES / (_STRONG * np.sqrt(c.strongest[v]) + 1e-30)
+        best = second = third = 0
+        for k in range(count):
             keep_rolled()
-            pull[aggregate[adj[p]] + 1] += np.sqrt(c.strength[p])
-        pull[0] = pull[own + 1] = 0.0
-        least = _STRONG * np.sqrt(c.strongest[v])
-        for place in range(1, REACH):
-            best, largest = NONE, least
-            for p in range(ptr[v], ptr[v + 1]):
-                keep_rolled()
-                if pull[aggregate[adj[p]] + 1] > largest:
-                    best, largest = aggregate[adj[p]], pull[aggregate[adj[p]] + 1]
-            if best == NONE:
-                break
-            out[v, place], pull[best + 1] = best, 0.0
-        for p in range(ptr[v], ptr[v + 1]):
-            keep_rolled()
-            pull[aggregate[adj[p]] + 1] = 0.0
+            J = pulls.aggregates[k]
+            key = int(min(pulls.sums[J] * per_pull, 2.0**30)) << 32 | count - k
+            pulls.sums[J] = 0.0
+            best, key = max(best, key), min(best, key)
+            second, third = max(second, key), max(third, min(second, key))
+        out[REACH * v] = aggregate[v]
+        for place, key in ((1, best), (2, second), (3, third)):
+            J = pulls.aggregates[count - (key & 0xFFFFFFFF)]
+            out[REACH * v + place] = J if key >> 32 >= _GRADES else NONE
 
 
 def choose_reach(c: Couplings, aggregates: Groups, threads: int) -> Array:
@@ -81,8 +92,9 @@ def choose_reach(c: Couplings, aggregates: Groups, threads: int) -> Array:
     out = np.empty((aggregates.of.size, REACH), np.int32)
 
     def some(first: int, end: int) -> None:
-        pull = np.zeros(aggregates.n + 1, np.float32)
-        _choose_reach(c, aggregates.of, out, pull, first, end)
+        edges = np.empty(len(out) + 1, np.int32), np.empty(len(out) + 1, np.float32)
+        pulls = _Pulls(*edges, np.zeros(aggregates.n, np.float32))
+        _choose_reach(c, aggregates.of, out.reshape(-1), pulls, first, end)
 
     share_out(some, len(out), 4 * c.strength.size, threads)
     return out
