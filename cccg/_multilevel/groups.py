@@ -47,6 +47,8 @@ def groups_by_label(of: Array, count: int) -> Groups:
 
 
 def consecutive_groups(sizes: Array) -> Groups:
+    if (sizes == 1).all():
+        return singletons(sizes.size)
     ptr = offsets(sizes)
     of = np.repeat(np.arange(sizes.size, dtype=np.int32), sizes)
     return Groups(ptr, np.arange(ptr[-1], dtype=np.int32), of)
