@@ -31,7 +31,7 @@ from cccg._types import NONE, Array
 from cccg.factor.options import FactorOptions
 from cccg.factor.ordered import OrderedMatrix
 from cccg.factor.storage import factor_bytes
-from cccg.orderings.banded import is_local, natural_or_rcm, split_into_parts
+from cccg.orderings.banded import is_local, quick_rcm, split_into_parts
 from cccg.orderings.registry import order
 
 SMOOTHER = FactorOptions(0, drop_tol=0.015, storage="float32")
@@ -82,9 +82,10 @@ def cycle_team(A: Matrix, threads: int) -> int:
     return team_size(product_work(A) // 16, threads)
 
 
-def _banded(A: Matrix, nodes: Groups, graph: Graph, by_node: Array, size: int) -> OrderedMatrix:
+def _banded(
+    A: Matrix, name: str, nodes: Groups, graph: Graph, by_node: Array, size: int
+) -> OrderedMatrix:
     """This order of the nodes, in parts for threads. A node's unknowns stay together."""
-    name = "natural" if is_local(*graph) else "rcm"
     perm, parts = split_into_parts(*graph, by_node, team_size(product_work(A), size))
     if nodes.are_single:
         return OrderedMatrix(A, name, perm, parts)
@@ -102,10 +103,11 @@ def _aggregate_and_order(
     size: int,
 ) -> tuple[Groups, OrderedMatrix]:
     """Neither can use a second thread, so they run side by side."""
-    by_node = natural_or_rcm(c.graph)
+    name = "natural" if is_local(*c.graph) else "rcm"
+    by_node = quick_rcm(c.graph) if name == "rcm" else np.arange(nodes.n, dtype=np.int32)
 
     def ordered() -> OrderedMatrix:
-        found = given or _banded(A, nodes, c.graph, by_node, size)
+        found = given or _banded(A, name, nodes, c.graph, by_node, size)
         _ = found.triangle, found.diagonal
         return found
 

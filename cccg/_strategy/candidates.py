@@ -1,7 +1,6 @@
 """The incomplete factors that "auto" may choose, made to fit the user's keywords and the memory."""
 
 from dataclasses import replace
-from functools import cached_property
 
 from cccg._check.memory import fits
 from cccg._strategy import costs
@@ -54,10 +53,6 @@ class Candidates:
         size = factor_bytes(ordered, options)
         return fits(size, limit) and fits(1.25 * size + workspace_bytes(ordered, options))
 
-    @cached_property
-    def rcm(self) -> OrderedMatrix:
-        return self.setup.ordered("rcm")
-
     def incomplete(self, systems: float, steps: float, is_block: bool = False) -> Offer:
         """A first factor, for so many steps on each system. `is_block` means that A is one
         subdomain of a larger problem."""
@@ -95,7 +90,7 @@ class Candidates:
         is_long = seen.is_local and self.forecast.length > 16 * self.members
         parts = self.members if is_long else min(self.members, 2)
         is_banded = seen.reach < 2.5 * self.forecast.width
-        whole = self.setup.ordered("natural") if is_banded else self.rcm
+        whole = self.setup.ordered("natural" if is_banded else "rcm")
         return self.setup.split(whole, self._asked.get("parts", parts))
 
     def _fitted(self, ordered: OrderedMatrix, options: FactorOptions) -> Plan | None:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from cccg._check.memory import fits
+from cccg._graph.adjacency import Graph
 from cccg._multilevel.coarsening import (
     Coarsening,
     with_constant,
@@ -18,7 +19,10 @@ from cccg._strategy.candidates import Candidates
 from cccg._strategy.evidence import Evidence
 from cccg._strategy.offers import Offer
 from cccg._strategy.setup import Plan, Setup
+from cccg._system.matrix import symmetrized
+from cccg._types import Array
 from cccg.factor.options import FactorOptions
+from cccg.orderings.banded import quick_rcm
 
 LONG_MESH = "an incomplete factor alone would take too many steps on so long a mesh"
 _SHORTEST_MESH = 10
@@ -65,10 +69,15 @@ class CoarseLevels:
         if "parts" in asked.refinements and not ordered:
             ordered = self._setup.ordered("auto", asked.refinements["parts"])
         if coarsening.nodes.groups.are_single and not self._seen.is_local:
-            coarsening = coarsening._replace(order=self._candidates.rcm.perm)
+            coarsening = coarsening._replace(order=self._banded_order())
         levels = asked.levels if isinstance(asked.levels, int) else None
         options = replace(options, **asked.refinements)
         return Plan(ordered, options, coarsening._replace(levels=levels))
+
+    def _banded_order(self) -> Array:
+        with self._setup.clock.phase("reorder"):
+            A = symmetrized(self._A)
+            return quick_rcm(Graph(A.ptr, A.idx))
 
     def offer(self) -> Offer | None:
         """At first that of the easiest kind that A may be, since finding its nodes takes work."""

@@ -3,8 +3,9 @@
 import numpy as np
 
 from cccg._graph.adjacency import Graph
+from cccg._graph.levels import clear_levels, spread_levels
 from cccg._jit import kernel
-from cccg._types import Array
+from cccg._types import NONE, Array
 from cccg.orderings.rcm import reverse_cuthill_mckee
 
 _LARGEST_TAIL = 0.2
@@ -34,6 +35,24 @@ def natural_or_rcm(graph: Graph) -> Array:
     if is_local(graph.ptr, graph.adj):
         return np.arange(graph.n, dtype=np.int32)
     return reverse_cuthill_mckee(graph)
+
+
+@kernel
+def _search_from_far_ends(graph: Graph, level: Array, order: Array) -> None:
+    numbered = 0
+    for seed in range(order.size):
+        if level[seed] == NONE:
+            end = spread_levels(graph, seed, level, order, numbered)
+            clear_levels(level, order, numbered, end)
+            numbered = spread_levels(graph, order[end - 1], level, order, numbered)
+
+
+def quick_rcm(graph: Graph) -> Array:
+    """From where one search ends, and without sorting by degree: nearly as narrow a band, in less
+    than half the time. The graph may have loops."""
+    order = np.empty(graph.n, np.int32)
+    _search_from_far_ends(graph, np.full(graph.n, NONE, np.int32), order)
+    return order[::-1].copy()
 
 
 @kernel
