@@ -101,7 +101,10 @@ class CoarseLevels:
             return None
         coarsening = find_coarsening(self._setup, seen)
         if coarsening.nodes.size == 1 and seen.is_second_order:
-            cycles = _CYCLES_OF_DIFFUSION
+            # This much positive weight is usual in space. In the plane it means cubic elements or
+            # image matting, which the constant serves badly.
+            is_odd = self._candidates.forecast.is_planar and not seen.is_diffusion
+            cycles = _CYCLES_OF_OTHER_MESH if is_odd else _CYCLES_OF_DIFFUSION
         elif self._asked.has_modes or coarsening.nodes.translations.size:
             cycles = _CYCLES_OF_SOLID
         elif seen.is_mesh:

@@ -11,7 +11,7 @@ from cccg._graph.front import front_width
 from cccg._strategy.evidence import examine
 from cccg._system.matrix import Matrix
 
-_SCALED_PER_FACTORED = 8
+_SCALED_PER_FACTORED, _THICKEST_LINE = 8, 10
 _STEPS_PER_CELL_OF_DIFFUSION, _STEPS_PER_CELL = 2, 5
 """With an incomplete factor, under a smooth load, for each cell of a mesh's length."""
 _COMPENSATED_STEPS = 3.3
@@ -36,6 +36,11 @@ class Forecast:
     def length(self) -> float:
         """In cells. That of a network is about 2."""
         return max(self._A.n / self.width, 1.0)
+
+    @property
+    def is_planar(self) -> bool:
+        """Whether a cut is a line, a few unknowns thick, rather than a surface."""
+        return self.width < _THICKEST_LINE * self.length
 
     @property
     def gain(self) -> float:
