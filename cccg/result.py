@@ -7,6 +7,7 @@ from typing import Any
 
 from cccg._cg.ritz import extreme_ritz_values, ritz_values
 from cccg._cg.stopping import CONVERGED, SINGULAR
+from cccg._multilevel.constant import ConstantLevel
 from cccg._multilevel.operator import Hierarchy
 from cccg._output.text import summary_table
 from cccg._strategy.driver import Refactorization
@@ -21,7 +22,7 @@ _FEW_COLUMNS, _FEW_ENTRIES = 16, 10**7
 
 def factor_of(preconditioner: Any) -> Factor | None:
     """The finest factor of one of our own."""
-    if isinstance(preconditioner, Hierarchy):
+    if isinstance(preconditioner, Hierarchy | ConstantLevel):
         return preconditioner.factors[0]
     return preconditioner if isinstance(preconditioner, Factor) else None
 

@@ -62,7 +62,7 @@ class AutoStrategy(RitzCheck):
         offers = self._offers_beyond_scaling(steps)
         if may_scale:
             cost = self.systems * steps * costs.scaled_step(A, candidates.members)
-            offers.append(Offer(costs.ITERATION + cost, lambda: scaling))
+            offers.append(Offer(costs.ITERATION + cost, lambda: self.coarse.beside(scaling)))
         return cheapest(offers, math.inf) or scaling
 
     def _with_probe(self, steps: float) -> float:

@@ -79,6 +79,12 @@ class CoarseLevels:
             A = symmetrized(self._A)
             return quick_rcm(Graph(A.ptr, A.idx))
 
+    def beside(self, scaling: Plan) -> Plan:
+        """A network is too short for aggregates, so all of it makes one."""
+        may_have = self._asked.levels != 1 and self._seen.is_laplacian
+        is_network = may_have and self._candidates.forecast.length < _SHORTEST_MESH
+        return scaling._replace(constant_level=is_network)
+
     def offer(self) -> Offer | None:
         """At first that of the easiest kind that A may be, since finding its nodes takes work."""
         asked = self._asked

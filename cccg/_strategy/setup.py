@@ -10,6 +10,7 @@ from cccg._check.memory import require_memory
 from cccg._check.vectors import check_permutation
 from cccg._graph.adjacency import Graph, graph_of_pattern
 from cccg._multilevel.coarsening import Coarsening
+from cccg._multilevel.constant import with_constant_level
 from cccg._multilevel.hierarchy import Multilevel, build_multilevel
 from cccg._multilevel.nodes import Nodes, find_nodes
 from cccg._strategy.timings import Stopwatch
@@ -65,6 +66,8 @@ class Plan(NamedTuple):
     ordered: OrderedMatrix | None
     options: FactorOptions
     coarsening: Coarsening | None = None
+    constant_level: bool = False
+    """Beside the scaling."""
 
 
 @dataclass
@@ -120,6 +123,7 @@ class Setup:
                 return build_multilevel(A, ordered, options, coarsening, self.asked.threads, limit)
             if plan.ordered is None:
                 require_memory("diagonal scaling", 8 * A.n, "no smaller factor exists", limit)
-                return Scaling(A, Factor(plan.options, "natural", A))
+                scaling = Factor(plan.options, "natural", A)
+                return (with_constant_level if plan.constant_level else Scaling)(A, scaling)
             factor = build_factor(plan.ordered, plan.options, self.asked.threads, limit)
             return Cholesky(A, factor, plan.ordered)

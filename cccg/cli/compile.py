@@ -13,6 +13,7 @@ import typer
 import cccg
 from cccg.cli import common
 
+_NETWORK = 5000
 _FILES = (
     "%%MatrixMarket matrix coordinate {0} general\n1 1 1\n1 1 {1}",
     "%%MatrixMarket matrix coordinate {0} symmetric\n1 1 1\n1 1 {1}",
@@ -58,6 +59,15 @@ def _solve(dtype: type, columns: int) -> None:
             F._half_into(np.ones(81, dtype), np.empty(81, dtype), is_first)
 
 
+def _network() -> Any:
+    """Weakly grounded, and too large for the complete factor."""
+    import scipy.sparse as sp
+
+    ends = np.random.default_rng(0).integers(_NETWORK, size=(2, 5 * _NETWORK))
+    W = sp.coo_array((np.ones(ends.shape[1]), tuple(ends)), (_NETWORK, _NETWORK))
+    return sp.diags_array((W + W.T).sum(axis=1) + 1e-3) - W - W.T
+
+
 def _levels(columns: int) -> None:
     grid, solid = cccg.gallery.poisson((9, 9)), cccg.gallery.elasticity(4)
     modes = np.random.default_rng(0).random((81, 9))
@@ -69,6 +79,7 @@ def _levels(columns: int) -> None:
         b = np.ones((A.shape[0], columns))
         _ = cccg.solve(A, b, levels=3, **keywords).preconditioner @ b
     cccg.preconditioner(solid, eta=0, levels=2)
+    cccg.solve(_network(), np.ones((_NETWORK, columns)))
 
 
 def _order() -> None:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cccg._jit import fast_step
-from cccg._jit.lanes import at, inner, put, real_zero
+from cccg._jit.lanes import at, inner, put, real_zero, zero
 from cccg._system.matrix import Matrix
 from cccg._system.passes import (
     PP,
@@ -36,15 +36,7 @@ class ScalingPasses(NamedTuple):
 
     @fast_step
     def multiply(self, v: Vectors, beta: Any, me: Member) -> None:
-        for share in own_shares(me):
-            pp = real_zero(v.r)
-            for i in rows_in(me, share):
-                p = self.inverse[i] * at(v.r, i) + beta * at(v.p, i)
-                put(v.p, i, p)
-                pp += inner(self.A.diagonal[i] * p, p)
-            contribute(me, share, PP, pp)
-        meet(me)
-        multiply_rows(self.A, v, me)
+        multiply_scaled(self, v, beta, zero(v.r), me)
 
     @fast_step
     def update(self, v: Vectors, alpha: Any, me: Member) -> None:
@@ -58,6 +50,20 @@ class ScalingPasses(NamedTuple):
             contribute(me, share, RR, rr)
             contribute(me, share, RZ, rz)
         meet(me)
+
+
+@fast_step
+def multiply_scaled(M: ScalingPasses, v: Vectors, beta: Any, offset: Any, me: Member) -> None:
+    """`multiply`, for z = D⁻¹r + offset."""
+    for share in own_shares(me):
+        pp = real_zero(v.r)
+        for i in rows_in(me, share):
+            p = M.inverse[i] * at(v.r, i) + offset + beta * at(v.p, i)
+            put(v.p, i, p)
+            pp += inner(M.A.diagonal[i] * p, p)
+        contribute(me, share, PP, pp)
+    meet(me)
+    multiply_rows(M.A, v, me)
 
 
 @dataclass
@@ -77,5 +83,5 @@ class Scaling(Preconditioner):
         A, size = self.matrix, self.members(threads)
         cuts = np.arange(size + 1, dtype=np.int64)
         shares = (3 * np.searchsorted(A.ptr, cuts * A.nnz // size) + cuts * A.n // size) // 4
-        passes = ScalingPasses(rows_of(A), self.operator._inverse_d)
+        passes = ScalingPasses(rows_of(A), self.factor._inverse_d)
         return Step(passes, shares, product_work(A))

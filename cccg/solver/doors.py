@@ -7,6 +7,7 @@ from typing import Any
 from scipy.sparse.linalg import LinearOperator
 
 from cccg._check.options import integer
+from cccg._multilevel.constant import ScalingAndConstant
 from cccg._output.text import summary_table
 from cccg._strategy import costs
 from cccg._strategy.adaptive import AdaptiveEta
@@ -282,7 +283,8 @@ class Solver:
                 options = self._adaptive.options_for_update(old, self._asked.max_memory)
             ordered = old.ordered and old.ordered.with_values(matrix)
             coarsening = None if matrix.is_complex else old.coarsening
-            self._built = setup.build(Plan(ordered, options, coarsening))
+            constant_level = isinstance(old, ScalingAndConstant)
+            self._built = setup.build(Plan(ordered, options, coarsening, constant_level))
         self._reduction, self._notes, self.timings = reduction, setup.notes, clock.read()
 
     def __repr__(self) -> str:

@@ -1,8 +1,10 @@
+import pickle
 import weakref
 
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from scipy.sparse.linalg import cg
 
 import cccg
 import cccg._strategy.setup
@@ -104,15 +106,48 @@ def test_a_factor_is_freed_before_the_next_is_made(monkeypatch):
     assert len(made) > 2
 
 
-def test_a_network_stays_with_scaling():
+def network(n, ground=1.0):
     """A few hubs join everything, so factors are dear and gain little."""
-    rng, n = np.random.default_rng(0), 60_000
+    rng = np.random.default_rng(0)
     ends = np.repeat(np.arange(n), 4), (n * rng.random(4 * n) ** 3).astype(int)
     W = sp.coo_array((np.ones(4 * n), ends), (n, n)).tocsr()
     known = (rng.random(n) < 1e-3) + 1e-6
-    A = graph_laplacian(W + W.T) + sp.diags_array(known)
-    r = cccg.solve(A, known * rng.choice([-1.0, 1.0], n))
-    assert r.converged and (r.eta, r.refactorizations) == (-n, ())
+    A = graph_laplacian(W + W.T) + sp.diags_array(ground * known)
+    return sp.csr_array(A), known * rng.choice([-1.0, 1.0], n)
+
+
+def test_a_network_stays_with_scaling_and_gains_by_the_constant():
+    A, b = network(60_000)
+    r, plain = cccg.solve(A, b), cccg.solve(A, b, levels=1)
+    assert r.converged and (r.eta, r.refactorizations) == (-60_000, ())
+    assert "constant" in r.decisions[0] and plain.preconditioner is plain.factor
+    assert r.iterations < 0.75 * plain.iterations
+    exact = cg(A, b, rtol=1e-13, M=sp.diags_array(1 / A.diagonal()))[0]
+    assert abs(r.x - exact).max() <= r.error_estimate * abs(exact).max()
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_the_steps_with_the_constant_are_those_of_its_operator(threads):
+    A, b = network(20_000)
+    B = np.column_stack([b, np.ones(b.size), A @ b])
+    r = cccg.solve(A, B, threads=threads, stop="residual")
+    np.testing.assert_allclose(r.preconditioner @ b, b / A.diagonal() + b.sum() / A.sum())
+    given = cccg.solve(A, B, preconditioner=r.preconditioner, stop="residual")
+    for fused, plain in zip(r.columns, given.columns, strict=True):
+        np.testing.assert_allclose(fused.history[:10], plain.history[:10], rtol=1e-6)
+
+
+def test_the_constant_follows_an_update_unless_the_network_floats():
+    (A, b), (weaker, _) = network(20_000), network(20_000, ground=0.01)
+    solver = pickle.loads(pickle.dumps(cccg.Solver(A)))
+    solver.update(weaker)
+    r = solver.solve(b)
+    assert r.converged and r.preconditioner @ b == pytest.approx(
+        b / weaker.diagonal() + b.sum() / weaker.sum()
+    )
+    solver.update(network(20_000, ground=0.0)[0])
+    r = solver.solve(b - b.mean())
+    assert r.converged and r.preconditioner is r.factor
 
 
 def test_a_narrow_band_is_factored_as_it_is():
