@@ -155,7 +155,7 @@ def _largest_eigenvalue(smoother: Smoother, size: int) -> float:
         if diagonal and sums[RZ] <= 1e-12 * squares[-1]:
             break
         diagonal.append(sums[PQ] / sums[RZ])
-        _recur(*map(as_lanes, (product, r, before)), diagonal[-1], sums[RZ] / squares[-1])
+        _recur(product[:, 0], r[:, 0], before[:, 0], diagonal[-1], sums[RZ] / squares[-1])
         r, before = before, r
         squares.append(sums[RZ])
         beside = np.sqrt(np.divide(squares[2:], squares[1:-1]))
