@@ -7,14 +7,19 @@ columns at a time, and subtracted where it belongs.
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from cccg._jit import fused_step
 from cccg._jit.hints import keep_rolled, prefetch
 from cccg._jit.lanes import WIDTH, load, store, zero_lanes
 from cccg._types import Array
+from cccg.factor.supernodes import MAX_WIDTH
 
 _TILE = 3 * WIDTH
 OVERREAD = _TILE
 """Tiles read this far past the end of a block, and ignore what they find."""
+_LARGE = 20
+"""Columns. From so many on, it pays to copy a tile's rows of B together, and to fetch T ahead."""
 
 
 class Workspace(NamedTuple):
@@ -24,6 +29,19 @@ class Workspace(NamedTuple):
     """For each row of B, its place in T."""
     packed: Array
     tile: Array
+    rows: Array
+    """A tile's rows of B, in whole cache lines."""
+
+
+def workspace(n: int, tallest: int) -> Workspace:
+    rows = np.empty(MAX_WIDTH * _TILE + 8)
+    return Workspace(
+        local_row=np.empty(n, np.int32),
+        rel=np.empty(tallest, np.int32),
+        packed=np.empty(MAX_WIDTH * MAX_WIDTH + WIDTH),
+        tile=np.empty(4 * WIDTH),
+        rows=rows[-rows.ctypes.data // 8 % 8 :],
+    )
 
 
 class Block(NamedTuple):
@@ -64,18 +82,36 @@ def _add_multiple(sums: Any, b: float, rows: Any) -> Any:
 
 
 @fused_step
-def _subtract_tile(values: Array, w: Workspace, B: Block, T: Block, row: int, column: int) -> None:
+def _copy_rows(values: Array, w: Workspace, B: Block, row: int) -> None:
+    for k in range(B.n_columns):
+        for part in range(0, _TILE, WIDTH):
+            store(w.rows, k * _TILE + part, load(values, B.base + k * B.stride + row + part))
+
+
+@fused_step
+def _fetch_target(values: Array, w: Workspace, T: Block, row: int, column: int) -> None:
+    for c in range(4):
+        target = T.base + w.rel[min(column + c, T.n_columns - 1)] * T.stride + w.rel[row]
+        for line in range(0, _TILE + 8, 8):
+            prefetch(values, target + line)
+
+
+@fused_step
+def _subtract_tile(
+    values: Array, w: Workspace, B: Block, T: Block, row: int, column: int, is_large: bool
+) -> None:
     """Twelve sums, three of B's registers and one multiplier fill all sixteen of AVX2."""
     c0 = c1 = c2 = c3 = (zero_lanes(), zero_lanes(), zero_lanes())
-    here, packed = B.base + row, column * B.n_columns
+    source, here, stride = (w.rows, 0, _TILE) if is_large else (values, B.base + row, B.stride)
+    packed = column * B.n_columns
     for _ in range(B.n_columns):
         keep_rolled()
-        rows = load(values, here), load(values, here + WIDTH), load(values, here + 2 * WIDTH)
+        rows = load(source, here), load(source, here + WIDTH), load(source, here + 2 * WIDTH)
         c0 = _add_multiple(c0, w.packed[packed], rows)
         c1 = _add_multiple(c1, w.packed[packed + 1], rows)
         c2 = _add_multiple(c2, w.packed[packed + 2], rows)
         c3 = _add_multiple(c3, w.packed[packed + 3], rows)
-        here += B.stride
+        here += stride
         packed += 4
     for k in range(3):
         _subtract_strip(values, w, B, T, row + k * WIDTH, column, (c0[k], c1[k], c2[k], c3[k]))
@@ -96,11 +132,16 @@ def subtract_product(values: Array, d: Array, w: Workspace, B: Block, T: Block) 
             # A whole register is written; the next turn overwrites what lies past four.
             scaled = d[k] * load(values, B.base + k * B.stride + column)
             store(w.packed, column * B.n_columns + 4 * k, scaled)
+    is_large = T.n_columns >= _LARGE and B.n_columns >= _LARGE
     for row in range(0, B.n_rows, _TILE):
+        if is_large:
+            _copy_rows(values, w, B, row)
         for column in range(0, min(T.n_columns, row + _TILE), 4):
             # The next rows of B lie in more streams than the hardware follows.
             for k in range(column, min(column + 4, B.n_columns)):
                 keep_rolled()
                 for line in range(0, _TILE, 8):
                     prefetch(values, B.base + k * B.stride + row + 2 * _TILE - 1 - line)
-            _subtract_tile(values, w, B, T, row, column)
+            if is_large:
+                _fetch_target(values, w, T, row, column)
+            _subtract_tile(values, w, B, T, row, column, is_large)

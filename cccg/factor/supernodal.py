@@ -8,7 +8,6 @@ does not depend on the number of threads.
 import numpy as np
 
 from cccg._jit import fused_kernel, fused_step, kernel
-from cccg._jit.lanes import WIDTH
 from cccg._jit.team import (
     Team,
     aborted,
@@ -21,11 +20,11 @@ from cccg._jit.team import (
     wait_for,
 )
 from cccg._types import EPSILON, NONE, Array
-from cccg.factor.blocks import OVERREAD, Block, Workspace, subtract_product
+from cccg.factor.blocks import OVERREAD, Block, Workspace, subtract_product, workspace
 from cccg.factor.columns import Columns
 from cccg.factor.ordered import OrderedMatrix
 from cccg.factor.schedule import WORK_BETWEEN_INTERRUPTS, Queue, schedule
-from cccg.factor.supernodes import MAX_WIDTH, Supernodes
+from cccg.factor.supernodes import Supernodes
 from cccg.factor.triangle import Triangle
 
 _PER_FLOP, _PER_ENTRY = 0.05, 4
@@ -156,13 +155,7 @@ class SupernodalElimination:
         queue.next_task[:] = queue.done[:] = 0
 
         def member(team: Team) -> Array:
-            signals = team.signals
-            w = Workspace(
-                local_row=np.empty(d.size, np.int32),
-                rel=np.empty(tallest, np.int32),
-                packed=np.empty(MAX_WIDTH * MAX_WIDTH + WIDTH),
-                tile=np.empty(4 * WIDTH),
-            )
+            signals, w = team.signals, workspace(d.size, tallest)
             turn = end = 0
             while turn != NONE:
                 turn, end = _work_through_queue(V, S, self._values, d, queue, w, signals, turn, end)
