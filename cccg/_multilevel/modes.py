@@ -16,7 +16,7 @@ _DEPENDENT = 1e-13
 
 class Modes(NamedTuple):
     B: Array
-    """One column, or MOST_MODES of them: these are the compiled widths."""
+    """It has one of the compiled widths."""
     known: int
     """How many, from the first on, every aggregate keeps."""
     kept: int
@@ -25,7 +25,11 @@ class Modes(NamedTuple):
     @property
     def lanes(self) -> int:
         """The compiled width that holds an aggregate's unknowns."""
-        return min(width for width in (1, 8, MOST_MODES) if width >= self.kept)
+        return _compiled_width(self.kept)
+
+
+def _compiled_width(count: int) -> int:
+    return min(width for width in (1, 8, MOST_MODES) if width >= count)
 
 
 def starting_modes(A: Matrix, known: Array, learnt: int) -> Modes:
@@ -38,7 +42,7 @@ def starting_modes(A: Matrix, known: Array, learnt: int) -> Modes:
         B -= 0.5
         B *= A.scale[:, None]
     else:
-        B = np.zeros((A.n, MOST_MODES))
+        B = np.zeros((A.n, _compiled_width(count)))
     B[:, :count] = known
     return Modes(B, count, count + learnt)
 

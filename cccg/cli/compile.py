@@ -72,10 +72,11 @@ def _levels(columns: int) -> None:
     grid, solid = cccg.gallery.poisson((9, 9)), cccg.gallery.elasticity(4)
     modes = np.random.default_rng(0).random((81, 9))
     many: dict[str, Any] = {"eta": 0, "near_null_space": modes}
+    few: dict[str, Any] = {"near_null_space": modes[:, :2]}
     shuffle = np.random.default_rng(0).permutation(81)
     scattered = grid[shuffle][:, shuffle]
     cccg.solve(scattered, np.ones((81, columns)))
-    for A, keywords in ((grid, {}), (scattered, {}), (solid, {}), (grid, many)):
+    for A, keywords in ((grid, {}), (scattered, {}), (solid, {}), (grid, few), (grid, many)):
         b = np.ones((A.shape[0], columns))
         _ = cccg.solve(A, b, levels=3, **keywords).preconditioner @ b
     cccg.preconditioner(solid, eta=0, levels=2)
