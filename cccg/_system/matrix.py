@@ -16,12 +16,15 @@ from cccg._check.sparse import (
     require_square,
     to_scipy,
 )
-from cccg._jit import kernel
+from cccg._jit import kernel, step
+from cccg._jit.hints import keep_rolled, prefetch
 from cccg._types import NONE, Array, MatrixLike, Sparse
 from cccg.errors import InputError, NotPositiveDefiniteError, NotSymmetricError
 
 SYMMETRY_TOLERANCE = 1e-5
 """|aᵢⱼ − aⱼᵢ| may be this fraction of √(aᵢᵢaⱼⱼ): one unit of a sixth digit."""
+_FAR, _SHORT_ROW, _AHEAD = 20_000, 30, 4
+"""Short rows that reach far back miss the cache at every mirror image, unless that is fetched."""
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -94,20 +97,32 @@ def _count_unusable(values: Array) -> tuple[int, int]:
     return zeros, non_finite
 
 
+@step
+def _fetch_mirrors(ptr: Array, idx: Array, values: Array, unmatched: Array, i: int) -> None:
+    for p in range(ptr[i + _AHEAD], ptr[i + _AHEAD + 1]):
+        keep_rolled()
+        j = min(idx[p], i)
+        prefetch(idx, unmatched[j])
+        prefetch(values, unmatched[j])
+
+
 @kernel
 def match_mirrors(ptr: Array, idx: Array, values: Array, unmatched: Array, diagonal: Array) -> int:
     """The number of pairs that differ by round-off, or NONE if the matrix needs a closer look.
 
-    Rows are taken in order, so the entry (j, i) is always the first unmatched one of row j.
+    Rows are taken in order, so the entry (j, i) is always the first unmatched one of row j. A cursor
+    that runs into a later row stays behind row i, and is caught at the end.
     """
     inexact = 0
     for i in range(diagonal.size):
         here, end = ptr[i], ptr[i + 1]
         widest = 0.0
+        if 0 < end - here <= _SHORT_ROW and i - idx[here] > _FAR and i + _AHEAD < diagonal.size:
+            _fetch_mirrors(ptr, idx, values, unmatched, i)
         while here < end and idx[here] < i:
             j = idx[here]
             mirror = unmatched[j]
-            if mirror == ptr[j + 1] or idx[mirror] != i:
+            if idx[mirror] != i:
                 return NONE
             unmatched[j] = mirror + 1
             if values[here] != values[mirror].conjugate():
