@@ -44,11 +44,15 @@ class Pieces:
         return self._members @ values
 
     def largest(self, sizes: Array) -> Array:
+        if self.count == 1:
+            return sizes.max(initial=0.0, keepdims=True)
         largest = np.zeros(self.count)
         np.maximum.at(largest, self.of, sizes)
         return largest
 
     def where_largest(self, sizes: Array) -> Array:
+        if self.count == 1:
+            return sizes.argmax(keepdims=True)
         places = np.flatnonzero(sizes == self.largest(sizes)[self.of])
         where = np.zeros(self.count, np.int64)
         where[self.of[places]] = places
@@ -181,8 +185,10 @@ def _may_float(A: Matrix, pieces: Pieces, B: Array) -> Array:
 
 def null_modes(A: Matrix, pieces: Pieces, B: Array, precision: float, known: Modes) -> Modes:
     """The `known` constants, and all that is null in the span of B."""
-    spread = B - known.vectors * pieces.sum(known.vectors * B)[pieces.of]
-    adds = pieces.largest(abs(spread).max(axis=1)) > SIX_DIGITS * abs(B).max()
+    spread = B
+    if known.vectors.any():
+        spread = B - known.vectors * pieces.sum(known.vectors * B)[pieces.of]
+    adds = np.max([pieces.largest(abs(v)) for v in spread.T], axis=0) > SIX_DIGITS * abs(B).max()
     coupled = np.flatnonzero(np.diff(A.ptr) > 1)
     if not (adds := adds & (np.bincount(pieces.of[coupled], minlength=pieces.count) > 0)).any():
         return known
@@ -232,4 +238,5 @@ def without(Z: Sparse, v: Array) -> Array:
     if Z.nnz < Z.shape[0] * Z.shape[1]:
         return v - Z @ (Z.T.conj(copy=False) @ v)
     rows = Z.data.reshape(Z.shape[::-1])  # BLAS is avoided: its threads spin afterwards.
-    return v - np.einsum("ji,jk->ik", rows, np.einsum("ji,ik->jk", rows.conj(), v))
+    part = np.einsum("ji,jk->ik", rows, np.einsum("ji,ik->jk", rows.conj(), v))
+    return np.subtract(v, part, out=part)

@@ -124,8 +124,7 @@ def _null_space(
         _require_null(given, basis)
     if not basis.shape[1]:
         return None, A
-    floats, pinned = np.zeros(pieces.count, bool), _NONE
-    floats[pieces.of[V.any(axis=1)]] = True
+    floats, pinned = pieces.sum(abs(V)).any(axis=1), _NONE
     if modes.is_rough.any():
         is_rough = modes.is_rough[pieces.of]
         if modes is not constants:
