@@ -8,6 +8,7 @@ import numpy as np
 
 from cccg._graph.adjacency import Graph
 from cccg._graph.components import component_runs
+from cccg._jit.team import side_by_side
 from cccg._multilevel.galerkin import SHIFT
 from cccg._multilevel.groups import Groups
 from cccg._system.matrix import Matrix
@@ -16,15 +17,18 @@ from cccg._types import Array
 _NO_ENERGY = 1e-14
 
 
-def ground_floating_parts(A: Matrix, nodes: Groups, modes: Array) -> None:
+def ground_floating_parts(A: Matrix, nodes: Groups, modes: Array, threads: int) -> None:
     """In place. A part floats if one of these modes has no energy on it but that of the shift."""
     if not A.n:
         return
-    unknowns, bounds = component_runs(Graph(A.ptr, A.idx))
-    energies = modes * (A.to_scipy() @ modes - SHIFT * modes)
+    matrix, graph = A.to_scipy(), Graph(A.ptr, A.idx)
+    (unknowns, bounds), forces = side_by_side(
+        lambda: component_runs(graph), lambda: matrix @ modes, 2 * A.nnz, threads
+    )
+    energies = modes * (forces - SHIFT * modes)
     energy, size = (np.add.reduceat(v[unknowns], bounds[:-1]) for v in (energies, modes * modes))
     floats = (energy < _NO_ENERGY * size).any(axis=1)
     if floats.any():
-        is_tied = np.isin(nodes.of, nodes.of[unknowns[bounds[:-1][floats]]])
-        A.diagonal[is_tied] += 1.0
-        A.values[np.repeat(np.arange(A.n), np.diff(A.ptr)) == A.idx] = A.diagonal
+        tied = np.flatnonzero(np.isin(nodes.of, nodes.of[unknowns[bounds[:-1][floats]]]))
+        A.diagonal[tied] += 1.0
+        matrix[tied, tied] = A.diagonal[tied]  # It shares its values with A.

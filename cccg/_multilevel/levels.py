@@ -171,7 +171,7 @@ def _levels(
         del c, level
         A, nodes = galerkin_product(A, P, size), consecutive_groups(np.diff(P.first))
         if count == 1:
-            ground_floating_parts(A, nodes, modes.B[:, : modes.known])
+            ground_floating_parts(A, nodes, modes.B[:, : modes.known], size)
         ordered, options, count = None, SMOOTHER, count + 1
     ordered = OrderedMatrix(A, "amd", order(graph_of_pattern(A.ptr, A.idx, True), "amd"))
     options = FactorOptions(A.n, shift="search", supernodal=True)
