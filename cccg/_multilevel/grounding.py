@@ -22,9 +22,10 @@ def ground_floating_parts(A: Matrix, nodes: Groups, modes: Array, threads: int) 
     if not A.n:
         return
     matrix, graph = A.to_scipy(), Graph(A.ptr, A.idx)
-    (unknowns, bounds), forces = side_by_side(
+    runs, forces = side_by_side(
         lambda: component_runs(graph), lambda: matrix @ modes, 2 * A.nnz, threads
     )
+    unknowns, bounds = runs
     energies = modes * (forces - SHIFT * modes)
     energy, size = (np.add.reduceat(v[unknowns], bounds[:-1]) for v in (energies, modes * modes))
     floats = (energy < _NO_ENERGY * size).any(axis=1)

@@ -110,8 +110,8 @@ def _fetch_mirrors(ptr: Array, idx: Array, values: Array, unmatched: Array, i: i
 def match_mirrors(ptr: Array, idx: Array, values: Array, unmatched: Array, diagonal: Array) -> int:
     """The number of pairs that differ by round-off, or NONE if the matrix needs a closer look.
 
-    Rows are taken in order, so the entry (j, i) is always the first unmatched one of row j. A cursor
-    that runs into a later row stays behind row i, and is caught at the end.
+    Rows are taken in order, so the entry (j, i) is always the first unmatched one of row j. A
+    cursor that runs into a later row stays behind row i, and is caught at the end.
     """
     inexact = 0
     for i in range(diagonal.size):
