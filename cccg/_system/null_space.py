@@ -51,8 +51,6 @@ class Pieces:
         return largest
 
     def where_largest(self, sizes: Array) -> Array:
-        if self.count == 1:
-            return sizes.argmax(keepdims=True)
         places = np.flatnonzero(sizes == self.largest(sizes)[self.of])
         where = np.zeros(self.count, np.int64)
         where[self.of[places]] = places
