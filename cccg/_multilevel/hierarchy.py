@@ -1,6 +1,6 @@
 """Set-up: a smoother for each level, the transfers between them, and the factor of the last."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from cccg._check.memory import fits, require_memory
 from cccg._multilevel.coarsening import Coarsening
 from cccg._multilevel.cycle import SmoothedLevel
 from cccg._multilevel.learning import FIRST_SWEEPS, LATER_SWEEPS, learn
-from cccg._multilevel.levels import cycle_team, descend
+from cccg._multilevel.levels import SMOOTHER, cycle_team, descend
 from cccg._multilevel.operator import Hierarchy
 from cccg._multilevel.smoother import Smoother, build_smoother
 from cccg._multilevel.step import CycleStep
@@ -81,7 +81,8 @@ def build_multilevel(
             require_memory("the multilevel preconditioner", nbytes, _ADVICE, max_memory)
         entries.append(level.ordered.matrix.nnz)
         if level.aggregates:
-            smoothers.append(build_smoother(level.ordered, level.options, size))
+            may_lump = coarsening.is_diffusion and replace(level.options, parts=1) == SMOOTHER
+            smoothers.append(build_smoother(level.ordered, level.options, size, may_lump))
             aggregates.append(level.aggregates)
             if coarsening.learnt:
                 sweeps = LATER_SWEEPS if above else FIRST_SWEEPS

@@ -166,13 +166,17 @@ def _largest_eigenvalue(smoother: Smoother, size: int) -> float:
     return largest
 
 
-def build_smoother(ordered: OrderedMatrix, options: FactorOptions, size: int) -> Smoother:
-    # An M-matrix has λ < 2 whatever is dropped (Meijerink and van der Vorst 1977).
+def build_smoother(
+    ordered: OrderedMatrix, options: FactorOptions, size: int, may_lump: bool
+) -> Smoother:
+    """An M-matrix has λ < 2 whatever is dropped (Meijerink and van der Vorst 1977), and needs no
+    estimate. Lumping positive entries makes one that is stiffer than A, so A has λ < 2 too."""
     is_m_matrix = ordered.triangle.values.max(initial=0.0) <= 0
-    is_safe = is_m_matrix and not (options.relax or options.intermediate)
+    lumps = may_lump and not is_m_matrix
+    is_safe = (is_m_matrix or lumps) and not (options.relax or options.intermediate)
     numbering, shift = Numbering.of(ordered), 0.0
     while True:
-        F = build_factor(ordered, options, size, least_shift=shift)
+        F = build_factor(ordered, options, size, least_shift=shift, lumps=lumps)
         passes = Cholesky(ordered.matrix, F, ordered).passes()
         smoother = Smoother(F, passes, numbering, ordered.parts, _SAFE)
         largest = _SAFE if is_safe else _largest_eigenvalue(smoother, size)

@@ -41,7 +41,7 @@ def _nodes_and_modes(setup: Setup, seen: Evidence) -> Coarsening:
     if given is not None:
         return Coarsening(nodes, independent(given), 0, "the given modes")
     if nodes.size == 1 and seen.is_second_order:
-        return with_constant(nodes)
+        return with_constant(nodes)._replace(is_diffusion=seen.is_diffusion)
     return with_learning(nodes)
 
 

@@ -32,7 +32,11 @@ def _growing_shifts(from_tiny: bool) -> Iterator[float]:
 
 
 def _allocate(
-    ordered: OrderedMatrix, options: FactorOptions, threads: int, max_memory: int | None
+    ordered: OrderedMatrix,
+    options: FactorOptions,
+    threads: int,
+    max_memory: int | None,
+    lumps: bool,
 ) -> Elimination | SupernodalElimination:
     if options.supernodal:
         check_supernodal(options, ordered.matrix.n, ordered.matrix.is_complex)
@@ -46,7 +50,7 @@ def _allocate(
         return SupernodalElimination(ordered, threads)
     extra = options.intermediate
     room = column_quota(ordered, options.eta, extra) if extra else quota
-    return Elimination(ordered, options, quota, room, threads)
+    return Elimination(ordered, options, quota, room, threads, lumps)
 
 
 def build_factor(
@@ -55,8 +59,11 @@ def build_factor(
     threads: int = 1,
     max_memory: int | None = None,
     least_shift: float = 0.0,
+    lumps: bool = False,
 ) -> Factor:
-    elimination = _allocate(ordered, options, threads, max_memory)
+    """With `lumps`, it is the incomplete factor of the M-matrix that has A's positive entries on
+    its diagonal."""
+    elimination = _allocate(ordered, options, threads, max_memory, lumps)
     for restarts, added in enumerate(_growing_shifts(options.shift == "search")):
         shift = least_shift + added
         if (d := elimination.attempt(shift)) is not None:

@@ -6,15 +6,20 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from hypothesis import given
+from scipy.spatial import Delaunay
 
 import cccg
+from cccg._multilevel import smoother
 from cccg._multilevel.coarsening import with_constant, with_coordinates
 from cccg._multilevel.galerkin import SHIFT
 from cccg._multilevel.levels import SMOOTHER, descend
 from cccg._multilevel.nodes import scalar_nodes
 from cccg._multilevel.prolongation import REACH
 from cccg._system.matrix import check_matrix
-from tests.multilevel.problems import bricks, diffusion, patches, simplices
+from cccg.factor.build import build_factor
+from cccg.factor.options import FactorOptions
+from cccg.factor.ordered import OrderedMatrix
+from tests.multilevel.problems import bricks, diffusion, part, patches, simplices
 from tests.support import random_spd, seeds
 
 
@@ -95,3 +100,29 @@ def test_a_threaded_cycle_with_repeated_corrections_is_symmetric_and_fixed(threa
     assert np.array_equal(M @ U, images)
     assert np.allclose(M @ U[:, 7], images[:, 7], rtol=0, atol=1e-11 * abs(images).max())
     assert np.allclose(M @ (1j * U[:, 7]), 1j * images[:, 7], atol=1e-11 * abs(images).max())
+
+
+def test_lumping_factors_the_m_matrix_that_is_stiffer_than_the_given_one():
+    A = check_matrix(random_spd(3, n=40))
+    scaled = A.scale[:, None] * A.to_scipy().toarray() * A.scale
+    positive = np.maximum(scaled - np.eye(40), 0)
+    ordered = OrderedMatrix(A, "natural", np.arange(40, dtype=np.int32))
+    F = build_factor(ordered, FactorOptions(40), lumps=True)
+    product = F.L @ np.diag(F.d) @ F.L.T
+    assert positive.max() > 0.01
+    assert abs(product - (scaled - positive + np.diag(positive.sum(axis=1)))).max() < 1e-12
+
+
+def test_diffusion_on_obtuse_triangles_needs_no_estimate_to_be_definite(monkeypatch):
+    monkeypatch.delattr(smoother, "_largest_eigenvalue")
+    points = np.random.default_rng(0).random((700, 2))
+    cells = Delaunay(points * [1, 1.5]).simplices
+    corners = np.concatenate([np.ones((len(cells), 3, 1)), points[cells]], axis=2)
+    gradients = np.linalg.inv(corners)[:, 1:]
+    stiffness = np.einsum("e,eai,eaj->eij", abs(np.linalg.det(corners)), gradients, gradients)
+    places = np.repeat(cells, 3, axis=1).ravel(), np.tile(cells, 3).ravel()
+    K = sp.coo_array((stiffness.ravel(), places)).tocsr()
+    A = part(K + K.T, np.flatnonzero(abs(points - 0.5).max(axis=1) < 0.45))
+    assert sp.triu(A, 1).max() > 0
+    eigenvalues = check_cycle(A, cccg.preconditioner(A, levels=3))
+    assert eigenvalues[0] > 0.1 and eigenvalues[-1] < 1.01
