@@ -4,7 +4,9 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 import cccg
+from cccg._graph.adjacency import check_graph
 from cccg.orderings import bandwidth, profile, two_sum_bounds
+from cccg.orderings.banded import quick_rcm
 from experiments.common import geometric_mean, listed_matrices, matrices_at_hand, shuffled
 from tests.support import graph_laplacian, rhs_for
 
@@ -76,3 +78,12 @@ def test_rcm_is_no_worse_than_scipy(data_folder):
         for _, A in matrices_at_hand(listed_matrices("spd"))
     ]
     assert geometric_mean(ratios) <= 1
+
+
+def test_two_searches_give_a_band_as_narrow_as_a_grid_is_wide():
+    grids = sp.block_diag([cccg.gallery.poisson(shape) for shape in ((60, 9), (7, 40), (1, 1))])
+    shuffle = np.random.default_rng(0).permutation(grids.shape[0])
+    A = sp.csr_array(grids)[shuffle][:, shuffle]
+    perm = quick_rcm(check_graph(A))
+    assert sorted(perm) == list(range(A.shape[0]))
+    assert cccg.orderings.bandwidth(A, perm) < 2 * 9

@@ -169,6 +169,18 @@ def test_a_mesh_of_fourth_order_gets_the_complete_factor_at_once():
     assert (r.eta, r.refactorizations) == (120**2, ())
 
 
+def test_a_plane_mesh_with_many_positive_entries_gets_the_complete_factor_at_once():
+    K = cccg.gallery.poisson((400, 400))
+    A = sp.csr_array(K @ K + 6 * K)
+    forecast = Forecast(check_matrix(A))
+    assert forecast.seen.is_second_order and not forecast.seen.is_diffusion
+    assert (
+        forecast.is_planar and not Forecast(check_matrix(cccg.gallery.poisson((30,) * 3))).is_planar
+    )
+    r = cccg.solve(A, np.ones(400**2))
+    assert r.converged and (r.eta, r.refactorizations) == (400**2, ())
+
+
 def test_a_large_solid_is_dissected_by_nodes_if_metis_is_there(monkeypatch):
     pytest.importorskip("pymetis")
     A, graphs = cccg.gallery.elasticity(21), []

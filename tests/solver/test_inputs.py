@@ -1,9 +1,12 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from hypothesis import given
 from scipy.sparse.linalg import aslinearoperator
 
 import cccg
+from cccg._system.matrix import check_matrix
+from tests.support import seeds
 
 A = cccg.gallery.poisson((7, 6))
 N = 42
@@ -220,3 +223,17 @@ def test_bad_options(keywords, error, message):
 )
 def test_other_spellings_of_orderings(given, name):
     assert cccg.solve(A, B, eta=1, ordering=given).factor.ordering == name
+
+
+@given(seeds)
+def test_no_missing_mirror_image_goes_unnoticed(seed):
+    rng = np.random.default_rng(seed)
+    n = int(rng.integers(2, 7))
+    pattern = np.triu(rng.random((n, n)) < 0.5, 1)
+    pattern = (pattern | pattern.T) ^ (rng.random((n, n)) < 0.1)
+    dense = np.where(np.eye(n), 1.0, pattern)
+    if np.array_equal(dense, dense.T):
+        assert check_matrix(sp.csr_array(dense)).symmetric_pattern
+    else:
+        with pytest.raises(cccg.NotSymmetricError):
+            check_matrix(sp.csr_array(dense))

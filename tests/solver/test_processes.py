@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import cccg
-from cccg._jit.team import run_team
+from cccg._jit.team import run_team, share_out
 from tests.support import ROOT, python_command, rhs_for, run_python
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs fork and signals")
@@ -187,3 +187,10 @@ def test_without_petsc4py_the_error_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "petsc4py", None)
     with pytest.raises(ImportError, match="pip install"):
         cccg.petsc.CCF()
+
+
+@pytest.mark.parametrize("count", [0, 3, 1001])
+@pytest.mark.parametrize("work", [1e3, 2e6, 1e8, 1e10])
+def test_shared_work_is_cut_into_consecutive_pieces(count, work):
+    pieces = share_out(range, count, work, 3)
+    assert [k for piece in pieces for k in piece] == list(range(count))
