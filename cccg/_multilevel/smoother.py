@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg.lapack import dsterf
+from scipy.linalg import eigvalsh_tridiagonal
 
 from cccg._jit import fast_kernel, fast_step
 from cccg._jit.hints import keep_rolled, prefetch
@@ -159,8 +159,7 @@ def _largest_eigenvalue(smoother: Smoother, size: int) -> float:
         r, before = before, r
         squares.append(sums[RZ])
         beside = np.sqrt(np.divide(squares[2:], squares[1:-1]))
-        ritz = dsterf(diagonal, beside)[0] if beside.size else diagonal
-        largest, earlier = float(ritz[-1]), largest
+        largest, earlier = float(eigvalsh_tridiagonal(diagonal, beside)[-1]), largest
         if largest > _UNSTABLE or (step >= _LEAST_STEPS and largest < _SETTLED * earlier):
             break
     return largest
