@@ -21,7 +21,8 @@ from cccg._system.product import Rows, rows_of
 from cccg._types import NONE, Array
 
 REACH = 4
-"""The most aggregates that a row reaches. Every row has room for them all."""
+"""The most aggregates that a row reaches. Every row has room for them all.
+`_choose_reach` is written out for four."""
 MOST_UNKNOWNS = 2**31 // REACH - 1
 """The entries are numbered in 32 bits."""
 _STRONG = 0.25
