@@ -97,6 +97,13 @@ def _fetch_target(values: Array, w: Workspace, T: Block, row: int, column: int) 
 
 
 @fused_step
+def _is_whole(w: Workspace, B: Block, T: Block, row: int, column: int) -> bool:
+    """Whether a tile lies inside the block, and its rows follow each other in T."""
+    is_inside = row + _TILE <= B.n_rows and column + 4 <= T.n_columns
+    return is_inside and w.rel[row + _TILE - 1] - w.rel[row] == _TILE - 1
+
+
+@fused_step
 def _subtract_tile(
     values: Array, w: Workspace, B: Block, T: Block, row: int, column: int, is_large: bool
 ) -> None:
@@ -113,6 +120,13 @@ def _subtract_tile(
         c3 = _add_multiple(c3, w.packed[packed + 3], rows)
         here += stride
         packed += 4
+    if _is_whole(w, B, T, row, column):
+        for c in range(4):
+            sums = (c0, c1, c2, c3)[c]
+            target = T.base + w.rel[column + c] * T.stride + w.rel[row]
+            for k in range(3):
+                store(values, target + k * WIDTH, load(values, target + k * WIDTH) - sums[k])
+        return
     for k in range(3):
         _subtract_strip(values, w, B, T, row + k * WIDTH, column, (c0[k], c1[k], c2[k], c3[k]))
 
