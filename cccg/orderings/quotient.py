@@ -217,7 +217,8 @@ def _measure_overlaps(g: QuotientGraph, pivot: int) -> int:
         for p in range(g.start[v], g.start[v] + g.n_elements[v]):
             element = pool[p]
             seen = stamp[element]
-            whole = seen if seen >= now else now + g.degree[element]
+            # Read as unsigned, an old stamp is a huge one. A branch here would not predict.
+            whole = now + np.int64(min(np.uint64(seen - now), np.uint64(g.degree[element])))
             stamp[element] = ABSORBED if seen == ABSORBED else whole - inside
     return now
 
