@@ -1,7 +1,7 @@
 """The coarse matrix PᵀAP + τI, one aggregate's rows at a time, without ever storing A·P."""
 
 import itertools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from cccg._jit.lanes import as_lanes, at, put, zero
 from cccg._jit.ranking import BLOCK, sort_distinct
 from cccg._jit.team import run_each, share_out
 from cccg._multilevel.groups import Groups, groups_by_label, offsets
-from cccg._multilevel.prolongation import REACH, Prolongator
+from cccg._multilevel.prolongation import REACH, REACH_BITS, Prolongator
 from cccg._system.matrix import Matrix
 from cccg._system.product import Rows, rows_of
 from cccg._types import NONE, Array
@@ -25,9 +25,10 @@ rounding P to single precision adds. The columns of P have about unit length in 
 
 
 class _Sparse(NamedTuple):
-    """A sparse row under construction: `slot` says where an index stands in `listed`."""
+    """The rows of one aggregate under construction: dense, with a list of the indices in use."""
 
-    slot: Array
+    seen_by: Array
+    """One more than the latest aggregate that listed an index."""
     listed: Array
     values: Array
     lanes: Array
@@ -36,76 +37,99 @@ class _Sparse(NamedTuple):
 
 class _Scratch(NamedTuple):
     fine: _Sparse
-    """The rows of PᵀA: [slot, basis vector]."""
+    """The rows of PᵀA: [unknown, basis vector]."""
     coarse: _Sparse
-    """The rows of PᵀAP: [slot and own basis vector, the other's basis vector]."""
+    """The rows of PᵀAP: [aggregate and own basis vector, the other's basis vector]. The last REACH
+    aggregates are spare."""
     ascending: Array
     ranks: Array
 
 
 def _sparse(size: int, height: int, lanes: int) -> _Sparse:
     """Sized for a full row, but only the pages that real rows reach are ever touched."""
-    values = np.zeros((size * height + height, lanes))
-    return _Sparse(
-        np.zeros(size, np.int32), np.empty(size + BLOCK, np.int32), values, as_lanes(values)
-    )
+    values = np.zeros((size * height, lanes))
+    seen_by, listed = np.zeros((2, size + BLOCK), np.int32)
+    return _Sparse(seen_by, listed, values, as_lanes(values))
 
 
 @fast_step
-def _slot(row: _Sparse, index: int, count: int) -> tuple[int, int]:
-    """The slot of an index, from 1 up, and the new count. Without a branch, as none predicts."""
-    slot = row.slot[index]
-    row.listed[count] = index
-    count += slot == 0
-    slot += count * (slot == 0)
-    row.slot[index] = slot
-    return slot, count
+def _add(row: _Sparse, place: int, amount: Any) -> None:
+    put(row.lanes, place, at(row.lanes, place) + amount)
 
 
 @fast_step
-def _times_matrix(A: Rows, P: Prolongator, columns: Groups, J: int, out: _Sparse) -> int:
+def _list(row: _Sparse, index: int, own: int, count: int) -> int:
+    """Returns the new count. Without a branch, as none predicts."""
+    is_new = row.seen_by[index] != np.int32(own + 1)
+    row.seen_by[index], row.listed[count] = own + 1, index
+    return count + is_new
+
+
+@fast_step
+def _times_matrix(A: Rows, P: Prolongator, columns: Groups, own: int, out: _Sparse) -> int:
     count, entries, last = 0, columns.members, columns.members.size - 1
-    for k in range(columns.ptr[J], columns.ptr[J + 1]):
-        prefetch(A.ptr, entries[min(k + 2 * _AHEAD, last)] // REACH)
+    for k in range(columns.ptr[own], columns.ptr[own + 1]):
+        prefetch(A.ptr, entries[min(k + 2 * _AHEAD, last)] >> REACH_BITS)
         soon = entries[min(k + _AHEAD, last)]
+        start = A.ptr[soon >> REACH_BITS]
         prefetch(P.values, soon)
-        prefetch(A.idx, A.ptr[soon // REACH])
-        prefetch(A.values, A.ptr[soon // REACH])
-        prefetch(A.values, A.ptr[soon // REACH] + 7)
-        i, weights = entries[k] // REACH, at(P.values, entries[k])
+        prefetch(A.idx, start)
+        prefetch(A.values, start)
+        prefetch(A.values, start + 7)
+        i, weights = entries[k] >> REACH_BITS, at(P.values, entries[k])
         for p in range(A.ptr[i], A.ptr[i + 1]):
             keep_rolled()
-            slot, count = _slot(out, A.idx[p], count)
-            put(out.lanes, slot, at(out.lanes, slot) + A.values[p] * weights)
+            j = A.idx[p]
+            _add(out, j, A.values[p] * weights)
+            count = _list(out, j, own, count)
     return count
 
 
 @fast_step
-def _times_prolongator(
-    rows: _Sparse, listed: int, height: int, P: Prolongator, out: _Sparse
+def _next_row(rows: _Sparse, k: int, P: Prolongator) -> int:
+    prefetch(P.aggregates, REACH * rows.listed[k + _AHEAD])
+    prefetch(P.values, REACH * rows.listed[k + _AHEAD])
+    return rows.listed[k]
+
+
+@fast_step
+def _one_times_prolongator(
+    rows: _Sparse, listed: int, own: int, P: Prolongator, out: _Sparse
 ) -> int:
-    """It leaves `rows` empty."""
-    count = 0
+    """For a single row. The zeros of P go to spare places, which costs less than a branch."""
+    count, spare = 0, P.first.size - 1
+    for place in range(REACH):
+        out.seen_by[spare + place] = own + 1
     for k in range(listed):
         keep_rolled()
-        prefetch(P.aggregates, REACH * rows.listed[k])
-        prefetch(P.values, REACH * rows.listed[k])
+        j = _next_row(rows, k, P)
+        weight = rows.values[j, 0]
+        put(rows.lanes, j, zero(rows.lanes))
+        for place in range(REACH):
+            J = P.aggregates[REACH * j + place]
+            J = spare + place if J == NONE else J
+            _add(out, J, weight * at(P.values, REACH * j + place))
+            count = _list(out, J, own, count)
+    return count
+
+
+@fast_step
+def _times_prolongator(rows: _Sparse, listed: int, own: int, P: Prolongator, out: _Sparse) -> int:
+    """It leaves `rows` empty."""
+    count, height = 0, P.first[own + 1] - P.first[own]
+    if height == 1:
+        return _one_times_prolongator(rows, listed, own, P, out)
     for k in range(listed):
-        j = rows.listed[k]
+        j = _next_row(rows, k, P)
         for p in range(REACH * j, REACH * j + REACH):
-            if P.aggregates[p] == NONE:
+            J, entry = P.aggregates[p], at(P.values, p)
+            if J == NONE:
                 break
-            slot, count = _slot(out, P.aggregates[p], count)
-            entry = at(P.values, p)
-            if height == 1:
-                put(out.lanes, slot, at(out.lanes, slot) + rows.values[k + 1, 0] * entry)
-                continue
+            count = _list(out, J, own, count)
             for a in range(height):
                 keep_rolled()
-                place = slot * height + a
-                put(out.lanes, place, at(out.lanes, place) + rows.values[k + 1, a] * entry)
-        rows.slot[j] = 0
-        put(rows.lanes, k + 1, zero(rows.lanes))
+                _add(out, J * height + a, rows.values[j, a] * entry)
+        put(rows.lanes, j, zero(rows.lanes))
     return count
 
 
@@ -117,19 +141,16 @@ def _write_rows(first: Array, own: int, count: int, s: _Scratch, out: Rows, size
     for a in range(height):
         i, start = first[own] + a, size
         # Only an indefinite A makes this negative, and the iteration will say so.
-        diagonal = abs(row.values[row.slot[own] * height + a, a]) + SHIFT
-        out.diagonal[i] = row.values[row.slot[own] * height + a, a] = diagonal
+        diagonal = abs(row.values[own * height + a, a]) + SHIFT
+        out.diagonal[i] = row.values[own * height + a, a] = diagonal
         for k in range(count):
             J = s.ascending[k]
-            place = row.slot[J] * height + a
             for b in range(first[J + 1] - first[J]):
                 keep_rolled()
-                out.idx[size], out.values[size] = first[J] + b, row.values[place, b]
+                out.idx[size], out.values[size] = first[J] + b, row.values[J * height + a, b]
                 size += 1
-            put(row.lanes, place, zero(row.lanes))
+            put(row.lanes, J * height + a, zero(row.lanes))
         out.ptr[i] = size - start
-    for k in range(count):
-        row.slot[row.listed[k]] = 0
     return size
 
 
@@ -143,7 +164,7 @@ def _coarse_rows(
         if size + lanes * out.diagonal.size > out.idx.size:
             return J, size
         listed = _times_matrix(A, P, columns, J, s.fine)
-        count = _times_prolongator(s.fine, listed, P.first[J + 1] - P.first[J], P, s.coarse)
+        count = _times_prolongator(s.fine, listed, J, P, s.coarse)
         size = _write_rows(P.first, J, count, s, out, size)
     return end, size
 
@@ -163,14 +184,14 @@ def _joined(pieces: list[Rows], threads: int) -> tuple[Array, Array]:
 
 def galerkin_product(A: Matrix, P: Prolongator, threads: int) -> Matrix:
     count, n, lanes = P.first.size - 1, int(P.first[-1]), P.values.shape[1]
-    columns = groups_by_label(P.aggregates, count)
+    columns = groups_by_label(P.aggregates, count, threads)
     by_lanes = P._replace(values=as_lanes(P.values))
     lengths, diagonal = np.empty(n, np.int64), np.empty(n)
 
     def some(first: int, end: int) -> list[Rows]:
         s = _Scratch(
             _sparse(A.n, 1, lanes),
-            _sparse(count, lanes, lanes),
+            _sparse(count + REACH, lanes, lanes),
             *np.empty((2, count + BLOCK), np.int32),
         )
         room = lanes * n + A.nnz * (end - first) // count

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cccg._jit import kernel
+from cccg._jit.team import run_each
 from cccg._types import NONE, Array
 
 
@@ -27,23 +28,34 @@ class Groups(NamedTuple):
 
 
 @kernel
-def _sort_by_group(of: Array, ptr: Array, members: Array) -> None:
+def _count_members(of: Array, sizes: Array) -> None:
     for item in range(of.size):
         if of[item] != NONE:
-            ptr[of[item]] += 1
-    for group in range(1, ptr.size):
-        ptr[group] += ptr[group - 1]
-    for item in range(of.size - 1, -1, -1):
+            sizes[of[item]] += 1
+
+
+@kernel
+def _deal_members(of: Array, first: int, free: Array, members: Array) -> None:
+    for item in range(of.size):
         if of[item] != NONE:
-            ptr[of[item]] -= 1
-            members[ptr[of[item]]] = item
+            members[free[of[item]]] = first + item
+            free[of[item]] += 1
 
 
-def groups_by_label(of: Array, count: int) -> Groups:
-    of = of.astype(np.int32, copy=False)
-    ptr, members = np.zeros(count + 1, np.int64), np.empty(of.size, np.int32)
-    _sort_by_group(of, ptr, members)
-    return Groups(ptr, members[: ptr[-1]], of)
+def groups_by_label(of: Array, count: int, threads: int = 1) -> Groups:
+    """Two threads take half of the items each."""
+    of, sizes = of.astype(np.int32, copy=False), np.zeros((2, count), np.int64)
+    halves = of[: of.size // 2], of[of.size // 2 :]
+    run_each(lambda k: _count_members(halves[k], sizes[k]), 2, of.size, threads)
+    ptr = offsets(sizes[0] + sizes[1])
+    free, members = (ptr[:-1].copy(), ptr[:-1] + sizes[0]), np.empty(ptr[-1], np.int32)
+    run_each(
+        lambda k: _deal_members(halves[k], k * halves[0].size, free[k], members),
+        2,
+        of.size,
+        threads,
+    )
+    return Groups(ptr, members, of)
 
 
 def consecutive_groups(sizes: Array) -> Groups:

@@ -20,7 +20,8 @@ from cccg._system.matrix import Matrix
 from cccg._system.product import Rows, rows_of
 from cccg._types import NONE, Array
 
-REACH = 4
+REACH_BITS = 2
+REACH = 1 << REACH_BITS
 """The most aggregates that a row reaches. Every row has room for them all.
 `_choose_reach` is written out for four."""
 MOST_UNKNOWNS = 2**31 // REACH - 1
