@@ -4,6 +4,7 @@ The numbering suggests a few answers. A translation costs no energy, so under th
 entries in each of the other components add up to nothing.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -16,9 +17,11 @@ from cccg._types import NONE, Array
 
 MOST_COMPONENTS = 8
 _SAMPLED_ROWS = 4096
-_NOTHING = 1e-4
+NOTHING = 1e-4
 """A sum below this share of its terms' sizes is none; exported files have as few as six digits."""
 _LABELLING_SWEEPS = 3
+_SURE = 0.9
+"""A balance that only supports keep from being whole."""
 
 
 class Nodes(NamedTuple):
@@ -60,9 +63,9 @@ def _count_balanced(A: Rows, component: Array, rows: Array, out: Array) -> None:
     for k in range(rows.size):
         _sum_by_component(A, component, rows[k], sums, sizes)
         for c in range(sums.size):
-            if c != component[rows[k]] and sizes[c] > _NOTHING * A.diagonal[rows[k]]:
+            if c != component[rows[k]] and sizes[c] > NOTHING * A.diagonal[rows[k]]:
                 coupled[c] += 1
-                balanced[c] += abs(sums[c]) < _NOTHING * sizes[c]
+                balanced[c] += abs(sums[c]) < NOTHING * sizes[c]
 
 
 def _judged(A: Matrix, node: Array, component: Array, size: int) -> Nodes:
@@ -72,11 +75,12 @@ def _judged(A: Matrix, node: Array, component: Array, size: int) -> Nodes:
     return Nodes(groups, component, out[2] / np.maximum(out[3], 1))
 
 
-def regular_nodes(A: Matrix, size: int) -> list[Nodes]:
+def regular_nodes(A: Matrix, size: int) -> Iterator[Nodes]:
     """Nodes that all have this many unknowns: interleaved, and numbered by component."""
-    node, component = np.divmod(np.arange(A.n), size)
-    block, place = np.divmod(np.arange(A.n), A.n // size)
-    return [_judged(A, node, component, size), _judged(A, place, block, size)]
+    count = A.n // size
+    node, component = np.arange(count, dtype=np.int32), np.arange(size, dtype=np.int32)
+    yield _judged(A, np.repeat(node, size), np.tile(component, count), size)
+    yield _judged(A, np.tile(node, size), np.repeat(component, count), size)
 
 
 @kernel
@@ -94,10 +98,11 @@ def _label_by_pull(A: Rows, rows: Array, component: Array, sums: Array, sizes: A
 
 def nodes_by_key(A: Matrix, key: Array) -> Nodes | None:
     """Unknowns with equal keys share a node. None unless the usual node has a few of them."""
-    _, node, sizes = np.unique(key, return_inverse=True, return_counts=True)
-    size = int(np.bincount(sizes[node]).argmax())
+    sizes = np.unique(key, return_counts=True)[1]  # Far quicker than finding the nodes too.
+    size = int(np.bincount(sizes, sizes).argmax())
     if not 1 < size <= MOST_COMPONENTS:
         return None
+    node = np.unique(key, return_inverse=True)[1]
     groups, is_full = groups_by_label(node, sizes.size), sizes[node] == size
     component = np.full(A.n, NONE, np.int32)
     in_full_nodes = groups.members[is_full[groups.members]]
@@ -112,14 +117,26 @@ def nodes_by_key(A: Matrix, key: Array) -> Nodes | None:
     return _judged(A, node, component, size)
 
 
+def _share_their_ends(A: Matrix, nodes: Nodes) -> bool:
+    """Whether the rows of every node begin at one node, and end at one."""
+    rows, node = nodes.groups.members.reshape(-1, nodes.size), nodes.groups.of
+    ends = (node[A.idx[places]][rows] for places in (A.ptr[:-1], A.ptr[1:] - 1))
+    return all((of_rows == of_rows[:, :1]).all() for of_rows in ends)
+
+
 def find_nodes(A: Matrix) -> Nodes:
     """The rows of a node have one pattern, or at least the same ends if zeros were left out."""
+    candidates = []
+    for size in (3, 2):
+        for nodes in regular_nodes(A, size) if A.n % size == 0 else ():
+            if nodes.balance.min() > _SURE and _share_their_ends(A, nodes):
+                return nodes
+            if nodes.balance.min() > 0.5:
+                candidates.append(nodes)
     starts, ends = A.ptr[:-1], A.ptr[1:]
     same_ends = A.idx[starts].astype(np.int64) * A.n + A.idx[ends - 1]
     same_rows = (same_ends * 1_000_003 + A.idx[(starts + ends) // 2]) * 10_007 + (ends - starts)
     alike = nodes_by_key(A, same_rows)
-    candidates = [nodes for size in (3, 2) if A.n % size == 0 for nodes in regular_nodes(A, size)]
-    candidates = [nodes for nodes in candidates if nodes.balance.min() > 0.5]
     candidates += [nodes for nodes in (alike, nodes_by_key(A, same_ends)) if nodes]
     best = max(candidates, key=lambda nodes: nodes.balance.mean(), default=None)
     return best if best and best.translations.size else alike or scalar_nodes(A.n)
