@@ -21,7 +21,8 @@ from cccg._strategy.setup import Built, Plan, Setup
 from cccg.factor.options import FactorOptions
 
 RESCUE_BUDGET = 2e9
-_FIRST_REVIEW = 8
+_FIRST_REVIEW, _FIRST_REVIEW_IF_RELAXED = 8, 14
+"""`relax` leaves a few large eigenvalues, and steps are slow until CG has found them."""
 _EASY_STEPS, _HARD_STEPS = 30, 250
 """Of scaling alone on a matrix that shows no mesh: at best, and if nothing else is known."""
 _PROBE = 0.8
@@ -106,14 +107,19 @@ class AutoStrategy(RitzCheck):
         for column, status in zip(stuck, statuses, strict=True):
             column.status = CONVERGED if column.status == CONVERGED else status
 
+    @property
+    def _first_review(self) -> int:
+        is_relaxed = self.preconditioner.factor._options.relax > 0
+        return _FIRST_REVIEW_IF_RELAXED if is_relaxed else _FIRST_REVIEW
+
     def next_review(self, steps: int) -> int:
-        own = max(_FIRST_REVIEW, steps + steps // 2 + 2)
+        own = max(self._first_review, steps + steps // 2 + 2)
         is_final = self.preconditioner.factor._is_complete
         return min(NEVER if is_final else own, super().next_review(steps))
 
     def review(self, steps: int, running: list[Progress]) -> Change | None:
         M, change = self.preconditioner, super().review(steps, running)
-        if change or steps < _FIRST_REVIEW or M.factor._is_complete:
+        if change or steps < self._first_review or M.factor._is_complete:
             return change
         is_scaling = M.factor.eta < 0 and not M.coarsening
         to_go = self._steps_to_go(steps, running, is_scaling)

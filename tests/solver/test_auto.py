@@ -9,7 +9,7 @@ from scipy.sparse.linalg import cg
 import cccg
 import cccg._strategy.setup
 from cccg._strategy import complete
-from cccg._strategy.forecast import Forecast
+from cccg._strategy.forecast import Forecast, steps_to_go
 from cccg._strategy.offers import Offer, cheapest
 from cccg._strategy.setup import Plan
 from cccg._system.matrix import check_matrix
@@ -36,6 +36,20 @@ def test_a_modified_factor_for_a_laplacian():
     assert 0 < r.eta < 10
     assert r.factor.refinements["relax"] > 0.9
     assert "sum to zero" in r.decisions[0]
+
+
+def test_a_modified_factor_is_not_judged_by_its_slow_start(monkeypatch):
+    totals = []
+
+    def recorded(running, is_scaling):
+        to_go = steps_to_go(running, is_scaling)
+        totals.append(running[0].alpha.size + to_go)
+        return to_go
+
+    monkeypatch.setattr("cccg._strategy.auto.steps_to_go", recorded)
+    r = cccg.solve(cccg.gallery.poisson((500, 500)), np.ones(500**2), levels=1, threads=2)
+    assert r.factor.refinements["relax"] > 0.9
+    assert 0.7 * r.iterations < min(totals) <= max(totals) < 1.5 * r.iterations
 
 
 def test_climbs_to_the_complete_factor_and_says_why():
