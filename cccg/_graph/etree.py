@@ -18,10 +18,9 @@ class EliminationTree(NamedTuple):
     """Indexed by new position."""
 
     parent: Array
+    """A later column that has all the rows of this one, apart from its own; mostly the first."""
     counts: Array
     """Entries of each column of the complete factor, its diagonal included."""
-    post: Array
-    """The positions in postorder."""
 
     @property
     def nnz(self) -> int:
@@ -79,7 +78,7 @@ def postorder(parent: Array) -> Array:
 
 @kernel
 def _count_columns(
-    graph: Graph, perm: Array, position: Array, tree: EliminationTree, begin: Array, work: Array
+    graph: Graph, perm: Array, position: Array, tree: EliminationTree, subtrees: tuple, work: Array
 ) -> None:
     """Column j's count is the number of row subtrees that contain j.
 
@@ -87,7 +86,7 @@ def _count_columns(
     its root; the sum over j's descendants then tells whether it contains j.
     """
     ptr, adj = graph
-    parent, counts, post = tree
+    (parent, counts), (post, begin) = tree, subtrees
     link, last_leaf, last_seen = work[0], work[1], work[2]
     for j in range(perm.size):
         link[j], counts[j] = j, 0
@@ -117,7 +116,6 @@ def elimination_tree(graph: Graph, perm: Array) -> EliminationTree:
     position = invert(perm)
     parent, work = np.empty(n, np.int32), np.empty((3, n), np.int32)
     _find_parents(graph, perm, position, parent, work[0])
-    post, begin = _subtrees(parent)
-    tree = EliminationTree(parent, np.empty(n, np.int32), post)
-    _count_columns(graph, perm, position, tree, begin, work)
+    tree = EliminationTree(parent, np.empty(n, np.int32))
+    _count_columns(graph, perm, position, tree, _subtrees(parent), work)
     return tree

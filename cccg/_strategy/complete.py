@@ -84,7 +84,7 @@ class CompleteFactor:
         flops = _guessed_size(A, self._candidates.forecast.width)[1]
         saving = (1 - _FLOPS_BY_LEAST_FILL) * costs.block_arithmetic(flops, self._asked.threads)
         by_fill = saving > _LEAST_FILL_SURCHARGE * costs.analysis(A)
-        ordered = setup.ordered("amd", priority="fill" if by_fill else "degree")
+        ordered = setup.by_amd("fill" if by_fill else "degree")
         self._counted = self._or_dissected(ordered, self._priced(ordered))
         return self._counted
 

@@ -21,6 +21,7 @@ from cccg.factor.operator import Factor
 from cccg.factor.options import FactorOptions
 from cccg.factor.ordered import OrderedMatrix
 from cccg.factor.scaling import Scaling
+from cccg.orderings.amd import amd_with_tree
 from cccg.orderings.banded import is_local, split_into_parts
 from cccg.orderings.registry import OF_THE_GRAPH, OrderingLike, order, ordering_name
 
@@ -90,23 +91,29 @@ class Setup:
             self._graph = graph_of_pattern(A.ptr, A.idx, A.symmetric_pattern)
         return self._graph
 
-    def ordered(self, ordering: OrderingLike, parts: int = 1, **options: Any) -> OrderedMatrix:
+    def ordered(self, ordering: OrderingLike, parts: int = 1) -> OrderedMatrix:
         A, name, named = self.matrix, ordering_name(ordering), isinstance(ordering, str)
+        if named and name == "amd":
+            return self.split(self.by_amd(), parts)
         with self.clock.phase("reorder"):
             if named and name == "auto":
                 name = "natural" if is_local(A.ptr, A.idx) else "rcm"
             if named and name == "natural":
                 perm = np.arange(A.n, dtype=np.int32)
             elif named and name in OF_THE_GRAPH:
-                perm = order(self.graph(), name, **options)
+                perm = order(self.graph(), name)
             elif named or callable(ordering):
                 perm = order(A.to_scipy(), ordering)
             else:
                 perm = check_permutation(ordering, A.n)
-        ordered = OrderedMatrix(A, name, perm)
-        if self._graph is not None and name == "amd":
-            ordered.graph = self._graph
-        return self.split(ordered, parts)
+        return self.split(OrderedMatrix(A, name, perm), parts)
+
+    def by_amd(self, priority: str = "degree") -> OrderedMatrix:
+        with self.clock.phase("reorder"):
+            graph = self.graph()
+            return OrderedMatrix.analysed(
+                self.matrix, "amd", graph, *amd_with_tree(graph, priority)
+            )
 
     def split(self, ordered: OrderedMatrix, parts: int) -> OrderedMatrix:
         if parts == 1:

@@ -29,6 +29,17 @@ class OrderedMatrix:
         self.perm = perm
         self.parts = np.zeros(1, np.int64) if parts is None else parts
 
+    @staticmethod
+    def analysed(
+        matrix: Matrix, name: str, graph: Graph, perm: Array, tree: EliminationTree | None
+    ) -> "OrderedMatrix":
+        """With the symbolic work that the ordering did on its way."""
+        ordered = OrderedMatrix(matrix, name, perm)
+        ordered.graph = graph
+        if tree:
+            ordered.tree = tree
+        return ordered
+
     @cached_property
     def position(self) -> Array:
         is_natural = (self.perm[1:] > self.perm[:-1]).all()

@@ -10,7 +10,7 @@ import numpy as np
 
 from cccg._check.options import choice
 from cccg._graph.adjacency import Graph
-from cccg._graph.etree import postorder
+from cccg._graph.etree import EliminationTree, postorder
 from cccg._jit import kernel
 from cccg._types import NONE, Array
 from cccg.orderings.quotient import (
@@ -41,11 +41,42 @@ def _eliminate_approximately(g: QuotientGraph, by_fill: bool) -> None:
             g.degree[v] = degree
 
 
-def approximate_minimum_degree(graph: Graph, *, priority: str = "degree") -> Array:
-    """The pivots are numbered subtree by subtree, which keeps the fill and improves locality."""
+def _eliminated(graph: Graph, priority: str) -> tuple[QuotientGraph, Array]:
+    """The pivots come subtree by subtree, which keeps the fill and improves locality."""
     g = quotient_graph(graph)
     _eliminate_approximately(g, choice("priority", priority, ("degree", "fill")) == "fill")
     pivots = g.pivots[: g.state[PIVOTS]]
     turn = np.full(graph.n + 1, NONE, np.int32)
     turn[pivots] = np.arange(pivots.size, dtype=np.int32)
-    return permutation(g, pivots[postorder(turn[g.parent[pivots]])])
+    return g, pivots[postorder(turn[g.parent[pivots]])]
+
+
+def approximate_minimum_degree(graph: Graph, *, priority: str = "degree") -> Array:
+    return permutation(*_eliminated(graph, priority))
+
+
+@kernel
+def _read_tree(g: QuotientGraph, pivots: Array, tree: EliminationTree, first: Array) -> int:
+    """A pivot's members form a chain, below that of the element that absorbed it."""
+    numbered = 0
+    for k in range(pivots.size):
+        pivot = pivots[k]
+        first[pivot], v = numbered, g.next_member[pivot]
+        numbered += 1
+        while v != pivot:
+            numbered, v = numbered + 1, g.next_member[v]
+        for j in range(first[pivot], numbered):
+            tree.parent[j], tree.counts[j] = j + 1, g.degree[pivot] + numbered - j
+    for k in range(pivots.size):
+        last = (first[pivots[k + 1]] if k + 1 < pivots.size else numbered) - 1
+        above = g.parent[pivots[k]]
+        tree.parent[last] = NONE if above == NONE else first[above]
+    return numbered
+
+
+def amd_with_tree(graph: Graph, priority: str = "degree") -> tuple[Array, EliminationTree | None]:
+    """The elements have the sizes of the factor's columns, unless dense rows were left out."""
+    g, pivots = _eliminated(graph, priority)
+    tree = EliminationTree(*np.empty((2, graph.n), np.int32))
+    is_whole = _read_tree(g, pivots, tree, np.empty(graph.n, np.int32)) == graph.n
+    return permutation(g, pivots), tree if is_whole else None

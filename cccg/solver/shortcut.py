@@ -24,7 +24,7 @@ from cccg.factor.build import exact_factor
 from cccg.factor.ordered import OrderedMatrix
 from cccg.factor.simplicial import RowAnalysis, analyse_rows, factor_by_rows
 from cccg.factor.sweeps import apply_inverse
-from cccg.orderings.amd import approximate_minimum_degree
+from cccg.orderings.amd import amd_with_tree
 from cccg.solver.direct import Apply, DirectSolver
 from cccg.solver.floating import Floating
 
@@ -129,12 +129,11 @@ def _cheap_factor(A: Matrix, threads: int) -> Apply | None:
     if A.nnz > _MOST_ENTRIES:
         return None
     graph = graph_of_pattern(A.ptr, A.idx, is_symmetric=True)
-    perm = approximate_minimum_degree(graph)
+    perm, tree = amd_with_tree(graph)
     most = _MOST_COMPLEX_FLOPS if A.is_complex else _SUPERNODES + _SUPERNODES_PER_ROW * A.n
     if found := analyse_rows(A, perm, most):
         return _by_rows(A, found)
-    ordered = OrderedMatrix(A, "amd", perm)
-    ordered.graph = graph
+    ordered = OrderedMatrix.analysed(A, "amd", graph, perm, tree)
     if A.is_complex or ordered.tree.flops > _MOST_BLOCK_FLOPS:
         return None
     F = exact_factor(ordered, threads)

@@ -6,9 +6,10 @@ from hypothesis import given
 import cccg
 from cccg._graph.adjacency import check_graph
 from cccg.orderings import complete_fill, quotient
+from cccg.orderings.amd import amd_with_tree
 from cccg.orderings.md import eliminate_singly
 from experiments.common import geometric_mean, listed_matrices, matrices_at_hand
-from tests.support import random_graph, seeds
+from tests.support import random_graph, random_spd, seeds
 
 
 def members(g, v):
@@ -75,3 +76,17 @@ def test_fill_against_suitesparse(data_folder):
     assert abs(geometric_mean(ratios["amd"]) - 1) <= 0.02
     assert abs(np.array(ratios["amd"]) - 1).max() <= 0.1
     assert max(geometric_mean(ratios[name]) for name in ("md", "mmd")) <= 1.1
+
+
+@given(seeds)
+def test_amd_knows_the_columns_of_the_factor(seed):
+    A = random_spd(seed, n=1 + seed % 70)
+    perm, tree = amd_with_tree(check_graph(A), ("degree", "fill")[seed % 2])
+    filled = A.toarray()[np.ix_(perm, perm)] != 0
+    for j in range(perm.size):
+        filled[j:, j:] |= np.outer(filled[j:, j], filled[j:, j])
+    below = np.tril(filled)
+    assert np.array_equal(tree.counts, below.sum(axis=0))
+    for j, parent in enumerate(tree.parent):
+        rows = np.flatnonzero(below[:, j])[1:]
+        assert parent > j and below[rows, parent].all() if parent >= 0 else not rows.size
