@@ -22,8 +22,7 @@ class LastResort(Strategy):
         if room is not None and not self._is_given:
             room = max(room - M.operator.nbytes, 0)
         keywords = replace(keywords, ordering="auto", refinements={}, max_memory=room)
-        exact = replace(A, scales_exactly=not A.is_complex)
-        super().__init__(Setup(exact, keywords, asked.setup.clock), M)
+        super().__init__(Setup(A, keywords, asked.setup.clock), M)
         self.remarks, self._factor = asked.remarks, CompleteFactor(Candidates(self.setup), 1)
 
     def _is_final(self) -> bool:

@@ -38,9 +38,6 @@ class Matrix:
     diagonal: Array
     symmetric_pattern: bool
     """False if some entry is round-off whose mirror image is zero."""
-    scales_exactly: bool = False
-    """Whether `scale` holds powers of two. Any other scaling rounds equal entries alike, which can
-    cost a nearly singular matrix digits. Only the supernodal factor takes such a matrix."""
 
     @property
     def n(self) -> int:
@@ -56,11 +53,15 @@ class Matrix:
 
     @cached_property
     def scale(self) -> Array:
-        """S such that S·A·S has a unit diagonal; or one from ½ to 2, if it `scales_exactly`."""
-        if self.scales_exactly:
-            return np.ldexp(1.0, -(np.frexp(self.diagonal)[1] // 2))
+        """S such that S·A·S has a unit diagonal."""
         scale = np.sqrt(self.diagonal)
         return np.reciprocal(scale, out=scale)
+
+    @cached_property
+    def exact_scale(self) -> Array:
+        """Powers of two, which bring the diagonal to between ½ and 2. Any other scaling rounds
+        equal entries alike, which can cost a nearly singular matrix digits."""
+        return np.ldexp(1.0, -(np.frexp(self.diagonal)[1] // 2))
 
     def to_scipy(self) -> Sparse:
         return to_scipy(self.ptr, self.idx, self.values, (self.n, self.n))

@@ -13,7 +13,7 @@ from cccg.factor.operator import Factor, Numeric
 from cccg.factor.options import FactorOptions, check_supernodal
 from cccg.factor.ordered import OrderedMatrix
 from cccg.factor.storage import column_quota, factor_bytes, workspace_bytes
-from cccg.factor.supernodal import SupernodalElimination
+from cccg.factor.supernodal import SupernodalElimination, scale_for
 
 _ADVICE = 'use a smaller eta, ordering="amd" or eta="auto"'
 _FIRST_SHIFT = 5e-4
@@ -67,7 +67,8 @@ def build_factor(
     for restarts, added in enumerate(_growing_shifts(options.shift == "search")):
         shift = least_shift + added
         if (d := elimination.attempt(shift)) is not None:
-            numeric = Numeric(*elimination.result(), d, ordered.perm, shift, restarts)
+            scale = scale_for(ordered.matrix, shift) if options.supernodal else ordered.matrix.scale
+            numeric = Numeric(*elimination.result(), d, ordered.perm, scale, shift, restarts)
             return Factor(options, ordered.name, ordered.matrix, numeric)
     raise NotPositiveDefiniteError(
         "A is not positive definite: an entry so exceeds the diagonal that no shift helps"
@@ -79,5 +80,5 @@ def exact_factor(ordered: OrderedMatrix, threads: int) -> Factor | None:
     elimination, A = SupernodalElimination(ordered, threads), ordered.matrix
     if (d := elimination.attempt(0.0)) is None:
         return None
-    numeric = Numeric(*elimination.result(), d, ordered.perm, 0.0, 0)
+    numeric = Numeric(*elimination.result(), d, ordered.perm, scale_for(A, 0.0), 0.0, 0)
     return Factor(FactorOptions(A.n, supernodal=True), ordered.name, A, numeric)

@@ -194,7 +194,7 @@ class Cholesky(Preconditioner):
         # The step or two of an exact factor gain more from whole sweeps. A shifted one needs rᴴz
         # as the sum of squares that these passes give, since rounding swamps the plain product.
         F = self.operator
-        if self.matrix.scales_exactly or (F._options.supernodal and not F.shift):
+        if F._options.supernodal and not F.shift:
             return None
         shares = shares_of(self.ordered.parts, self.matrix.n, self.members(threads))
         return OrderedStep(self.passes(), shares, self._work, self.ordered)

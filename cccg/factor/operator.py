@@ -1,5 +1,6 @@
 """A finished factor, as a SciPy LinearOperator that applies its inverse."""
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,8 @@ class Numeric(NamedTuple):
     nnz: int
     d: Array
     perm: Array
+    scale: Array
+    """The one that L and d are of. If it is not A's own, they are converted when they are read."""
     shift: float
     restarts: int
 
@@ -60,10 +63,21 @@ class Factor(PanelOperator):
         """Without `numeric` the factor is the scaling alone, and holds the diagonal only."""
         super().__init__(A.values.dtype, (A.n, A.n))
         self._options, self.eta, self.ordering = options, options.eta, ordering
-        parts: Any = numeric or (None, A.n, None, None, 0.0, 0)
-        self._columns, self.nnz, self._d, self._perm, self.shift, self.restarts = parts
-        self._inverse_d = 1.0 / (numeric.d if numeric else A.diagonal)
-        self._scale = A.scale if numeric else None
+        parts: Any = numeric or (None, A.n, None, None, None, 0.0, 0)
+        self._columns, self.nnz, self._d, self._perm, self._scale, self.shift, self.restarts = parts
+        if not numeric:
+            self._inverse_d = 1.0 / A.diagonal
+        self._unit_scale = A.scale if numeric else None
+
+    @cached_property
+    def _inverse_d(self) -> Array:
+        return 1.0 / self._d
+
+    def _rescaling(self) -> Array | None:
+        """From the scaling of the stored factor to that of a unit diagonal, if they differ."""
+        if self._unit_scale is None or self._unit_scale is self._scale:
+            return None
+        return (self._unit_scale / self._scale)[self._perm]
 
     @property
     def L(self) -> Sparse:
@@ -75,12 +89,17 @@ class Factor(PanelOperator):
         ptr, rows = np.empty(n + 1, np.int64), np.empty(room, np.int32)
         values = np.empty(room, self.dtype)
         size = pack(self._columns, ptr, rows, values)
-        return to_scipy(ptr, rows[:size], values[:size], (n, n)).T
+        transposed = to_scipy(ptr, rows[:size], values[:size], (n, n))
+        transposed.sort_indices()
+        if (ratio := self._rescaling()) is not None:
+            transposed.data *= ratio[transposed.indices] / np.repeat(ratio, np.diff(ptr))
+        return transposed.T
 
     @property
     def d(self) -> Array:
         """The pivots."""
-        return _read_only(np.ones(self.shape[0]) if self._d is None else self._d)
+        d, ratio = np.ones(self.shape[0]) if self._d is None else self._d, self._rescaling()
+        return _read_only(d if ratio is None else d * ratio * ratio)
 
     @property
     def perm(self) -> Array:
@@ -91,7 +110,9 @@ class Factor(PanelOperator):
     @property
     def scale(self) -> Array:
         """1/√aᵢᵢ, in A's own order."""
-        return _read_only(np.sqrt(self._inverse_d) if self._scale is None else self._scale)
+        return _read_only(
+            np.sqrt(self._inverse_d) if self._unit_scale is None else self._unit_scale
+        )
 
     @property
     def refinements(self) -> dict[str, Any]:
@@ -112,8 +133,9 @@ class Factor(PanelOperator):
     @property
     def nbytes(self) -> int:
         """The memory that the factor holds."""
-        held = [*(self._columns or ()), self._d, self._inverse_d, self._perm, self._scale]
-        return sum({id(array): array.nbytes for array in held if array is not None}.values())
+        held = [*(self._columns or ()), self._d, self._perm, self._scale, self._unit_scale]
+        sizes = {id(array): array.nbytes for array in held if array is not None}
+        return sum(sizes.values()) + 8 * self.shape[0]  # The inverse pivots, once they are used.
 
     def _apply_into(self, r: Array, scratch: Array, out: Array) -> None:
         """For contiguous vectors of the factor's order and type, which is not checked."""

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,19 @@ from cccg._system.matrix import Matrix
 from cccg._types import Array
 from cccg.factor.supernodes import Shapes, Supernodes, find_supernodes, supernode_shapes
 from cccg.factor.triangle import Triangle, scaled_triangle
+
+
+class Numbering(NamedTuple):
+    """How the scaled and ordered unknowns stand to those of the matrix."""
+
+    perm: Array
+    position: Array
+    scale: Array
+
+    @staticmethod
+    def unchanged(n: int) -> "Numbering":
+        same = np.arange(n, dtype=np.int32)
+        return Numbering(same, same, np.ones(n))
 
 
 class OrderedMatrix:
@@ -44,6 +58,10 @@ class OrderedMatrix:
     def position(self) -> Array:
         is_natural = (self.perm[1:] > self.perm[:-1]).all()
         return self.perm if is_natural else invert(self.perm)
+
+    @property
+    def numbering(self) -> Numbering:
+        return Numbering(self.perm, self.position, self.matrix.scale)
 
     @cached_property
     def triangle(self) -> Triangle:

@@ -32,7 +32,7 @@ def column_quota(ordered: OrderedMatrix, eta: int, extra: int = 0) -> Array:
 def supernodal_bytes(ordered: OrderedMatrix) -> int:
     shapes = ordered.shapes
     blocks = 8 * (int(shapes.value_ptr[-1]) + OVERREAD) + 4 * int(shapes.row_ptr[-1])
-    return blocks + (BYTES_PER_COLUMN + 8) * ordered.matrix.n
+    return blocks + (BYTES_PER_COLUMN + 16) * ordered.matrix.n
 
 
 def factor_bytes(ordered: OrderedMatrix, options: FactorOptions, quota: Array | None = None) -> int:

@@ -5,45 +5,58 @@ one, each waiting for the sources it needs. Updates are applied in a fixed order
 does not depend on the number of threads.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from cccg._jit import fused_kernel, fused_step, kernel
+from cccg._jit.hints import keep_rolled
 from cccg._jit.team import (
     Team,
     aborted,
     is_aborted,
     release,
     run_team,
-    side_by_side,
     signal_abort,
     take_ticket,
     wait_for,
 )
+from cccg._system.matrix import Matrix
+from cccg._system.product import Rows, rows_of
 from cccg._types import EPSILON, NONE, Array
 from cccg.factor.blocks import OVERREAD, Block, Workspace, subtract_product, workspace
 from cccg.factor.columns import Columns
-from cccg.factor.ordered import OrderedMatrix
+from cccg.factor.ordered import Numbering, OrderedMatrix
 from cccg.factor.schedule import WORK_BETWEEN_INTERRUPTS, Queue, schedule
 from cccg.factor.supernodes import Supernodes
-from cccg.factor.triangle import Triangle
 
-_PER_FLOP, _PER_ENTRY = 0.05, 4
+_PER_FLOP = 0.05
 """Nanoseconds."""
+
+
+class _Source(NamedTuple):
+    rows: Rows
+    numbering: Numbering
 
 
 @fused_step
 def _load_block(
-    V: Triangle, S: Supernodes, values: Array, d: Array, w: Workspace, s: int, T: Block
+    A: _Source, S: Supernodes, values: Array, d: Array, w: Workspace, s: int, T: Block
 ) -> None:
+    """Entries above the diagonal land on it, and are then overwritten."""
+    (ptr, idx, entries, _), (perm, position, scale) = A
     for p in range(T.base, T.base + T.n_rows * T.n_columns):
         values[p] = 0.0
     for r in range(T.n_rows):
         w.local_row[S.rows[S.row_ptr[s] + r]] = r
     for c in range(T.n_columns):
         j, column = S.first[s] + c, T.base + c * T.stride
+        own = scale[perm[j]]
+        for p in range(ptr[perm[j]], ptr[perm[j] + 1]):
+            keep_rolled()
+            row = w.local_row[max(position[idx[p]], j)]
+            values[column + row] = entries[p] * (own * scale[idx[p]])
         values[column + c] = d[j]
-        for p in range(V.ptr[j], V.ptr[j + 1]):
-            values[column + w.local_row[V.rows[p]]] = V.values[p]
 
 
 @fused_step
@@ -89,7 +102,7 @@ def _factor_block(values: Array, d: Array, w: Workspace, T: Block) -> bool:
 
 @fused_kernel
 def _work_through_queue(
-    V: Triangle,
+    A: _Source,
     S: Supernodes,
     values: Array,
     d: Array,
@@ -110,7 +123,7 @@ def _work_through_queue(
         s = queue.order[turn]
         height = S.row_ptr[s + 1] - S.row_ptr[s]
         T = Block(S.value_ptr[s], height, height, S.first[s + 1] - S.first[s])
-        _load_block(V, S, values, d, w, s, T)
+        _load_block(A, S, values, d, w, s, T)
         for u in range(S.update_ptr[s], S.update_ptr[s + 1]):
             wait_for(queue.done, S.source[u], 1, signals)
             _apply_update(S, values, d, w, u, T)
@@ -135,30 +148,37 @@ def _address_columns(S: Supernodes, L: Columns) -> None:
             L.length[j] = height - c - 1
 
 
+def scale_for(A: Matrix, shift: float) -> Array:
+    """A shifted factor is iterated with, and that needs a unit diagonal."""
+    return A.scale if shift else A.exact_scale
+
+
 class SupernodalElimination:
     """The storage of one complete factorization, which each shifted attempt uses again."""
 
     def __init__(self, ordered: OrderedMatrix, threads: int) -> None:
         self._ordered = ordered
-        analysis = _PER_ENTRY * ordered.matrix.nnz
-        S, _ = side_by_side(lambda: ordered.supernodes, lambda: ordered.triangle, analysis, threads)
+        S = ordered.supernodes
         self._schedule = schedule(S, threads)
         self._values = np.empty(S.value_ptr[-1] + OVERREAD)
 
     def attempt(self, shift: float) -> Array | None:
         """Factor with this shift. Returns the pivots, or None if one was not positive."""
-        V, S, A = self._ordered.triangle, self._ordered.supernodes, self._ordered.matrix
-        queue, size, work, tallest = self._schedule
-        d = np.full(A.n, 1.0 + shift)  # The diagonal, until each pivot takes its place.
-        if A.scales_exactly:
-            d *= (A.diagonal * A.scale * A.scale)[self._ordered.perm]
+        ordered, (queue, size, work, tallest) = self._ordered, self._schedule
+        S, matrix = ordered.supernodes, ordered.matrix
+        scale = scale_for(matrix, shift)
+        A = _Source(rows_of(matrix), Numbering(ordered.perm, ordered.position, scale))
+        # The diagonal, until each pivot takes its place.
+        d = np.full(matrix.n, 1.0 + shift)
+        if not shift:
+            d = (matrix.diagonal * scale * scale)[ordered.perm]
         queue.next_task[:] = queue.done[:] = 0
 
         def member(team: Team) -> Array:
             signals, w = team.signals, workspace(d.size, tallest)
             turn = end = 0
             while turn != NONE:
-                turn, end = _work_through_queue(V, S, self._values, d, queue, w, signals, turn, end)
+                turn, end = _work_through_queue(A, S, self._values, d, queue, w, signals, turn, end)
             return signals
 
         return None if is_aborted(run_team(size, member, _PER_FLOP * work)) else d

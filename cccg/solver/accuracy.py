@@ -157,11 +157,10 @@ class Accuracy(Corrector):
         return hides_nothing(self._strategy, self._reduction, lowest, notes)
 
     def _with_complete_factor(self, found: Refined, b: Array, goal: Goal) -> Refined:
-        if (
-            is_exact(self._strategy)
-            and not (found.error > np.maximum(goal.error, _PAST_REFINEMENT)).any()
-        ):
-            return found
+        if is_exact(self._strategy):
+            is_exactly_scaled = self._strategy.preconditioner.factor._options.supernodal
+            if is_exactly_scaled or (found.error <= np.maximum(goal.error, _PAST_REFINEMENT)).all():
+                return found
         last = self._strategy if isinstance(self._strategy, LastResort) else LastResort(self._asked)
         if not last.take_complete_factor(self._cg.iterations):
             return found

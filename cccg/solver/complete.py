@@ -90,12 +90,12 @@ def _real_form(A: Matrix) -> Matrix:
     """Each complex entry a + ib becomes the block [[a, −b], [b, a]]. The factor then has the same
     form, and the vectors are the complex ones viewed as real."""
     if not A.is_complex:
-        return replace(A, scales_exactly=True)
+        return A
     A = symmetrized(A)
     a, b = A.values.real, A.values.imag
     blocks = np.stack([a, -b, b, a], axis=1).reshape(-1, 2, 2)
     whole = sp.bsr_array((blocks, A.idx, A.ptr), shape=(2 * A.n, 2 * A.n)).tocsr()
-    return Matrix(*compressed_arrays(whole), np.repeat(A.diagonal, 2), True, scales_exactly=True)
+    return Matrix(*compressed_arrays(whole), np.repeat(A.diagonal, 2), True)
 
 
 def _analysed(A: Matrix, asked: Keywords) -> OrderedMatrix:
@@ -184,11 +184,11 @@ class CompleteCholesky:
         It takes as much memory again as the factor, while it runs.
         """
         F, ordered, is_complex = self._factored
-        assert F._columns is not None
+        assert F._columns is not None and F._scale is not None
         values, threads = F._columns.values, self._asked.threads
         require_memory("the inverse's diagonal", values.nbytes, "estimate it from samples")
         scaled = diagonal_of_inverse(ordered.supernodes, values, F._d, threads)
-        diagonal = scaled[ordered.position] * F.scale * F.scale
+        diagonal = scaled[ordered.position] * F._scale * F._scale
         return diagonal[::2].copy() if is_complex else diagonal
 
     def sample(self, rng: Any = None, size: int | tuple[int, ...] | None = None) -> Array:
@@ -207,7 +207,7 @@ class CompleteCholesky:
         if not isinstance(rng, np.random.RandomState):
             rng = np.random.default_rng(rng)
         draws = rng.standard_normal((math.prod(shape), F.shape[0]))
-        draws /= np.sqrt((1 + is_complex) * F.d)
+        draws /= np.sqrt((1 + is_complex) * F._d)
         solve_back(F._columns, F._perm, F._scale, draws.T)
         draws = draws.reshape(*shape, F.shape[0])
         return draws.view(np.complex128) if is_complex else draws

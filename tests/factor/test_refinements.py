@@ -108,3 +108,14 @@ def test_a_breakdown_stops_all_threads_of_the_complete_factor():
 def test_bad_refinements(keywords, message):
     with pytest.raises(ValueError, match=message):
         cccg.factorize(MESH, ordering="amd", **keywords)
+
+
+@given(seeds)
+def test_the_exactly_scaled_complete_factor_shows_itself_for_a_unit_diagonal(seed):
+    A = random_spd(seed)
+    F = cccg.factorize(A, eta=A.shape[0], ordering="amd", supernodal=True)
+    scaled = (F.scale[:, None] * A.toarray() * F.scale)[np.ix_(F.perm, F.perm)]
+    L = F.L.toarray()
+    assert np.allclose(np.diag(scaled), 1) and np.array_equal(np.diag(L), np.ones(len(L)))
+    assert abs(L * F.d @ L.T - scaled).max() < 1e-13
+    assert (np.frexp(F._scale)[0] == 0.5).all()
