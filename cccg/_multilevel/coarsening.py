@@ -23,8 +23,6 @@ class Coarsening(NamedTuple):
     """How many more an aggregate gets."""
     origin: str
     """Of the modes, in words."""
-    is_diffusion: bool = False
-    """Whether positive entries weigh so little that the smoothers may lump them."""
     levels: int | None = None
     """None for as many as it takes to reach a small matrix."""
     order: Array | None = None

@@ -23,6 +23,8 @@ _STRONG = 0.3
 _HELD, _FIXED = 0.2, 1e-3
 """A node whose neighbours weigh less than the former share of its diagonal is held in place, and
 the smoother alone serves it. So it does an unknown below the latter, fixed as by a penalty."""
+_TIGHT, _TIGHT_BLOCK, _FEW = 0.501, 1.0, 1e-3
+"""No edge of a chain is stronger than ½. A block's strength is a sum over several directions."""
 
 
 class Couplings(NamedTuple):
@@ -108,6 +110,14 @@ def couple(A: Matrix, nodes: Groups, modes: Array, threads: int) -> Couplings:
         return share
 
     return _close_gaps(out, share_out(of_nodes, nodes.n, 4 * A.nnz, threads))
+
+
+def has_tight_clusters(c: Couplings) -> bool:
+    """Whether more than a few nodes nearly move as one with a neighbour. Such a cluster has a slow
+    mode of its own, which a smoother removes only if it keeps the large fill around it."""
+    least = _TIGHT if c.strongest.size == c.is_fixed.size else _TIGHT_BLOCK
+    is_tight = (c.strongest > least) & (c.strongest < np.inf)
+    return bool(np.count_nonzero(is_tight) > _FEW * is_tight.size)
 
 
 @step

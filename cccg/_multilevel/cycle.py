@@ -11,7 +11,7 @@ import numpy as np
 
 from cccg._jit.lanes import as_lanes
 from cccg._jit.team import Team, run_team
-from cccg._multilevel.smoother import Smoother, level_vectors, postsmooth, presmooth, team_sums
+from cccg._multilevel.smoother import Smoother, level_vectors, team_sums
 from cccg._multilevel.transfer import SPARE, Transfer, prolong, restrict
 from cccg._system.passes import Member, Vectors
 from cccg._types import Array
@@ -63,9 +63,9 @@ class Cycle:
             return
         (smoother, transfer, corrections), below = self._levels[depth], self._below[depth]
         me = Member(*team, self._shares[depth], self._sums)
-        presmooth(smoother.passes, v, me)
-        for _ in range(corrections):
+        smoother.presmooth(v, me)
+        for left in range(corrections - 1, -1, -1):
             restrict(transfer, v, below.restricted, below.v.r, me)
             self._visit(depth + 1, below.v, team)
             prolong(transfer, v, below.padded_x, me)
-            postsmooth(smoother.passes, v, me)
+            smoother.postsmooth(v, me, multiplies=bool(left) or not depth)

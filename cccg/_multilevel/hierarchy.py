@@ -1,18 +1,20 @@
 """Set-up: a smoother for each level, the transfers between them, and the factor of the last."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from cccg._check.memory import fits, require_memory
+from cccg._multilevel.ccf_smoother import ccf_smoother
 from cccg._multilevel.coarsening import Coarsening
 from cccg._multilevel.cycle import SmoothedLevel
 from cccg._multilevel.learning import FIRST_SWEEPS, LATER_SWEEPS, learn
-from cccg._multilevel.levels import SMOOTHER, cycle_team, descend
+from cccg._multilevel.levels import Level, cycle_team, descend
 from cccg._multilevel.operator import Hierarchy
-from cccg._multilevel.smoother import Smoother, build_smoother
+from cccg._multilevel.pivot_smoother import pivot_smoother
+from cccg._multilevel.smoother import Smoother
 from cccg._multilevel.step import CycleStep
-from cccg._multilevel.transfer import Numbering, Transfer, transfer_of
+from cccg._multilevel.transfer import Transfer, transfer_of
 from cccg._system.matrix import Matrix
 from cccg._system.preconditioner import Preconditioner, Step
 from cccg._system.product import product_work
@@ -20,7 +22,7 @@ from cccg.factor.build import build_factor
 from cccg.factor.cholesky import Cholesky
 from cccg.factor.operator import Factor
 from cccg.factor.options import FactorOptions
-from cccg.factor.ordered import OrderedMatrix
+from cccg.factor.ordered import Numbering, OrderedMatrix
 
 _ADVICE = 'allow more, or use levels="auto" or levels=1'
 
@@ -44,6 +46,18 @@ class Multilevel(Preconditioner):
         size = self.members(threads)
         shares = np.arange(size + 1, dtype=np.int64) * self.matrix.n // size
         return CycleStep(None, shares, product_work(self.matrix), self.ordered, self.operator)
+
+
+def _smoother(level: Level, coarsening: Coarsening, is_finest: bool, size: int) -> Smoother:
+    """Any modes that are to be learnt are learnt with it."""
+    if level.options.pivot_range:
+        return pivot_smoother(level.ordered, level.options, size)
+    smoother = ccf_smoother(level.ordered, level.options, size)
+    if coarsening.learnt:
+        level.modes = learn(
+            level.modes, smoother, FIRST_SWEEPS if is_finest else LATER_SWEEPS, size
+        )
+    return smoother
 
 
 def _smoothed_levels(
@@ -81,12 +95,8 @@ def build_multilevel(
             require_memory("the multilevel preconditioner", nbytes, _ADVICE, max_memory)
         entries.append(level.ordered.matrix.nnz)
         if level.aggregates:
-            may_lump = coarsening.is_diffusion and replace(level.options, parts=1) == SMOOTHER
-            smoothers.append(build_smoother(level.ordered, level.options, size, may_lump))
+            smoothers.append(_smoother(level, coarsening, not above, size))
             aggregates.append(level.aggregates)
-            if coarsening.learnt:
-                sweeps = LATER_SWEEPS if above else FIRST_SWEEPS
-                level.modes = learn(level.modes, smoothers[-1], level.numbering, sweeps, size)
         else:
             bottom = build_factor(level.ordered, level.options, size)
             numbering = Numbering.unchanged(bottom.shape[0])

@@ -1,11 +1,13 @@
 """Modes from smooth error: what the smoother leaves of random vectors (Brezina et al. 2004)."""
 
+from functools import partial
+
 import numpy as np
 import scipy
 
+from cccg._multilevel.ccf_smoother import CcfSmoother
 from cccg._multilevel.modes import Modes
-from cccg._multilevel.smoother import Smoother, level_vectors, relax
-from cccg._multilevel.transfer import Numbering
+from cccg._multilevel.smoother import level_vectors
 
 FIRST_SWEEPS, LATER_SWEEPS = 16, 8
 """From random vectors on the finest level, and from the modes that come down on the others."""
@@ -25,9 +27,9 @@ def _roots(sweeps: int) -> list[float]:
     return ordered
 
 
-def learn(modes: Modes, smoother: Smoother, numbering: Numbering, sweeps: int, size: int) -> Modes:
+def learn(modes: Modes, smoother: CcfSmoother, sweeps: int, size: int) -> Modes:
     """Relax on A·x = 0, so that x ← p(M⁻¹A)·x. The known modes stay as they are."""
-    perm, position, scale = numbering
+    perm, position, scale = smoother.numbering
     known = modes.known
     # The modes come out with a few digits, so single precision halves the traffic at no loss.
     x = np.zeros(modes.B.shape, np.float32)
@@ -35,8 +37,8 @@ def learn(modes: Modes, smoother: Smoother, numbering: Numbering, sweeps: int, s
     x = x[perm]
     z = np.empty_like(x)
     for root in _roots(sweeps):
-        damped = smoother.damped(1 / (1.05 * smoother.largest * root))
-        damped.run(relax, level_vectors(x, z, z, z), size)
+        relax = partial(smoother.relax, omega=1 / (1.05 * smoother.largest * root))
+        smoother.run(relax, level_vectors(x, z, z, z), size)
     del z
     B = x[position] * scale[:, None]
     B[:, :known] = modes.B[:, :known]

@@ -11,7 +11,7 @@ from cccg._jit.team import side_by_side
 from cccg._multilevel.aggregates import aggregate
 from cccg._multilevel.bases import coarse_modes, local_bases
 from cccg._multilevel.coarsening import Coarsening
-from cccg._multilevel.couplings import Couplings, couple
+from cccg._multilevel.couplings import Couplings, couple, has_tight_clusters
 from cccg._multilevel.galerkin import galerkin_product
 from cccg._multilevel.grounding import ground_floating_parts
 from cccg._multilevel.groups import (
@@ -23,21 +23,22 @@ from cccg._multilevel.groups import (
 )
 from cccg._multilevel.modes import MOST_MODES, Modes, starting_modes
 from cccg._multilevel.prolongation import REACH, Prolongator, choose_reach, smoothed_prolongator
-from cccg._multilevel.transfer import Numbering, transfer_bytes
+from cccg._multilevel.smoother_options import CCF_SMOOTHER, default_smoother
+from cccg._multilevel.transfer import transfer_bytes
 from cccg._system.matrix import Matrix, symmetrized
 from cccg._system.product import product_work, team_size
 from cccg._system.renumbering import renumbered
 from cccg._types import NONE, Array
 from cccg.factor.options import FactorOptions
-from cccg.factor.ordered import OrderedMatrix
+from cccg.factor.ordered import Numbering, OrderedMatrix
 from cccg.factor.storage import factor_bytes
+from cccg.orderings.amd import amd_with_tree
 from cccg.orderings.banded import is_local, quick_rcm, split_into_parts
-from cccg.orderings.registry import order
 
-SMOOTHER = FactorOptions(0, drop_tol=0.015, storage="float32")
-"""Small entries of L serve smooth error, which is the business of the next level."""
 _SMALL = 3000
 """A matrix of this order costs little to factor completely, even if it is dense."""
+_LARGEST_TAIL = 0.5
+"""The nodes of a coarse level reach far, so many lie between the threads' parts."""
 _SMOOTHER_ROW = 20
 """Bytes beside the factor and the triangle: damped pivots, the diagonal and the position."""
 
@@ -61,8 +62,9 @@ class Level:
         if self.prolongator:
             total += transfer_bytes(self.prolongator)
         if self.aggregates:
-            total += sum(array.nbytes for array in self.ordered.triangle)
             total += _SMOOTHER_ROW * self.ordered.matrix.n
+            if not self.options.pivot_range:
+                total += sum(array.nbytes for array in self.ordered.triangle)
         return total
 
 
@@ -86,7 +88,7 @@ def _banded(
     A: Matrix, name: str, nodes: Groups, graph: Graph, by_node: Array, size: int
 ) -> OrderedMatrix:
     """This order of the nodes, in parts for threads. A node's unknowns stay together."""
-    perm, parts = split_into_parts(*graph, by_node, team_size(product_work(A), size))
+    perm, parts = split_into_parts(*graph, by_node, team_size(product_work(A), size), _LARGEST_TAIL)
     if nodes.are_single:
         return OrderedMatrix(A, name, perm, parts)
     if parts is not None:
@@ -100,6 +102,7 @@ def _aggregate_and_order(
     c: Couplings,
     kept: Groups | None,
     given: OrderedMatrix | None,
+    options: FactorOptions,
     size: int,
 ) -> tuple[Groups, OrderedMatrix]:
     """Neither can use a second thread, so they run side by side."""
@@ -108,7 +111,7 @@ def _aggregate_and_order(
 
     def ordered() -> OrderedMatrix:
         found = given or _banded(A, name, nodes, c.graph, by_node, size)
-        _ = found.triangle, found.diagonal
+        _ = found.numbering, found.diagonal, options.pivot_range or found.triangle
         return found
 
     return side_by_side(lambda: kept or aggregate(c, by_node), ordered, 4 * A.nnz, size)
@@ -124,7 +127,9 @@ def _prolongator(
         reach[c.is_fixed > 0] = NONE
         unknowns = groups_by_label(reach[:, 0].copy(), aggregates.n)
     bases = local_bases(A, unknowns, modes, size)
-    return smoothed_prolongator(A, reach, modes.B, bases, size), coarse_modes(bases, modes)
+    return smoothed_prolongator(A, unknowns, reach, modes.B, bases, size), coarse_modes(
+        bases, modes
+    )
 
 
 def descend(
@@ -158,11 +163,14 @@ def _levels(
     modes, kept, count = starting_modes(A, plan.known, plan.learnt), iter(plan.aggregates), 1
     while count == 1 or (A.n > _SMALL if plan.levels is None else count < plan.levels):
         c = couple(A, nodes, modes.B[:, : modes.known], size)
-        aggregates, ordered = _aggregate_and_order(A, nodes, c, next(kept, None), ordered, size)
+        if options.pivot_range and has_tight_clusters(c):
+            options = CCF_SMOOTHER
+        earlier = next(kept, None)
+        aggregates, ordered = _aggregate_and_order(A, nodes, c, earlier, ordered, options, size)
         if count > 1 and not aggregates.n and A.n <= _SMALL:
             break
         options = replace(options, parts=max(ordered.parts.size - 1, 1))
-        numbering = Numbering.of(ordered)
+        numbering = ordered.numbering
         level = Level(ordered, options, numbering, modes, aggregates if aggregates.n else None, P)
         yield level
         if not aggregates.n:
@@ -172,7 +180,8 @@ def _levels(
         A, nodes = galerkin_product(A, P, size), consecutive_groups(np.diff(P.first))
         if count == 1:
             ground_floating_parts(A, nodes, modes.B[:, : modes.known], size)
-        ordered, options, count = None, SMOOTHER, count + 1
-    ordered = OrderedMatrix(A, "amd", order(graph_of_pattern(A.ptr, A.idx, True), "amd"))
+        ordered, options, count = None, default_smoother(plan, is_finest=False), count + 1
+    graph = graph_of_pattern(A.ptr, A.idx, True)
+    ordered = OrderedMatrix.analysed(A, "amd", graph, *amd_with_tree(graph))
     options = FactorOptions(A.n, shift="search", supernodal=True)
-    yield Level(ordered, options, Numbering.of(ordered), modes, None, P)
+    yield Level(ordered, options, ordered.numbering, modes, None, P)

@@ -12,6 +12,12 @@ from cccg.factor.cholesky import from_ordered, to_ordered
 from cccg.factor.operator import Factor
 
 
+def _kind(F: Factor) -> str:
+    if F._options.pivot_range:
+        return "pivots only"
+    return "complete" if F._is_complete else f"CCF({F.eta})"
+
+
 class Hierarchy(PanelOperator):
     """``M @ r`` approximates A⁻¹r. M is symmetric and never changes, and threads may share it.
 
@@ -53,7 +59,7 @@ class Hierarchy(PanelOperator):
 
     def __repr__(self) -> str:
         rows = [
-            [level, F.shape[0], entries, F.nnz, "complete" if F._is_complete else f"CCF({F.eta})"]
+            [level, F.shape[0], entries, F.nnz, _kind(F)]
             for level, (F, entries) in enumerate(zip(self.factors, self._entries, strict=True), 1)
         ]
         lines = aligned(["level", "unknowns", "nnz(A)", "nnz(L)", "factor"], rows)

@@ -169,12 +169,12 @@ def _smooth_rows(
 
 
 def smoothed_prolongator(
-    A: Matrix, reach: Array, B: Array, bases: Bases, threads: int
+    A: Matrix, aggregates: Groups, reach: Array, B: Array, bases: Bases, threads: int
 ) -> Prolongator:
-    """`reach` is that of each unknown."""
+    """`aggregates` and `reach` are those of the unknowns."""
     count, width, lanes = bases.C.shape
     P = Prolongator(reach.ravel(), np.empty((reach.size, lanes)), offsets(bases.sizes))
-    Q = _Tentative(as_lanes(B), as_lanes(bases.C.reshape(-1, lanes)), reach[:, 0].copy())
+    Q = _Tentative(as_lanes(B), as_lanes(bases.C.reshape(-1, lanes)), aggregates.of)
     out, scale = P._replace(values=as_lanes(P.values)), A.scale
 
     def some(first: int, end: int) -> None:

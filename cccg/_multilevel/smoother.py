@@ -1,185 +1,59 @@
-"""CCF as a smoother: x ← x + ωM⁻¹(r − A·x), on the scaled and ordered matrix.
+"""A smoother: x ← x + M⁻¹(r − A·x), on the scaled and ordered matrix of one level.
 
 Of a level's vectors, r is the right-hand side, p the correction x, q its product A·x, and z is
-scratch. The cycle is positive definite if ω·λ < 2 for every eigenvalue λ of M⁻¹A.
+scratch. The cycle is positive definite if every eigenvalue of M⁻¹A is below 2.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import eigvalsh_tridiagonal
 
-from cccg._jit import fast_kernel, fast_step
-from cccg._jit.hints import keep_rolled, prefetch
-from cccg._jit.lanes import as_lanes, at, put, zero
+from cccg._jit.lanes import as_lanes
 from cccg._jit.team import run_team
-from cccg._multilevel.transfer import Numbering
-from cccg._system.passes import PQ, RZ, Member, Vectors, meet, own_shares, precondition, rows_in
+from cccg._system.passes import Member, Vectors
 from cccg._types import Array
-from cccg.factor.build import build_factor
-from cccg.factor.cholesky import Cholesky, CholeskyPasses, multiply_backward, part_of, shares_of
-from cccg.factor.columns import AHEAD, eliminate, substitute_back
+from cccg.factor.cholesky import shares_of
 from cccg.factor.operator import Factor
-from cccg.factor.options import FactorOptions
-from cccg.factor.ordered import OrderedMatrix
+from cccg.factor.ordered import Numbering
 
-_SAFE = 1.6
-"""ω·λ for the largest λ that was found. The rest of the way to 2 is for one that was not."""
-_UNSTABLE, _FIRST_SHIFT = 3.0, 0.02
-"""A factor with an eigenvalue this large is nearly broken. A shift mends it better than damping."""
-_LEAST_STEPS, _MOST_STEPS, _SETTLED = 6, 30, 1.03
 _SUMS = 16
 """Rows of a member's sums: enough to keep the members in different cache lines."""
 
 
-@fast_kernel
-def presmooth(A: CholeskyPasses, v: Vectors, me: Member) -> None:
-    """x ← ωM⁻¹r, with A·x, and the sums RZ and PQ."""
-    for share in own_shares(me):
-        for j in rows_in(me, share):
-            put(v.z, j, at(v.r, j))
-    meet(me)
-    precondition(A, v, me)
-    multiply_backward(A, v, 0.0, me, True)
+@dataclass(frozen=True)
+class Smoother:
+    """Every member of a team calls its sweeps. z starts as zeros, and is the smoother's own."""
 
+    factor: Factor
+    numbering: Numbering
+    parts: Array
 
-@fast_step
-def _forward_on_residual(A: CholeskyPasses, v: Vectors, first: int, end: int) -> None:
-    """z ← D⁻¹L⁻¹(z − A·x). As in the way back, the product fills the waits of the solve."""
-    V = A.V
-    for j in range(first, end):
-        x = at(v.p, j)
-        y = at(v.z, j) - x
-        prefetch(V.values, V.ptr[j] + AHEAD // 2)
-        prefetch(V.rows, V.ptr[j] + AHEAD // 2)
-        for k in range(V.ptr[j], V.ptr[j + 1]):
-            keep_rolled()
-            i, value = V.rows[k], V.values[k]
-            y -= value * at(v.p, i)
-            put(v.z, i, at(v.z, i) - value * x)
-        eliminate(A.L, v.z, j, y)
-        put(v.z, j, A.inverse_d[j] * y)
+    @property
+    def n(self) -> int:
+        return self.factor.shape[0]
 
+    def presmooth(self, v: Vectors, me: Member) -> None:
+        """x ← M⁻¹r, with A·x."""
+        raise NotImplementedError
 
-@fast_step
-def _forward_together(A: CholeskyPasses, v: Vectors, me: Member) -> None:
-    n = A.inverse_d.size
-    for share in own_shares(me):
-        _forward_on_residual(A, v, *part_of(A, me, share))
-    meet(me)
-    _forward_on_residual(A, v, A.tail if me.rank == 0 else n, n)
+    def postsmooth(self, v: Vectors, me: Member, multiplies: bool) -> None:
+        """x ← x + M⁻¹(r − A·x). It may leave out A·x, unless it `multiplies`."""
+        raise NotImplementedError
 
+    def shares(self, size: int) -> Array:
+        return shares_of(self.parts, self.n, size)
 
-@fast_kernel
-def postsmooth(A: CholeskyPasses, v: Vectors, me: Member) -> None:
-    """x ← x + ωM⁻¹(r − A·x), with A·x. It expects r in z."""
-    _forward_together(A, v, me)
-    multiply_backward(A, v, 1.0, me, True)
-
-
-@fast_step
-def _correct(A: CholeskyPasses, v: Vectors, first: int, end: int) -> None:
-    for j in range(end - 1, first - 1, -1):
-        put(v.p, j, at(v.p, j) + substitute_back(A.L, v.z, j))
-
-
-@fast_kernel
-def relax(A: CholeskyPasses, v: Vectors, me: Member) -> None:
-    """x ← x − ωM⁻¹A·x, and no product."""
-    n = A.inverse_d.size
-    for share in own_shares(me):
-        for j in rows_in(me, share):
-            put(v.z, j, zero(v.z))
-    meet(me)
-    _forward_together(A, v, me)
-    _correct(A, v, A.tail if me.rank == 0 else n, n)
-    meet(me)
-    for share in own_shares(me):
-        _correct(A, v, *part_of(A, me, share))
+    def run(self, sweep: Callable[[Vectors, Member], None], v: Vectors, size: int) -> Array:
+        """By a team of its own. Returns its sums."""
+        sums, shares = team_sums(size, v.r.itemsize // 8), self.shares(size)
+        run_team(size, lambda team: sweep(v, Member(*team, shares, sums)))
+        return sums.sum(axis=0)
 
 
 def level_vectors(x: Array, product: Array, r: Array, scratch: Array) -> Vectors:
     return Vectors(*map(as_lanes, (x, x, product, r, scratch, x)))
 
 
-@dataclass(frozen=True)
-class Smoother:
-    factor: Factor
-    passes: CholeskyPasses
-    numbering: Numbering
-    parts: Array
-    largest: float
-    """About the largest eigenvalue of ωM⁻¹A."""
-
-    @property
-    def n(self) -> int:
-        return self.passes.inverse_d.size
-
-    def damped(self, omega: float) -> "Smoother":
-        passes = self.passes._replace(inverse_d=omega * self.passes.inverse_d)
-        return replace(self, passes=passes, largest=omega * self.largest)
-
-    def shares(self, size: int) -> Array:
-        return shares_of(self.parts, self.n, size)
-
-    def run(self, sweep: Callable[..., None], v: Vectors, size: int) -> Array:
-        """One sweep by a team of its own. Returns its sums."""
-        sums, shares = team_sums(size, v.r.itemsize // 8), self.shares(size)
-        run_team(size, lambda team: sweep(self.passes, v, Member(*team, shares, sums)))
-        return sums.sum(axis=0)
-
-
 def team_sums(size: int, width: int) -> Array:
     return np.zeros((size, _SUMS, width))
-
-
-@fast_kernel
-def _recur(product: Array, r: Array, before: Array, alpha: float, beta: float) -> None:
-    """The next Lanczos vector takes the place of the one before r."""
-    for j in range(r.size):
-        before[j] = product[j] - alpha * r[j] - beta * before[j]
-
-
-def _largest_eigenvalue(smoother: Smoother, size: int) -> float:
-    """Of M⁻¹A, from below, by Lanczos's method. One that stands far out is found at once."""
-    x, product, before, scratch = np.zeros((4, smoother.n, 1))
-    r = np.random.default_rng(0).random((smoother.n, 1))
-    r -= 0.5
-    diagonal: list[float] = []
-    squares, largest = [np.inf], 0.0
-    for step in range(1, _MOST_STEPS):
-        sums = smoother.run(presmooth, level_vectors(x, product, r, scratch), size)[:, 0]
-        if not np.isfinite(sums).all():
-            return np.inf
-        if diagonal and sums[RZ] <= 1e-12 * squares[-1]:
-            break
-        diagonal.append(sums[PQ] / sums[RZ])
-        _recur(product[:, 0], r[:, 0], before[:, 0], diagonal[-1], sums[RZ] / squares[-1])
-        r, before = before, r
-        squares.append(sums[RZ])
-        beside = np.sqrt(np.divide(squares[2:], squares[1:-1]))
-        largest, earlier = float(eigvalsh_tridiagonal(diagonal, beside)[-1]), largest
-        if largest > _UNSTABLE or (step >= _LEAST_STEPS and largest < _SETTLED * earlier):
-            break
-    return largest
-
-
-def build_smoother(
-    ordered: OrderedMatrix, options: FactorOptions, size: int, may_lump: bool
-) -> Smoother:
-    """An M-matrix has λ < 2 whatever is dropped (Meijerink and van der Vorst 1977), and needs no
-    estimate. Lumping positive entries makes one that is stiffer than A, so A has λ < 2 too."""
-    is_m_matrix = ordered.triangle.values.max(initial=0.0) <= 0
-    lumps = may_lump and not is_m_matrix
-    is_safe = (is_m_matrix or lumps) and not (options.relax or options.intermediate)
-    numbering, shift = Numbering.of(ordered), 0.0
-    while True:
-        F = build_factor(ordered, options, size, least_shift=shift, lumps=lumps)
-        passes = Cholesky(ordered.matrix, F, ordered).passes()
-        smoother = Smoother(F, passes, numbering, ordered.parts, _SAFE)
-        largest = _SAFE if is_safe else _largest_eigenvalue(smoother, size)
-        if largest <= _UNSTABLE:
-            smoother = replace(smoother, largest=largest)
-            return smoother.damped(_SAFE / largest) if largest > _SAFE else smoother
-        shift = max(3 * F.shift, _FIRST_SHIFT)

@@ -11,7 +11,7 @@ from cccg._jit.team import share_out
 from cccg._multilevel.prolongation import REACH, Prolongator
 from cccg._system.passes import Member, Vectors, meet, own_shares, rows_in
 from cccg._types import NONE, Array
-from cccg.factor.ordered import OrderedMatrix
+from cccg.factor.ordered import Numbering
 
 SPARE = 64
 """Coarse vectors have this many more rows, for the zeros of a transfer to point at."""
@@ -23,23 +23,6 @@ class Transfer(NamedTuple):
     columns: Array
     values: Array
     """[unknown of the aggregate, entry], in single precision."""
-
-
-class Numbering(NamedTuple):
-    """How a level's own unknowns stand to those of its matrix."""
-
-    perm: Array
-    position: Array
-    scale: Array
-
-    @staticmethod
-    def of(ordered: OrderedMatrix) -> "Numbering":
-        return Numbering(ordered.perm, ordered.position, ordered.matrix.scale)
-
-    @staticmethod
-    def unchanged(n: int) -> "Numbering":
-        same = np.arange(n, dtype=np.int32)
-        return Numbering(same, same, np.ones(n))
 
 
 @kernel
@@ -100,7 +83,7 @@ def restrict(T: Transfer, v: Vectors, partial: Array, coarse: Array, me: Member)
 
 @fast_kernel
 def prolong(T: Transfer, v: Vectors, coarse: Array, me: Member) -> None:
-    """x ← x + T·coarse, and z ← r for the smoother."""
+    """x ← x + T·coarse."""
     meet(me)
     for share in own_shares(me):
         for j in rows_in(me, share):
@@ -112,5 +95,4 @@ def prolong(T: Transfer, v: Vectors, coarse: Array, me: Member) -> None:
                     entry += T.values[a, REACH * j + k] * at(coarse, T.columns[REACH * j + k] + a)
                 x += entry
             put(v.p, j, x)
-            put(v.z, j, at(v.r, j))
     meet(me)

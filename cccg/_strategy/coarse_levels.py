@@ -11,9 +11,10 @@ from cccg._multilevel.coarsening import (
     with_learning,
     with_more,
 )
-from cccg._multilevel.levels import SMOOTHER, cycle_team
+from cccg._multilevel.levels import cycle_team
 from cccg._multilevel.modes import independent
 from cccg._multilevel.nodes import scalar_nodes
+from cccg._multilevel.smoother_options import CCF_SMOOTHER, default_smoother
 from cccg._strategy import costs
 from cccg._strategy.candidates import Candidates
 from cccg._strategy.evidence import Evidence
@@ -29,7 +30,7 @@ _SHORTEST_MESH = 10
 """Cells. In a shorter graph all aggregates are neighbours, and the coarse matrices fill in."""
 _BYTES_PER_ENTRY, _BYTES_PER_ROW = 14, 130
 """About what a hierarchy holds. The solve's peak is up to 2.5 times that."""
-_CYCLES_OF_DIFFUSION, _CYCLES_OF_SOLID, _CYCLES_OF_OTHER_MESH = 15, 22, 90
+_CYCLES_OF_DIFFUSION, _CYCLES_OF_SOLID, _CYCLES_OF_OTHER_MESH = 15, 30, 90
 """Nothing says that the modes will do for the last, and for edge elements they do not."""
 
 
@@ -41,7 +42,7 @@ def _nodes_and_modes(setup: Setup, seen: Evidence) -> Coarsening:
     if given is not None:
         return Coarsening(nodes, independent(given), 0, "the given modes")
     if nodes.size == 1 and seen.is_second_order:
-        return with_constant(nodes)._replace(is_diffusion=seen.is_diffusion)
+        return with_constant(nodes)
     return with_learning(nodes)
 
 
@@ -65,7 +66,10 @@ class CoarseLevels:
         asked, ordered = self._asked, self._candidates.fixed
         coarsening = find_coarsening(self._setup, self._seen)
         self._setup.notes["levels"] = True  # They are tried once.
-        options = FactorOptions(asked.eta) if isinstance(asked.eta, int) else SMOOTHER
+        is_shaped = bool(asked.refinements.keys() - {"parts"})
+        options = CCF_SMOOTHER if is_shaped else default_smoother(coarsening, is_finest=True)
+        if isinstance(asked.eta, int):
+            options = FactorOptions(asked.eta)
         if "parts" in asked.refinements and not ordered:
             ordered = self._setup.ordered("auto", asked.refinements["parts"])
         if coarsening.nodes.groups.are_single and not self._seen.is_local:

@@ -18,8 +18,8 @@ ITERATION = 1e6
 """The Python around an iteration: its start, its reviews, and the check of x."""
 _PER_STAGE = 100_000
 """The Python around any new factor."""
-_PER_CYCLE, _COARSENING, _LEARNING = 9, 140, 150
-"""In scaled steps."""
+_PER_CYCLE, _COARSENING = {False: 7, True: 9}, {False: 100, True: 290}
+"""In scaled steps, by whether modes are learnt."""
 _PYTHON_PER_CYCLE, _PYTHON_PER_HIERARCHY = 3e5, 3e6
 _PANEL_DISCOUNT = 0.3
 """One more column of a 2-D b costs about this much of a separate solve."""
@@ -45,7 +45,7 @@ def step(M: Built, threads: int) -> float:
     if M.ordered is None:
         return scaled_step(M.matrix, M.members(threads))
     if M.coarsening:
-        return _PER_CYCLE * scaled_step(M.matrix, M.members(threads))
+        return _PER_CYCLE[M.coarsening.learnt > 0] * scaled_step(M.matrix, M.members(threads))
     return factored_step(M.matrix, M.factor.nnz, M.members(threads))
 
 
@@ -58,8 +58,8 @@ def incomplete_factor(A: Matrix, factor_nnz: float, members: int = 1) -> float:
 def multilevel(A: Matrix, cycles: float, members: int, learns: bool) -> float:
     """The set-up of coarse levels, and this many steps with them."""
     unit = scaled_step(A, members)
-    building = _PYTHON_PER_HIERARCHY + (_COARSENING + _LEARNING * learns) * unit
-    return building + cycles * (_PYTHON_PER_CYCLE + _PER_CYCLE * unit)
+    building = _PYTHON_PER_HIERARCHY + _COARSENING[learns] * unit
+    return building + cycles * (_PYTHON_PER_CYCLE + _PER_CYCLE[learns] * unit)
 
 
 def ordering(A: Matrix) -> float:

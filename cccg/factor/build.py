@@ -12,6 +12,7 @@ from cccg.factor.ccf import Elimination
 from cccg.factor.operator import Factor, Numeric
 from cccg.factor.options import FactorOptions, check_supernodal
 from cccg.factor.ordered import OrderedMatrix
+from cccg.factor.pivots import PivotElimination
 from cccg.factor.storage import column_quota, factor_bytes, workspace_bytes
 from cccg.factor.supernodal import SupernodalElimination, scale_for
 
@@ -36,21 +37,24 @@ def _allocate(
     options: FactorOptions,
     threads: int,
     max_memory: int | None,
-    lumps: bool,
-) -> Elimination | SupernodalElimination:
+) -> Elimination | SupernodalElimination | PivotElimination:
     if options.supernodal:
         check_supernodal(options, ordered.matrix.n, ordered.matrix.is_complex)
-    quota = None if options.supernodal else column_quota(ordered, options.eta)
+    quota = (
+        None if options.supernodal or options.pivot_range else column_quota(ordered, options.eta)
+    )
     what = f"the factor with eta={options.eta}"
     needed = factor_bytes(ordered, options, quota)
     if max_memory is not None:
         require_memory(what, needed, _ADVICE, max_memory)
     require_memory(what, needed + workspace_bytes(ordered, options), _ADVICE)
+    if options.pivot_range:
+        return PivotElimination(ordered, options.pivot_range, threads)
     if quota is None:
         return SupernodalElimination(ordered, threads)
     extra = options.intermediate
     room = column_quota(ordered, options.eta, extra) if extra else quota
-    return Elimination(ordered, options, quota, room, threads, lumps)
+    return Elimination(ordered, options, quota, room, threads)
 
 
 def build_factor(
@@ -59,11 +63,8 @@ def build_factor(
     threads: int = 1,
     max_memory: int | None = None,
     least_shift: float = 0.0,
-    lumps: bool = False,
 ) -> Factor:
-    """With `lumps`, it is the incomplete factor of the M-matrix that has A's positive entries on
-    its diagonal."""
-    elimination = _allocate(ordered, options, threads, max_memory, lumps)
+    elimination = _allocate(ordered, options, threads, max_memory)
     for restarts, added in enumerate(_growing_shifts(options.shift == "search")):
         shift = least_shift + added
         if (d := elimination.attempt(shift)) is not None:

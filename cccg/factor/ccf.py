@@ -43,7 +43,6 @@ class _Rule(NamedTuple):
     drop_tol: float
     relax: float
     intermediate: int
-    lumps: bool
 
 
 @step
@@ -101,19 +100,6 @@ def _accumulate(
 
 
 @step
-def _lump_positive(V: Triangle, s: _Shared, j: int) -> None:
-    """Move V's positive entries onto both diagonals, which adds a semidefinite matrix to A."""
-    moved = 0.0
-    for p in range(V.ptr[j], V.ptr[j + 1]):
-        keep_rolled()
-        positive = max(V.values[p].real, 0.0)
-        s.column[V.rows[p]] -= positive
-        s.d[V.rows[p]] += positive
-        moved += positive
-    s.d[j] += moved
-
-
-@step
 def _compensate(s: _Shared, candidates: Array, count: int, j: int, relax: float) -> None:
     """Empty the column, moving a share of it onto the diagonal to keep the row sums of A."""
     moved = 0.0
@@ -162,8 +148,6 @@ def _factor_columns(
             return j
         count, column_work = _accumulate(V, L, firm, s, t.candidates, j)
         work += column_work + 8 * count
-        if rule.lumps:
-            _lump_positive(V, s, j)
         floor = rule.drop_tol * np.sqrt(d[j]) if rule.drop_tol > 0 else 0.0
         quota = s.quota[j] + rule.intermediate
         kept, guess = choose_largest(column, t, count, quota, floor, guess, L.rows[free:])
@@ -226,13 +210,12 @@ class Elimination:
         quota: Array,
         room: Array,
         threads: int,
-        lumps: bool,
     ) -> None:
         """Column j keeps ``quota[j]`` entries, and holds at most ``room[j]`` on the way."""
         n = ordered.matrix.n
         dtype = options.value_dtype(ordered.matrix.is_complex)
         self._ordered = ordered
-        self._rule = _Rule(options.drop_tol, options.relax, min(options.intermediate, n), lumps)
+        self._rule = _Rule(options.drop_tol, options.relax, min(options.intermediate, n))
         self._quota = quota
         self._bounds = [*ordered.parts.tolist(), n]
         self._team = max(1, min(threads, ordered.parts.size - 1))

@@ -16,9 +16,9 @@ AHEAD = 1024
 class Columns(NamedTuple):
     """The entries of a unit lower triangular L below its diagonal.
 
-    Column j has `length[j]` of them, with ascending rows from ``rows[row_start[j]]`` and values
+    Column j has `length[j]` of them, with rows from ``rows[row_start[j]]`` and values
     from ``values[start[j]]``. The columns of a supernode share one list of rows; in any other
-    factor `row_start` is `start`.
+    factor `row_start` is `start`. The rows ascend, except in a factor that changed pivots only.
     """
 
     start: Array

@@ -127,8 +127,9 @@ class Factor(PanelOperator):
     def _summary(self) -> str:
         if self.eta <= -self.shape[0]:
             return "scaling alone"
+        kind = " on the pivots only" if self._options.pivot_range else ""
         refinements = "".join(f", {k}={_shown(v)!r}" for k, v in self.refinements.items())
-        return f"eta={self.eta}{refinements}, ordering {self.ordering}"
+        return f"eta={self.eta}{kind}{refinements}, ordering {self.ordering}"
 
     @property
     def nbytes(self) -> int:

@@ -22,10 +22,12 @@ class FactorOptions:
     storage: str = "float64"
     supernodal: bool = False
     parts: int = 1
+    pivot_range: tuple[float, float] | None = None
+    """With it, only the pivots change. It is for smoothers with η = 0, and is no keyword."""
 
     def refinements(self) -> dict[str, Any]:
         """The keywords that are switched on."""
-        values = ((field, getattr(self, field.name)) for field in fields(self)[1:])
+        values = ((field, getattr(self, field.name)) for field in fields(self)[1:-1])
         return {field.name: value for field, value in values if value != field.default}
 
     def value_dtype(self, is_complex: bool) -> Any:

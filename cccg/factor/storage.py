@@ -40,9 +40,12 @@ def factor_bytes(ordered: OrderedMatrix, options: FactorOptions, quota: Array | 
     n = ordered.matrix.n
     if options.supernodal:
         return supernodal_bytes(ordered)
+    entry = 4 + options.value_dtype(ordered.matrix.is_complex).itemsize
+    if options.pivot_range:
+        A = ordered.matrix
+        return entry * ((A.nnz - n) // (2 if A.symmetric_pattern else 1)) + BYTES_PER_COLUMN * n
     if quota is None:
         quota = column_quota(ordered, options.eta)
-    entry = 4 + options.value_dtype(ordered.matrix.is_complex).itemsize
     return entry * int(quota.sum(dtype=np.int64)) + BYTES_PER_COLUMN * n
 
 

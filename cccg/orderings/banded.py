@@ -8,8 +8,6 @@ from cccg._jit import kernel
 from cccg._types import NONE, Array
 from cccg.orderings.rcm import reverse_cuthill_mckee
 
-_LARGEST_TAIL = 0.2
-
 
 @kernel
 def _total_reach(ptr: Array, idx: Array) -> int:
@@ -82,12 +80,14 @@ def _split(
         out[tail + k], out[n - 1 - k] = out[n - 1 - k], out[tail + k]
 
 
-def split_into_parts(ptr: Array, idx: Array, perm: Array, count: int) -> tuple[Array, Array | None]:
+def split_into_parts(
+    ptr: Array, idx: Array, perm: Array, count: int, largest_tail: float = 0.2
+) -> tuple[Array, Array | None]:
     """Cut an order into `count` runs, and move the nodes that touch another run to the end.
 
     Every second run is reversed, so two runs are eliminated from both ends towards the middle.
     Returns the new order and the bounds of the runs; or the order unchanged and None, if the
-    serial tail would be too long for threads to gain.
+    serial tail would be over that share of the nodes.
     """
     n = perm.size
     if not 1 < count <= n:
@@ -95,4 +95,4 @@ def split_into_parts(ptr: Array, idx: Array, perm: Array, count: int) -> tuple[A
     cuts = np.arange(count + 1, dtype=np.int64) * n // count
     out, parts = np.empty(n, np.int32), np.empty(count + 1, np.int64)
     _split(ptr, idx, perm, np.empty(n, np.int32), cuts, out, parts)
-    return (out, parts) if n - parts[-1] <= _LARGEST_TAIL * n else (perm, None)
+    return (out, parts) if n - parts[-1] <= largest_tail * n else (perm, None)

@@ -4,12 +4,12 @@ import contextlib
 from collections.abc import Iterator
 from typing import Any
 
-from cccg._multilevel.levels import SMOOTHER
+from cccg._multilevel.smoother_options import CCF_SMOOTHER
 from cccg.petsc.iteration import MOST_STEPS
 from cccg.petsc.library import petsc
 from cccg.petsc.preconditioner import CCF, CoarseCCF
 
-_SMOOTHER = {"eta": SMOOTHER.eta, **SMOOTHER.refinements()}
+_SMOOTHER = {"eta": CCF_SMOOTHER.eta, **CCF_SMOOTHER.refinements()}
 _WHILE_COARSENING = {"mg_levels_ksp_type": "richardson", "mg_levels_pc_type": "none"}
 """GAMG would otherwise fit its own smoother's eigenvalues, and keep them for ours."""
 _SMOOTHING = {
@@ -80,7 +80,9 @@ def use_gamg(ksp: Any, levels: int | None, keywords: dict[str, Any]) -> list[CCF
     with _by_default(prefix, _WHILE_COARSENING):
         _set_up(ksp)
     count = pc.getMGLevels() if pc.getType() == "gamg" else 0
-    finest = _SMOOTHER | keywords | {"eta": SMOOTHER.eta} if keywords["eta"] == "auto" else keywords
+    finest = (
+        _SMOOTHER | keywords | {"eta": CCF_SMOOTHER.eta} if keywords["eta"] == "auto" else keywords
+    )
     contexts = []
     with _by_default(prefix, _SMOOTHING):
         for level in range(1, count):

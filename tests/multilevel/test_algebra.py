@@ -4,21 +4,25 @@ import itertools
 
 import numpy as np
 import pytest
+import scipy.linalg
 import scipy.sparse as sp
 from hypothesis import given
 from scipy.spatial import Delaunay
 
 import cccg
-from cccg._multilevel import smoother
+from cccg._multilevel import ccf_smoother
 from cccg._multilevel.coarsening import with_constant, with_coordinates
 from cccg._multilevel.galerkin import SHIFT
-from cccg._multilevel.levels import SMOOTHER, descend
+from cccg._multilevel.levels import descend
 from cccg._multilevel.nodes import scalar_nodes
+from cccg._multilevel.pivot_smoother import SAFE_PIVOT
 from cccg._multilevel.prolongation import REACH
+from cccg._multilevel.smoother_options import CCF_SMOOTHER
 from cccg._system.matrix import check_matrix
 from cccg.factor.build import build_factor
 from cccg.factor.options import FactorOptions
 from cccg.factor.ordered import OrderedMatrix
+from cccg.orderings.banded import split_into_parts
 from tests.multilevel.problems import bricks, diffusion, part, patches, simplices
 from tests.support import random_spd, seeds
 
@@ -37,7 +41,7 @@ def three_levels(name, threads=1):
     else:
         A, points = bricks(12, 6, 6) if name == "bricks" else simplices((40, 25))
         coarsening = with_coordinates(A := check_matrix(A), points)
-    return list(descend(A, None, SMOOTHER, coarsening._replace(levels=3), threads))
+    return list(descend(A, None, CCF_SMOOTHER, coarsening._replace(levels=3), threads))
 
 
 @pytest.mark.parametrize("threads", [1, 3])
@@ -72,12 +76,13 @@ def check_cycle(A, M):
 
 @pytest.mark.parametrize("levels", [2, 3, 4])
 @pytest.mark.parametrize("keywords", [{}, {"eta": 0}, {"eta": -(10**6)}, {"relax": 0.9}], ids=str)
-def test_the_cycle_is_symmetric_definite_and_never_overshoots(levels, keywords):
+def test_the_cycle_is_symmetric_definite_and_overshoots_only_by_a_middle_sweep(levels, keywords):
     for A in (diffusion(patches(8, 4)), bricks(10, 3, 3)[0], cccg.gallery.wathen(9, 9)):
         M = cccg.preconditioner(A, levels=levels, **keywords)
         eigenvalues = check_cycle(A, M)
         # Beyond 1 by the rounding of P to single precision, squared, over the shift.
-        assert eigenvalues[0] > 0.01 and eigenvalues[-1] < 1.01
+        is_plain = all(level.corrections == 1 for level in M._levels)
+        assert eigenvalues[0] > 0.01 and eigenvalues[-1] < (1.01 if is_plain else 1.75)
         assert np.allclose(cccg.spectrum(A, M), eigenvalues, atol=1e-6)
 
 
@@ -102,20 +107,43 @@ def test_a_threaded_cycle_with_repeated_corrections_is_symmetric_and_fixed(threa
     assert np.allclose(M @ (1j * U[:, 7]), 1j * images[:, 7], atol=1e-11 * abs(images).max())
 
 
-def test_lumping_factors_the_m_matrix_that_is_stiffer_than_the_given_one():
-    A = check_matrix(random_spd(3, n=40))
-    scaled = A.scale[:, None] * A.to_scipy().toarray() * A.scale
-    positive = np.maximum(scaled - np.eye(40), 0)
-    ordered = OrderedMatrix(A, "natural", np.arange(40, dtype=np.int32))
-    F = build_factor(ordered, FactorOptions(40), lumps=True)
-    product = F.L @ np.diag(F.d) @ F.L.T
-    assert positive.max() > 0.01
-    assert abs(product - (scaled - positive + np.diag(positive.sum(axis=1)))).max() < 1e-12
+def pivot_factor(A, limits, perm=None, parts=1):
+    A = check_matrix(A)
+    perm = np.arange(A.n, dtype=np.int32) if perm is None else perm
+    ordered = OrderedMatrix(A, "given", *split_into_parts(A.ptr, A.idx, perm, parts))
+    assert ordered.parts.size - 1 == parts * (parts > 1)
+    F = build_factor(ordered, FactorOptions(0, pivot_range=limits), threads=2)
+    return F, (A.scale[:, None] * A.to_scipy().toarray() * A.scale)[np.ix_(F.perm, F.perm)]
+
+
+@pytest.mark.parametrize("parts", [1, 2, 3])
+def test_on_a_grid_changing_the_pivots_gives_the_factor_without_fill(parts):
+    F, scaled = pivot_factor(cccg.gallery.poisson((60, 3, 3)), (1e-9, 1.0), parts=parts)
+    product = (F.L @ sp.diags_array(F.d) @ F.L.T).toarray()
+    assert F.nnz == F.L.nnz == np.count_nonzero(np.tril(scaled))
+    assert abs(product - scaled)[scaled != 0].max() < 1e-14
+
+
+@given(seeds)
+def test_safe_pivots_keep_the_entries_and_bound_the_spectrum_of_any_matrix(seed):
+    A = random_spd(seed, n=5 + seed % 60)
+    perm = np.random.default_rng(seed).permutation(A.shape[0]).astype(np.int32)
+    F, scaled = pivot_factor(A, (SAFE_PIVOT, 1.0), perm)
+    L = F.L.toarray()
+    assert abs(np.tril(L * F.d - scaled, -1)).max() < 1e-14
+    assert scipy.linalg.eigvalsh(scaled, L * F.d @ L.T)[-1] <= 1.75
+
+
+def test_the_pivot_smoother_takes_a_pattern_that_rounding_left_unsymmetric():
+    A = diffusion(patches(8, 2)).tolil()
+    A[3, 400] = A[300, 7] = 1e-18
+    check_cycle(A.tocsr(), cccg.preconditioner(A, levels=2, ordering="rcm", parts=2))
 
 
 def test_diffusion_on_obtuse_triangles_needs_no_estimate_to_be_definite(monkeypatch):
-    monkeypatch.delattr(smoother, "_largest_eigenvalue")
-    points = np.random.default_rng(0).random((700, 2))
+    monkeypatch.delattr(ccf_smoother, "_largest_eigenvalue")
+    places = np.indices((27, 27)).reshape(2, -1).T
+    points = (places + np.random.default_rng(0).uniform(-0.25, 0.25, places.shape)) / 26
     cells = Delaunay(points * [1, 1.5]).simplices
     corners = np.concatenate([np.ones((len(cells), 3, 1)), points[cells]], axis=2)
     gradients = np.linalg.inv(corners)[:, 1:]
@@ -125,4 +153,4 @@ def test_diffusion_on_obtuse_triangles_needs_no_estimate_to_be_definite(monkeypa
     A = part(K + K.T, np.flatnonzero(abs(points - 0.5).max(axis=1) < 0.45))
     assert sp.triu(A, 1).max() > 0
     eigenvalues = check_cycle(A, cccg.preconditioner(A, levels=3))
-    assert eigenvalues[0] > 0.1 and eigenvalues[-1] < 1.01
+    assert eigenvalues[0] > 0.1 and eigenvalues[-1] < 1.75

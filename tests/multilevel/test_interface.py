@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import cg
 
 import cccg
-from cccg._multilevel import hierarchy, smoother
+from cccg._multilevel import pivot_smoother
 from tests.multilevel.problems import bricks, diffusion, levels_of, patches, rigid_modes
 from tests.support import relative_residual, rhs_for, solve_quietly
 
@@ -160,8 +160,7 @@ def test_an_indefinite_matrix_is_called_so():
 
 
 def test_a_cycle_that_proves_indefinite_gives_way_to_its_factor(monkeypatch):
-    build = smoother.build_smoother
-    monkeypatch.setattr(hierarchy, "build_smoother", lambda *given: build(*given).damped(3))
+    monkeypatch.setattr(pivot_smoother, "SAFE_PIVOT", 0.5)
     r = cccg.solve(SOLID, LOAD, levels=2, coordinates=POINTS)
     assert r.converged and levels_of(r) == 1 and "not positive definite" in r.decisions[-1]
 

@@ -38,6 +38,13 @@ def test_anisotropy_and_jumps(weights, decades):
     assert steps(A, A @ np.linspace(0, 1, k.size) ** 2, rtol=1e-11) <= 30
 
 
+@pytest.mark.parametrize(("decades", "kind"), [(0.5, "pivots only"), (6, "CCF(0)")])
+def test_coefficients_that_jump_from_cell_to_cell_get_the_stronger_smoother(decades, kind):
+    A = diffusion(10 ** np.random.default_rng(0).uniform(0, decades, (24, 24, 24)))
+    assert kind in repr(cccg.preconditioner(A, levels=3)).splitlines()[2]
+    assert steps(A, rtol=1e-7) <= 16
+
+
 @pytest.mark.parametrize("levels", [2, 4])
 def test_floating_parts_neither_stall_the_iteration_nor_drift(levels):
     parts = [diffusion(patches(side, 3), grounded=side == 12) for side in (20, 12, 8, 4)]

@@ -1,0 +1,178 @@
+"""The smoother of a factor that changed pivots only.
+
+With L = I + N, the matrix is I + N·D + D·Nᵀ. So each sweep reads L alone, and its products with A
+share their sums with the triangular solves (after Eisenstat 1981). A sweep back leaves z zero.
+"""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cccg._jit import fast_kernel, fast_step
+from cccg._jit.hints import keep_rolled, prefetch
+from cccg._jit.lanes import at, put, zero
+from cccg._multilevel.smoother import Smoother
+from cccg._system.passes import Member, Vectors, meet, own_shares
+from cccg._types import Array
+from cccg.factor.build import build_factor
+from cccg.factor.columns import Columns
+from cccg.factor.options import FactorOptions
+from cccg.factor.ordered import OrderedMatrix
+
+SAFE_PIVOT = 0.7
+"""With none below it, the eigenvalues of M⁻¹A are at most 1.75."""
+_AHEAD, _LONG = 256, 8
+"""Entries. A column this long is summed in four parts, which need not wait for each other."""
+
+
+class _Sweeps(NamedTuple):
+    L: Columns
+    d: Array
+    tail: int
+
+
+@fast_step
+def _fetch(L: Columns, p: int) -> None:
+    prefetch(L.values, p)
+    prefetch(L.rows, p)
+
+
+@fast_step
+def _gather(L: Columns, p: int, end: int, x: Array, total: Any, ahead: int) -> Any:
+    """total − Σ L[i, j]·x[i], over these entries of a column."""
+    if end - p >= _LONG:
+        second = third = fourth = zero(x)
+        while p + 4 <= end:
+            keep_rolled()
+            _fetch(L, p + ahead)
+            total -= L.values[p] * at(x, L.rows[p])
+            second -= L.values[p + 1] * at(x, L.rows[p + 1])
+            third -= L.values[p + 2] * at(x, L.rows[p + 2])
+            fourth -= L.values[p + 3] * at(x, L.rows[p + 3])
+            p += 4
+        total += second + (third + fourth)
+    _fetch(L, p + ahead)
+    for k in range(p, end):
+        keep_rolled()
+        total -= L.values[k] * at(x, L.rows[k])
+    return total
+
+
+@fast_step
+def _scatter(L: Columns, p: int, end: int, y: Any, out: Array) -> None:
+    """out ← out + y·L[:, j]."""
+    if end - p >= _LONG:
+        while p + 4 <= end:
+            keep_rolled()
+            _fetch(L, p + _AHEAD)
+            for k in range(4):
+                i = L.rows[p + k]
+                put(out, i, at(out, i) + L.values[p + k] * y)
+            p += 4
+    for k in range(p, end):
+        keep_rolled()
+        i = L.rows[k]
+        put(out, i, at(out, i) + L.values[k] * y)
+
+
+@fast_step
+def _forward(S: _Sweeps, v: Vectors, first: int, end: int) -> None:
+    """z ← D⁻¹L⁻¹r."""
+    L, p = S.L, S.L.start[first] if first < end else 0
+    for j in range(first, end):
+        y, stop = at(v.r, j) - at(v.z, j), p + L.length[j]
+        _fetch(L, p + _AHEAD)
+        _scatter(L, p, stop, y, v.z)
+        put(v.z, j, (1.0 / S.d[j]) * y)
+        p = stop
+
+
+@fast_step
+def _forward_from_x(S: _Sweeps, v: Vectors, first: int, end: int) -> None:
+    """z ← Lᵀx + D⁻¹L⁻¹(r − A·x). The next x is then L⁻ᵀz."""
+    L, p = S.L, S.L.start[first] if first < end else 0
+    for j in range(first, end):
+        x, d, stop = at(v.p, j), S.d[j], p + L.length[j]
+        rest = at(v.r, j) - x + d * _gather(L, p, stop, v.p, x, _AHEAD)
+        before = at(v.z, j)
+        _scatter(L, p, stop, rest - before, v.z)
+        put(v.z, j, (1.0 / d) * (at(v.r, j) - x + d * x - before))
+        p = stop
+
+
+@fast_step
+def _backward(S: _Sweeps, v: Vectors, multiplies: bool, first: int, end: int) -> None:
+    """x ← L⁻ᵀz, and q ← A·x."""
+    L, stop = S.L, S.L.start[end - 1] + S.L.length[end - 1] if first < end else 0
+    for j in range(end - 1, first - 1, -1):
+        u, p = at(v.z, j), stop - L.length[j]
+        x = _gather(L, p, stop, v.p, u, -2 * _AHEAD)
+        put(v.p, j, x)
+        put(v.z, j, zero(v.z))
+        if multiplies:
+            put(v.q, j, x + S.d[j] * (u - x))
+            _scatter(L, p, stop, S.d[j] * x, v.q)
+        stop = p
+
+
+@fast_step
+def _part(S: _Sweeps, me: Member, share: int) -> tuple[int, int]:
+    return me.shares[share], min(me.shares[share + 1], S.tail)
+
+
+@fast_step
+def _tail(S: _Sweeps, me: Member) -> tuple[int, int]:
+    return S.tail if me.rank == 0 else S.d.size, S.d.size
+
+
+@fast_kernel
+def _sweep_forward(S: _Sweeps, v: Vectors, me: Member) -> None:
+    for share in own_shares(me):
+        _forward(S, v, *_part(S, me, share))
+    meet(me)
+    _forward(S, v, *_tail(S, me))
+
+
+@fast_kernel
+def _sweep_forward_from_x(S: _Sweeps, v: Vectors, me: Member) -> None:
+    for share in own_shares(me):
+        _forward_from_x(S, v, *_part(S, me, share))
+    meet(me)
+    _forward_from_x(S, v, *_tail(S, me))
+
+
+@fast_kernel
+def _sweep_back(S: _Sweeps, v: Vectors, me: Member, multiplies: bool) -> None:
+    _backward(S, v, multiplies, *_tail(S, me))
+    meet(me)
+    for share in own_shares(me):
+        _backward(S, v, multiplies, *_part(S, me, share))
+    meet(me)
+
+
+class PivotSmoother(Smoother):
+    @property
+    def _sweeps(self) -> _Sweeps:
+        assert self.factor._columns is not None
+        return _Sweeps(self.factor._columns, self.factor._d, int(self.parts[-1]))
+
+    def presmooth(self, v: Vectors, me: Member) -> None:
+        S = self._sweeps
+        _sweep_forward(S, v, me)
+        _sweep_back(S, v, me, True)
+
+    def postsmooth(self, v: Vectors, me: Member, multiplies: bool) -> None:
+        S = self._sweeps
+        _sweep_forward_from_x(S, v, me)
+        _sweep_back(S, v, me, multiplies)
+
+
+def pivot_smoother(ordered: OrderedMatrix, options: FactorOptions, size: int) -> PivotSmoother:
+    """An M-matrix has λ < 2 with any pivots that are at least those of the elimination (Meijerink
+    and van der Vorst 1977). Any other matrix has it only with safe ones."""
+    assert options.pivot_range
+    A, (least, most) = ordered.matrix, options.pivot_range
+    if least < SAFE_PIVOT and np.count_nonzero(A.values > 0) > A.n:
+        options = replace(options, pivot_range=(SAFE_PIVOT, most))
+    return PivotSmoother(build_factor(ordered, options, size), ordered.numbering, ordered.parts)

@@ -1,0 +1,98 @@
+"""The factor that changes pivots only: L·D·Lᴴ = (D + V)·D⁻¹·(D + V)ᴴ, with dⱼ = 1 − Σₖ |vⱼₖ|²/dₖ.
+
+On the graph of a plain grid that is the factor without fill (Meijerink and van der Vorst 1977). It
+takes one pass, and L·D still holds the entries of V, so a product with A needs no other copy.
+
+The pivots are kept within a range. If that starts at some δ above ½, the eigenvalues of M⁻¹A are at
+most δ/(2δ − 1) whatever A is, since (D + V)(2D − I)⁻¹(D + V)ᴴ − A is semidefinite.
+"""
+
+import numpy as np
+
+from cccg._jit import fused_kernel, kernel
+from cccg._jit.hints import keep_rolled
+from cccg._jit.team import run_each
+from cccg._system.product import Rows, rows_of
+from cccg._types import Array
+from cccg.factor.columns import Columns, entry_arrays
+from cccg.factor.ordered import Numbering, OrderedMatrix
+
+_PER_ENTRY = 3
+"""Nanoseconds."""
+
+
+@kernel
+def _count_entries(A: Rows, numbering: Numbering, bounds: Array, counts: Array) -> None:
+    """Twice the entries in the columns of each part: its rows have those within it twice, and
+    those that it shares with the tail once."""
+    for part in range(bounds.size - 1):
+        total = 0
+        for j in range(bounds[part], bounds[part + 1]):
+            total += A.ptr[numbering.perm[j] + 1] - A.ptr[numbering.perm[j]] - 1
+        counts[part] = total
+    tail = bounds.size - 2
+    for j in range(bounds[tail], bounds[tail + 1] if tail else 0):
+        for p in range(A.ptr[numbering.perm[j]], A.ptr[numbering.perm[j] + 1]):
+            keep_rolled()
+            part = tail
+            while bounds[part] > numbering.position[A.idx[p]]:
+                part -= 1
+            counts[part] += 1
+            counts[tail] -= 1
+
+
+@fused_kernel
+def _factor_columns(
+    A: Rows, numbering: Numbering, L: Columns, d: Array, limits: tuple, columns: tuple, room: tuple
+) -> None:
+    """A column's nearest row tends to come last, which the back substitution waits for least."""
+    (perm, position, scale), (size, end) = numbering, room
+    for j in range(columns[0], columns[1]):
+        old, start = perm[j], size
+        pivot = d[j] = min(max(d[j], limits[0]), limits[1])
+        weight = scale[old] / pivot
+        is_reversed = j > 0 and old < perm[j - 1]
+        p, step = (A.ptr[old], 1) if is_reversed else (A.ptr[old + 1] - 1, -1)
+        for _ in range(A.ptr[old + 1] - A.ptr[old]):
+            keep_rolled()
+            i = position[A.idx[p]]
+            if size < end:  # Every entry is written, and the next overwrites one that is not kept.
+                L.rows[size] = i
+                L.values[size] = A.values[p].conjugate() * (weight * scale[A.idx[p]])
+            size += i > j
+            p += step
+        for p in range(start, size):
+            keep_rolled()
+            d[L.rows[p]] -= (L.values[p] * L.values[p].conjugate()).real * pivot
+        L.start[j], L.length[j] = start, size - start
+
+
+class PivotElimination:
+    """It never breaks down. The columns of L follow each other without gaps."""
+
+    def __init__(self, ordered: OrderedMatrix, limits: tuple[float, float], threads: int) -> None:
+        A, self._ordered, self._limits, self._threads = ordered.matrix, ordered, limits, threads
+        self._bounds = np.append(ordered.parts if A.symmetric_pattern else 0, A.n)
+        counts = np.empty(self._bounds.size - 1, np.int64)
+        _count_entries(rows_of(A), ordered.numbering, self._bounds, counts)
+        self._offsets = [0, *np.cumsum(counts // 2 if A.symmetric_pattern else counts).tolist()]
+        start, entries = np.empty(A.n, np.int64), entry_arrays(self._offsets[-1], A.values.dtype)
+        self._L = Columns(start, start, np.empty(A.n, np.int32), *entries)
+
+    def attempt(self, shift: float) -> Array:
+        A, numbering, bounds = self._ordered.matrix, self._ordered.numbering, self._bounds.tolist()
+        d, tail = np.full(A.n, 1.0 + shift), len(bounds) - 2
+
+        def factor(part: int) -> None:
+            columns, room = tuple(bounds[part : part + 2]), tuple(self._offsets[part : part + 2])
+            _factor_columns(rows_of(A), numbering, self._L, d, self._limits, columns, room)
+
+        if tail:
+            run_each(factor, tail, _PER_ENTRY * A.nnz, self._threads)
+        factor(tail)
+        return d
+
+    def result(self) -> tuple[Columns, int]:
+        """L, and its entries with the diagonal."""
+        L = self._L
+        return L, L.length.size + (int(L.start[-1] + L.length[-1]) if L.length.size else 0)
