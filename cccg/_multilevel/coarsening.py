@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cccg._multilevel.groups import Groups
+from cccg._multilevel.lattice import lattice_points
 from cccg._multilevel.modes import centred, independent, rigid_modes, translations
 from cccg._multilevel.nodes import Nodes, find_nodes, nodes_by_key, regular_nodes
 from cccg._system.matrix import Matrix
@@ -58,6 +59,13 @@ def with_coordinates(A: Matrix, coordinates: Array) -> Coarsening | None:
         return None
     points = points if len(points) == A.n else points[nodes.groups.of]
     return Coarsening(nodes, rigid_modes(nodes.component, points), 0, "rigid-body modes")
+
+
+def with_lattice(A: Matrix, nodes: Nodes) -> Coarsening | None:
+    if (points := lattice_points(A, nodes)) is None:
+        return None
+    modes = rigid_modes(nodes.component, centred(points))
+    return Coarsening(nodes, modes, 0, "the rigid-body modes of its lattice")
 
 
 def with_constant(nodes: Nodes) -> Coarsening:

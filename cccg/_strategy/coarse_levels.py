@@ -8,6 +8,7 @@ from cccg._multilevel.coarsening import (
     Coarsening,
     with_constant,
     with_coordinates,
+    with_lattice,
     with_learning,
     with_more,
 )
@@ -43,7 +44,7 @@ def _nodes_and_modes(setup: Setup, seen: Evidence) -> Coarsening:
         return Coarsening(nodes, independent(given), 0, "the given modes")
     if nodes.size == 1 and seen.is_second_order:
         return with_constant(nodes)
-    return with_learning(nodes)
+    return with_lattice(A, nodes) or with_learning(nodes)
 
 
 def find_coarsening(setup: Setup, seen: Evidence) -> Coarsening:
@@ -98,7 +99,8 @@ class CoarseLevels:
             return None
         if self._seen.is_second_order:
             return Offer(self._cost(_CYCLES_OF_DIFFUSION, learns=False), self._offer_by_kind)
-        return Offer(self._cost(_CYCLES_OF_SOLID, not asked.has_modes), self._offer_by_kind)
+        learns = not (asked.has_modes or self._seen.is_mesh)  # A mesh may prove to be a lattice.
+        return Offer(self._cost(_CYCLES_OF_SOLID, learns), self._offer_by_kind)
 
     def _cost(self, cycles: float, learns: bool) -> float:
         return costs.multilevel(self._A, self._systems * cycles, self._members, learns)

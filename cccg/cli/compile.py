@@ -76,10 +76,12 @@ def _levels(columns: int) -> None:
     shuffle = np.random.default_rng(0).permutation(81)
     scattered = grid[shuffle][:, shuffle]
     cccg.solve(scattered, np.ones((81, columns)))
-    for A, keywords in ((grid, {}), (scattered, {}), (solid, {}), (grid, few), (grid, many)):
+    unknowns = np.roll(np.arange(solid.shape[0]), 3)  # No longer a lattice, so modes are learnt.
+    learnt = solid[unknowns][:, unknowns]
+    for A, keywords in ((grid, {}), (scattered, {}), (learnt, {}), (grid, few), (grid, many)):
         b = np.ones((A.shape[0], columns))
         _ = cccg.solve(A, b, levels=3, **keywords).preconditioner @ b
-    cccg.preconditioner(solid, eta=0, levels=2)
+    cccg.preconditioner(learnt, eta=0, levels=2)
     cccg.solve(_network(), np.ones((_NETWORK, columns)))
 
 

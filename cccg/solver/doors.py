@@ -78,7 +78,7 @@ def solve(
         where they pay. It is the default, except that an integer `eta` alone means one level.
     coordinates : array of shape (nodes, 2 or 3), optional
         Where the nodes of a solid are, which gives the coarse levels its rigid-body modes. Without
-        it they are learnt. A row for each unknown will also do.
+        it they are found from A. A row for each unknown will also do.
     near_null_space : array of shape (n, k), optional
         Up to 16 smooth modes that the coarse levels are to hold.
     null_space : array of shape (n, k), optional

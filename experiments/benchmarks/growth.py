@@ -15,7 +15,11 @@ def cube(kind: str, side: int) -> System:
     if kind == "Poisson":
         return System(cccg.gallery.poisson((side,) * 3), np.ones(side**3), None)
     points = np.indices((side,) * 3).reshape(3, -1).T.astype(float)
-    return System(cccg.gallery.elasticity((side, side - 1, side - 1)), np.ones(points.size), points)
+    A = cccg.gallery.elasticity((side, side - 1, side - 1))
+    if "learnt" in kind:  # With its first node last, the numbering is not that of a lattice.
+        unknowns = np.roll(np.arange(points.size), -3)
+        return System(A[unknowns][:, unknowns], np.ones(points.size), None)
+    return System(A, np.ones(points.size), points)
 
 
 def _steps(system: System, coordinates: bool, **keywords: Any) -> int:
@@ -29,6 +33,7 @@ def steps(out: Path) -> str:
         ("Poisson", False, (16, 40)),
         ("elasticity, coordinates", True, (12, 16)),
         ("elasticity, matrix alone", False, (12, 16)),
+        ("elasticity, learnt modes", False, (12, 16)),
     ):
         for side in sides:
             pair = cube(kind, side), cube(kind, 4 * side)

@@ -20,19 +20,28 @@ def simplices(shape, seed=0, clamped=True):
     is_inner = (grid > 0) & (grid < np.subtract(shape, 1))
     points = grid + is_inner * rng.uniform(-0.3, 0.3, grid.shape)
     cells = Delaunay(points).simplices
-    corners = np.concatenate([np.ones((*cells.shape, 1)), points[cells]], axis=2)
-    volumes = abs(np.linalg.det(corners))
-    cells, corners, volumes = (each[volumes > 0.05] for each in (cells, corners, volumes))
-    gradients = np.linalg.inv(corners)[:, 1:]
-    outer = np.einsum("e,eai,ebj->eiajb", volumes, gradients, gradients)
+    is_sliver = abs(np.linalg.det(_corners(points, cells))) <= 0.05
+    K = stiffness_on(points, cells[~is_sliver])
+    is_free = (points[:, 0] > 0) | (not clamped)
+    return part(K, np.flatnonzero(np.repeat(is_free, dimension))), points[is_free]
+
+
+def _corners(points, cells):
+    return np.concatenate([np.ones((*cells.shape, 1)), points[cells]], axis=2)
+
+
+def stiffness_on(points, cells, moduli=1.0):
+    """Of linear elasticity on simplices, with nothing held."""
+    corners, dimension = _corners(points, cells), points.shape[1]
+    weights, gradients = moduli * abs(np.linalg.det(corners)), np.linalg.inv(corners)[:, 1:]
+    outer = np.einsum("e,eai,ebj->eiajb", weights, gradients, gradients)
     laplacian = np.einsum("eicjc,ab->eiajb", outer, np.eye(dimension))
     stiffness = 1.5 * outer + outer.transpose(0, 1, 4, 3, 2) + laplacian
     unknowns = (dimension * cells[:, :, None] + np.arange(dimension)).reshape(len(cells), -1)
     size = unknowns.shape[1]
     places = np.repeat(unknowns, size, axis=1).ravel(), np.tile(unknowns, size).ravel()
     K = sp.coo_array((stiffness.ravel(), places)).tocsr()
-    is_free = (points[:, 0] > 0) | (not clamped)
-    return part(K + K.T, np.flatnonzero(np.repeat(is_free, dimension))), points[is_free]
+    return K + K.T
 
 
 def part(A, unknowns):

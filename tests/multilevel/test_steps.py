@@ -26,7 +26,7 @@ def steps(A, b=None, **keywords):
 def test_64_times_the_unknowns_take_at_most_half_as_many_steps_again():
     small, large = (steps(cccg.gallery.poisson((side,) * 3)) for side in (16, 64))
     assert large <= 1.5 * small <= 15
-    small, large = (steps(A, coordinates=x) for A, x in (bricks(9, 8, 8), bricks(36, 35, 35)))
+    small, large = (steps(A) for A, _ in (bricks(9, 8, 8), bricks(36, 35, 35)))
     assert large <= 1.5 * small <= 18
 
 
