@@ -7,9 +7,9 @@ barriers, which cost a fraction of a microsecond and yield the core when they ha
 
 import itertools
 import sys
-import threading
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
@@ -18,6 +18,7 @@ from numba.extending import intrinsic
 
 from cccg._jit import step
 from cccg._jit.cores import crowding
+from cccg._jit.helpers import Job, run_beside
 from cccg._jit.lanes import address
 from cccg._types import Array
 
@@ -26,7 +27,7 @@ _Other = TypeVar("_Other")
 _LINE = 16
 _ABORTED = 0
 _SPINS_BEFORE_YIELD = 2000
-_LEAST_PIECE, _TAPERED_WORK, _LONGEST_PIECE, _LONG_WORK = 5e5, 2e6, 2e8, 4e7
+_LEAST_PIECE, _TAPERED_WORK, _LONGEST_PIECE, _LONG_WORK = 2e5, 2e6, 2e8, 4e7
 """Nanoseconds."""
 _TAPERED_PIECES = 2
 """More for each thread."""
@@ -69,19 +70,8 @@ def run_team(most: int, task: Callable[[Team], _Outcome], work: float = 0.0) -> 
             errors.append(error)
             abort(signals)
 
-    others = [threading.Thread(target=member, args=(rank,), daemon=True) for rank in range(1, size)]
-    try:
-        for thread in others:
-            thread.start()
-        outcome = timed(0)
-        for thread in others:
-            thread.join()
-    except BaseException:
-        abort(signals)
-        # Not `join`, which cannot be trusted once Ctrl-C has broken into it or into `start`.
-        while not set(others).isdisjoint(threading.enumerate()):
-            time.sleep(0.001)
-        raise
+    jobs: list[Job] = [partial(member, rank) for rank in range(1, size)]
+    outcome = run_beside(partial(timed, 0), jobs, hurry=partial(abort, signals))
     if errors:
         raise errors[0]
     crowding.record(time.perf_counter() - began, max(waits))

@@ -9,6 +9,7 @@ import numpy as np
 from cccg._check.memory import require_memory
 from cccg._check.vectors import check_permutation
 from cccg._graph.adjacency import Graph, graph_of_pattern
+from cccg._jit.helpers import helpers_kept
 from cccg._multilevel.coarsening import Coarsening
 from cccg._multilevel.constant import with_constant_level
 from cccg._multilevel.hierarchy import Multilevel, build_multilevel
@@ -124,7 +125,7 @@ class Setup:
 
     def build(self, plan: Plan) -> Built:
         A, limit, self._graph = self.matrix, self.asked.max_memory, None
-        with self.clock.phase("precondition"):
+        with helpers_kept(), self.clock.phase("precondition"):
             if plan.coarsening:
                 ordered, options, coarsening = plan.ordered, plan.options, plan.coarsening
                 return build_multilevel(A, ordered, options, coarsening, self.asked.threads, limit)

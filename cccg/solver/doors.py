@@ -7,6 +7,7 @@ from typing import Any
 from scipy.sparse.linalg import LinearOperator
 
 from cccg._check.options import integer
+from cccg._jit.helpers import helpers_kept
 from cccg._multilevel.constant import ScalingAndConstant
 from cccg._output.text import summary_table
 from cccg._strategy import costs
@@ -140,10 +141,11 @@ def solve(
     refuse_adaptive(asked)
     given = whole_matrix(A, triangle)
     test = check_stopping_test(given.shape[0], rtol, atol, maxiter, stop)
-    reduction, setup = reduce(given, asked, clock, published=is_published(asked, test))
-    systems = check_systems(setup.matrix, b, x0)
-    strategy = strategy_for(setup, costs.systems_in(systems.b.shape[1]))
-    return with_warning(solve_systems(strategy, reduction, systems, test, callback, progress))
+    with helpers_kept():
+        reduction, setup = reduce(given, asked, clock, published=is_published(asked, test))
+        systems = check_systems(setup.matrix, b, x0)
+        strategy = strategy_for(setup, costs.systems_in(systems.b.shape[1]))
+        return with_warning(solve_systems(strategy, reduction, systems, test, callback, progress))
 
 
 class Solver:

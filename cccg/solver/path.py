@@ -9,6 +9,7 @@ import numpy as np
 
 from cccg._cg.iteration import Monitor, Panel
 from cccg._cg.stopping import Convergence, StoppingTest
+from cccg._jit.helpers import helpers_kept
 from cccg._output.progress import progress_bar
 from cccg._strategy.driver import Strategy
 from cccg._system.panels import panels
@@ -72,7 +73,7 @@ def solve_systems(
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function of x, not {callback!r}")
     reduced = reduce_systems(reduction, systems, test.rtol)
-    with progress_bar("Solving", bool(progress)) as report:
+    with helpers_kept(), progress_bar("Solving", bool(progress)) as report:
         digits = math.log(min(max(test.rtol, 1e-16), 0.1))
 
         def show(step: int, residual: float) -> None:
