@@ -45,7 +45,6 @@ class ConjugateGradients:
         self._width, self.is_warm = panel.b.shape[1], panel.x0 is not None
         self._b = kernel_ready(padded(panel.b), M.matrix.values.dtype)
         self._unit: Array | None = None
-        self._members = 1
         b_norms = self._joined(norms(self._b))
         if not all(_SAFE_NORMS[0] < size < _SAFE_NORMS[1] for size in b_norms[: self._width]):
             exponents = np.frexp(self._joined(abs(self._b).max(axis=0, initial=0.0)))[1]
@@ -180,7 +179,7 @@ class ConjugateGradients:
             lost = abs(self._as_returned(x) - x).max(axis=0)
             if not (lost <= EPSILON * abs(x).max(axis=0)).all():
                 return False
-        r, matrix_norm, _ = true_residual(self._matrix, x, self._b)
+        r, matrix_norm, _ = true_residual(self._matrix, x, self._b, self._threads)
         sizes, products = self._joined(norms(r)), self._joined(norms(x, matrix_norm))
         self._x, self._best, self._r = x, x, r
         for k, column in enumerate(self.columns):
@@ -222,7 +221,7 @@ class ConjugateGradients:
         if self._unit is not None:
             # What is judged must be what is returned, even if that overflows or underflows.
             x[:] = self._as_returned(x)
-        r, matrix_norm, noise = true_residual(self._matrix, x, self._b, self._members)
+        r, matrix_norm, noise = true_residual(self._matrix, x, self._b, self._threads)
         sizes, products = self._joined(norms(r)), self._joined(norms(x, matrix_norm))
         measures = self._measures(r, sizes)
         better = np.zeros(x.shape[1], bool)
@@ -243,7 +242,7 @@ class ConjugateGradients:
     def _start(self) -> Recurrence:
         M = self.preconditioner
         step = M.fused_step(self._threads) or PlainStep(M)
-        recurrence, self._members = Recurrence(step, self._r), step.shares.size - 1
+        recurrence = Recurrence(step, self._r)
         self._next_audit = math.inf if self._test.preconditioned else _FIRST_AUDIT
         watched = loop.RZ_TARGET if self._test.preconditioned else loop.RR_TARGET
         for k, column in self._unsettled():

@@ -92,7 +92,7 @@ def run_each(
         while not is_aborted(team.signals) and (k := next(tickets)) < count:
             outcomes[k] = task(k)
 
-    run_team(min(_repaid(work, threads), count), member, work)
+    run_team(min(repaid_threads(work, threads), count), member, work)
     return outcomes
 
 
@@ -103,7 +103,7 @@ def share_out(
 
     Long work comes in ever smaller pieces, so that unequal rows or cores still finish together.
     """
-    size = _repaid(work, threads)
+    size = repaid_threads(work, threads)
     is_tapered = size > 1 and work > size * _TAPERED_WORK
     pieces = size * (_TAPERED_PIECES * is_tapered + 1 + int(work / (size * _LONGEST_PIECE)))
     if pieces == 1:
@@ -116,13 +116,13 @@ def share_out(
 def side_by_side(
     first: Callable[[], _Outcome], second: Callable[[], _Other], work: float, threads: int
 ) -> tuple[_Outcome, _Other]:
-    if _repaid(work, threads) == 1:
+    if repaid_threads(work, threads) == 1:
         return first(), second()
     one, other = run_each(lambda k: (first, second)[k](), 2, work, threads)
     return cast(_Outcome, one), cast(_Other, other)
 
 
-def _repaid(work: float, threads: int) -> int:
+def repaid_threads(work: float, threads: int) -> int:
     return max(1, min(threads, int(work / _LEAST_PIECE)))
 
 

@@ -82,10 +82,10 @@ class Admitted(NamedTuple):
     """Those with neither a row nor a column. `matrix` has 1 on their diagonal."""
 
 
-def admit_with_constraints(A: Sparse) -> Admitted:
+def admit_with_constraints(A: Sparse, threads: int = 1) -> Admitted:
     """Also takes infinite diagonal entries, empty rows, and unit rows that left their columns."""
     try:
-        return Admitted(admit(A))
+        return Admitted(admit(A, threads))
     except InputError:
         given = check_square(A).copy()
         rows, diagonal = _row_of_entries(given), given.diagonal()

@@ -18,6 +18,7 @@ from cccg._check.sparse import (
 )
 from cccg._jit import kernel, step
 from cccg._jit.hints import keep_rolled, prefetch
+from cccg._jit.team import repaid_threads, run_each, share_out
 from cccg._types import NONE, Array, MatrixLike, Sparse
 from cccg.errors import InputError, NotPositiveDefiniteError, NotSymmetricError
 
@@ -25,6 +26,8 @@ SYMMETRY_TOLERANCE = 1e-5
 """|aᵢⱼ − aⱼᵢ| may be this fraction of √(aᵢᵢaⱼⱼ): one unit of a sixth digit."""
 _FAR, _SHORT_ROW, _AHEAD = 20_000, 30, 4
 """Short rows that reach far back miss the cache at every mirror image, unless that is fetched."""
+_PER_MIRROR = 1.2
+"""Nanoseconds."""
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -98,6 +101,24 @@ def _count_unusable(values: Array) -> tuple[int, int]:
     return zeros, non_finite
 
 
+@kernel
+def _copy_nonzeros(ptr: Array, idx: Array, values: Array, out: tuple[Array, Array, Array]) -> None:
+    size = out[0][0] = 0
+    for i in range(ptr.size - 1):
+        for p in range(ptr[i], ptr[i + 1]):
+            keep_rolled()
+            out[1][size], out[2][size] = idx[p], values[p]
+            size += values[p] != 0
+        out[0][i + 1] = size
+
+
+def _without_zeros(ptr: Array, idx: Array, values: Array, zeros: int) -> tuple[Array, Array, Array]:
+    room = idx.size - zeros + 1
+    out = np.empty_like(ptr), np.empty(room, idx.dtype), np.empty(room, values.dtype)
+    _copy_nonzeros(ptr, idx, values, out)
+    return out[0], out[1][:-1], out[2][:-1]
+
+
 @step
 def _fetch_mirrors(ptr: Array, idx: Array, values: Array, unmatched: Array, i: int) -> None:
     for p in range(ptr[i + _AHEAD], ptr[i + _AHEAD + 1]):
@@ -108,19 +129,17 @@ def _fetch_mirrors(ptr: Array, idx: Array, values: Array, unmatched: Array, i: i
 
 
 @kernel
-def match_mirrors(ptr: Array, idx: Array, values: Array, unmatched: Array, diagonal: Array) -> int:
-    """The number of pairs that differ by round-off, or NONE if the matrix needs a closer look.
-
-    Rows are taken in order, so the entry (j, i) is always the first unmatched one of row j. A
-    cursor that runs into a later row stays behind row i, and is caught at the end.
-    """
-    inexact = 0
-    for i in range(diagonal.size):
-        here, end = ptr[i], ptr[i + 1]
-        widest = 0.0
-        if 0 < end - here <= _SHORT_ROW and i - idx[here] > _FAR and i + _AHEAD < diagonal.size:
+def _match_columns(rows: tuple, unmatched: Array, diagonal: Array, first: int, end: int) -> int:
+    """Rows are taken in order, so the entry (j, i) is always the first unmatched one of row j. A
+    cursor that runs into a later row stays behind row i, and is caught at the end."""
+    (ptr, idx, values), inexact = rows, 0
+    for i in range(first, diagonal.size):
+        here, stop, limit, widest = ptr[i], ptr[i + 1], min(i, end), 0.0
+        if 0 < stop - here <= _SHORT_ROW and i - idx[here] > _FAR and i + _AHEAD < diagonal.size:
             _fetch_mirrors(ptr, idx, values, unmatched, i)
-        while here < end and idx[here] < i:
+        while here < stop and idx[here] < first:
+            here += 1
+        while here < stop and idx[here] < limit:
             j = idx[here]
             mirror = unmatched[j]
             if idx[mirror] != i:
@@ -131,17 +150,38 @@ def match_mirrors(ptr: Array, idx: Array, values: Array, unmatched: Array, diago
                 gap = abs(values[here] - values[mirror].conjugate())
                 widest = max(widest, gap / np.sqrt(diagonal[j]))
             here += 1
-        if here == end or idx[here] != i or not values[here].real > 0:
+        if i >= end and widest == 0:
+            continue
+        while here < stop and idx[here] < i:
+            here += 1
+        if here == stop or idx[here] != i or not values[here].real > 0:
             return NONE
-        unmatched[i], diagonal[i] = here + 1, values[here].real
-        if widest > 0 and widest > SYMMETRY_TOLERANCE * np.sqrt(diagonal[i]):
+        own = values[here].real
+        if widest > 0 and widest > SYMMETRY_TOLERANCE * np.sqrt(own):
             return NONE
-        if abs(values[here].imag) > SYMMETRY_TOLERANCE * diagonal[i]:
+        if abs(values[here].imag) > SYMMETRY_TOLERANCE * own:
             return NONE
+        if i < end:
+            unmatched[i], diagonal[i] = here + 1, own
     all_matched = True
-    for j in range(diagonal.size):
+    for j in range(first, end):
         all_matched &= unmatched[j] == ptr[j + 1]
     return inexact if all_matched else NONE
+
+
+def match_mirrors(rows: tuple[Array, Array, Array], diagonal: Array, threads: int = 1) -> int:
+    """The number of pairs that differ by round-off, or NONE if the matrix needs a closer look. It
+    fills in the diagonal. Each thread reads all later rows, so there are at most two."""
+    n, work = diagonal.size, _PER_MIRROR * rows[1].size
+    cuts = (0, 4 * n // 9, n) if repaid_threads(work, threads) > 1 else (0, n)
+    unmatched = np.empty(n, np.int64)
+    found = run_each(
+        lambda k: _match_columns(rows, unmatched, diagonal, cuts[k], cuts[k + 1]),
+        len(cuts) - 1,
+        work,
+        threads,
+    )
+    return NONE if NONE in found else sum(found)
 
 
 def refuse_non_finite(A: Sparse, name: str = "A") -> None:
@@ -233,19 +273,22 @@ def whole_matrix(A: MatrixLike, triangle: str | None) -> Sparse:
     return sparse
 
 
-def admit(A: Sparse) -> Matrix:
+def admit(A: Sparse, threads: int = 1) -> Matrix:
     """It shares the arrays of A where they are already in the right form."""
     ptr, idx, values = compressed_arrays(A)
-    zeros, non_finite = _count_unusable(values)
+    counts = share_out(
+        lambda i, end: _count_unusable(values[i:end]), idx.size, idx.size / 3, threads
+    )
+    zeros, non_finite = map(sum, zip(*counts, strict=True))
     if non_finite:
         refuse_non_finite(checked_csr(A))
     if zeros:
-        return admit(check_square(A))
-    cursors, diagonal = np.empty(A.shape[0], np.int64), np.empty(A.shape[0])
-    inexact = match_mirrors(ptr, idx, values, cursors, diagonal)
+        ptr, idx, values = _without_zeros(ptr, idx, values, zeros)
+    diagonal = np.empty(A.shape[0])
+    inexact = match_mirrors((ptr, idx, values), diagonal, threads)
     if inexact == NONE:
-        return _diagnose(checked_csr(A))
+        return _diagnose(check_square(A))
     if A.format == "csc" and (inexact or values.dtype.kind == "c"):
         # Columns serve as rows only if A equals its transpose: residuals must see the difference.
-        return admit(checked_csr(A))
+        return admit(checked_csr(A), threads)
     return Matrix(ptr, idx, values, diagonal, symmetric_pattern=True)

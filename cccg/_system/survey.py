@@ -6,6 +6,7 @@ import numpy as np
 
 from cccg._jit import fast_kernel, fast_step
 from cccg._jit.hints import keep_rolled
+from cccg._jit.team import share_out
 from cccg._system.matrix import SYMMETRY_TOLERANCE, Matrix
 from cccg._system.product import Rows, rows_of
 from cccg._types import Array
@@ -43,10 +44,10 @@ def pull(value: Any) -> float:
 
 
 @fast_kernel
-def _sort_rows(A: Rows, kinds: Array, counts: Array) -> tuple:
+def _sort_rows(A: Rows, kinds: Array, counts: Array, first: int, end: int) -> tuple:
     may_float, energy, volume, norm, largest = False, 0.0, 0.0, 0.0, 0.0
     slack = least = weakest = _HUGE
-    for i in range(kinds.size):
+    for i in range(first, end):
         own, total, others, weak = A.diagonal[i], 0.0, 0.0, _HUGE
         for p in range(A.ptr[i], A.ptr[i + 1]):
             keep_rolled()
@@ -70,11 +71,21 @@ def _sort_rows(A: Rows, kinds: Array, counts: Array) -> tuple:
                 kind = OVERDRAWN
         kinds[i] = kind
         counts[kind] += 1
-    ground = energy / volume if volume else 1.0
-    return may_float, ground, norm, slack, largest / least, weakest >= _EVEN * largest
+    return (energy, volume), (may_float, norm, largest), (slack, least, weakest)
 
 
-def survey(A: Matrix) -> Survey:
-    kinds, counts = np.empty(A.n, np.int8), np.zeros(LONE + 1, np.int64)
-    found = _sort_rows(rows_of(A), kinds, counts)
-    return Survey(kinds, counts.tolist(), *found)
+def survey(A: Matrix, threads: int = 1) -> Survey:
+    kinds = np.empty(A.n, np.int8)
+
+    def of_rows(first: int, end: int) -> tuple:
+        counts = np.zeros(LONE + 1, np.int64)
+        found = _sort_rows(rows_of(A), kinds, counts, first, end)
+        return counts.tolist(), *found
+
+    pieces = zip(*share_out(of_rows, A.n, A.nnz + 4 * A.n, threads), strict=True)
+    counts, (energy, volume), (may_float, norm, largest), (slack, least, weakest) = (
+        list(map(join, zip(*figures, strict=True)))
+        for join, figures in zip((sum, sum, max, min), pieces, strict=True)
+    )
+    ground, is_even = energy / volume if volume else 1.0, weakest >= _EVEN * largest
+    return Survey(kinds, counts, may_float, ground, norm, slack, largest / least, is_even)

@@ -48,13 +48,14 @@ class Accuracy(Corrector):
     def __init__(self, strategy: Strategy, reduction: Reduction, test: StoppingTest) -> None:
         self._asked = self._strategy = strategy
         self._reduction, self._test, self._matrix = reduction, test, reduction.matrix
+        self._threads = strategy.setup.asked.threads
         self.diagonal, self.spectrum = reduction.matrix.diagonal, Spectrum()
 
     def residual(self, x: Array, b: Array) -> Array:
-        return true_residual(self._matrix, x, b).r
+        return true_residual(self._matrix, x, b, self._threads).r
 
     def fine_residual(self, x: Array, b: Array) -> Array:
-        return compensated_residual(self._matrix, x, b, self._asked.setup.asked.threads)
+        return compensated_residual(self._matrix, x, b, self._threads)
 
     def precondition(self, r: Array) -> Array:
         return self._strategy.preconditioner.apply(r)

@@ -141,16 +141,16 @@ def reduce(
 
     `published` leaves alone whatever the published method can take.
     """
-    admitted = admit_with_constraints(A)
+    admitted = admit_with_constraints(A, asked.threads)
     if copy and admitted.given is None:
         admitted = Admitted(admitted.matrix.detached())
-    asked, rows = check_against(admitted.matrix, asked), survey(admitted.matrix)
+    asked, rows = check_against(admitted.matrix, asked), survey(admitted.matrix, asked.threads)
     null_was_given = asked.null_space is not None
     if published and admitted.given is None and not null_was_given:
         return Reduction(admitted.matrix, rows), Setup(admitted.matrix, asked, clock)
     if rows.counts[HELD] and asked.eta == "auto" and asked.preconditioner is None:
         admitted = without_penalties(admitted, rows)
-        rows = survey(admitted.matrix)
+        rows = survey(admitted.matrix, asked.threads)
     setup, given = Setup(admitted.matrix, asked, clock), admitted.given
     constraints = find_constraints(admitted, rows)
     null, setup.matrix = _null_space(setup, rows, admitted.empty, null_space.precision_of(A))

@@ -158,7 +158,7 @@ def shortcut(A: Sparse, asked: Keywords, systems: int) -> _Attempt | None:
     has_columns = _copy_free_part(rows_of(given), is_unit, signs, copy) > 0
     size = copy.ptr[-1]
     free = Matrix(copy.ptr, copy.idx[:size], copy.values[:size], copy.diagonal, True)
-    if match_mirrors(free.ptr, free.idx, free.values, np.empty(n, np.int64), free.diagonal) == NONE:
+    if match_mirrors((free.ptr, free.idx, free.values), free.diagonal) == NONE:
         return None
     floating = None
     if pieces := balanced_components(free, survey(free)):
