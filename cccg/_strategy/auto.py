@@ -58,7 +58,8 @@ class AutoStrategy(RitzCheck):
         if self.seen.is_mesh or self.setup.asked.has_modes:
             steps = self.forecast.gain * self.forecast.factored_steps
         else:  # A few scaled steps cost little, so they get the benefit of the doubt.
-            steps = _EASY_STEPS if may_scale else _HARD_STEPS
+            least = max(_EASY_STEPS, self.forecast.least_scaled_steps)
+            steps = min(least, _HARD_STEPS) if may_scale else _HARD_STEPS
         steps = self._with_probe(steps)
         offers = self._offers_beyond_scaling(steps)
         if may_scale:

@@ -1,10 +1,12 @@
 """Cheap facts about a matrix, for "auto" to decide on."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from cccg._jit import kernel
+from cccg._jit.hints import keep_rolled
 from cccg._system.matrix import Matrix, sampled_rows
 from cccg._types import Array
 from cccg.orderings.banded import is_local_reach
@@ -21,6 +23,8 @@ class Evidence(NamedTuple):
     """The share of the off-diagonal weight that is negative."""
     reach: float
     """The mean distance from a row's first entry to the diagonal."""
+    tightness: float
+    """A size that one row in fifty has an entry of, when the diagonal is scaled to 1."""
     is_uniform: bool
     """Whether most of the diagonal is one number, and none of it far from that."""
     n: int
@@ -60,15 +64,19 @@ class Evidence(NamedTuple):
 
 @kernel
 def _sample(
-    ptr: Array, idx: Array, values: Array, diagonal: Array, rows: Array, out: Array
+    ptr: Array, idx: Array, values: Array, diagonal: Array, rows: Array, out: Array, largest: Array
 ) -> None:
     count, weight = rows.size, 1e-300
     for k in range(count):
         i = rows[k]
-        size = signed = 0.0
+        size = signed = square = 0.0
         for p in range(ptr[i], ptr[i + 1]):
-            size += abs(values[p]) / diagonal[i]
+            keep_rolled()
+            share = abs(values[p]) / diagonal[i]
+            size += share
             signed += values[p].real / diagonal[i]
+            square = max(square, abs(values[p]) / diagonal[idx[p]] * share * (idx[p] != i))
+        largest[k] = square
         out[0] += (size <= 2.001) / count
         out[1] += (abs(signed) <= 1e-3) / count
         out[2] += (size - signed) / 2
@@ -79,9 +87,12 @@ def _sample(
 
 def examine(A: Matrix) -> Evidence:
     rows, out = sampled_rows(A, _SAMPLED_ROWS), np.zeros(4)
-    _sample(A.ptr, A.idx, A.values, A.diagonal, rows, out)
+    squares = np.zeros(rows.size + 1)
+    _sample(A.ptr, A.idx, A.values, A.diagonal, rows, out, squares)
+    squares.sort()
+    tightness = math.sqrt(squares[rows.size - rows.size // 50])
     dominant, balanced, negative, reach = out.tolist()
     some = np.sort(A.diagonal[rows])
     low, high = some.size // 8, some.size - 1 - some.size // 8
     is_uniform = bool(A.n and some[high] < 1.01 * some[low] and some[-1] < 4 * some[0])
-    return Evidence(dominant, balanced, negative, reach, is_uniform, A.n)
+    return Evidence(dominant, balanced, negative, reach, tightness, is_uniform, A.n)

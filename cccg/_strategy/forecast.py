@@ -14,6 +14,8 @@ from cccg._system.matrix import Matrix
 _SCALED_PER_FACTORED, _THICKEST_LINE = 8, 10
 _STEPS_PER_CELL_OF_DIFFUSION, _STEPS_PER_CELL = 2, 5
 """With an incomplete factor, under a smooth load, for each cell of a mesh's length."""
+_STEPS_PER_ROOT = 9.5
+"""Of the condition number, for eight digits."""
 _COMPENSATED_STEPS = 3.3
 """On a uniform grid, times the square root of its length (Gustafsson 1978)."""
 
@@ -47,6 +49,12 @@ class Forecast:
         """The steps of scaling alone that one with an incomplete factor replaces. Scaling moves a
         load by one cell a step, so the gain is at most the length."""
         return min(_SCALED_PER_FACTORED, self.length)
+
+    @property
+    def least_scaled_steps(self) -> float:
+        """An entry ρ of the scaled matrix puts eigenvalues beyond 1 − ρ and 1 + ρ."""
+        rho = self.seen.tightness
+        return _STEPS_PER_ROOT * math.sqrt((1 + rho) / (1 - rho)) if rho < 1 else math.inf
 
     @property
     def factored_steps(self) -> float:
