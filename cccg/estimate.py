@@ -26,7 +26,7 @@ def _of_factor(A: Matrix, plan: Plan) -> tuple[int, int]:
     """What it holds, and what its solve needs beside that and the vectors."""
     if plan.ordered is None:
         return 8 * A.n, 0
-    if plan.options.supernodal:
+    if plan.options.supernodal or plan.options.by_rows:
         return factor_bytes(plan.ordered, plan.options), 0
     triangle = sum(array.nbytes for array in plan.ordered.triangle)
     return factor_bytes(plan.ordered, plan.options), triangle

@@ -48,7 +48,8 @@ class Candidates:
     def fits(self, ordered: OrderedMatrix, options: FactorOptions) -> bool:
         A, limit = self._A, self.setup.asked.max_memory
         entries = A.nnz + (options.eta + options.intermediate) * A.n
-        if limit is None and not options.supernodal and fits(24 * entries + _GENEROUS_ROW * A.n):
+        is_incomplete = options.eta < A.n - 1
+        if limit is None and is_incomplete and fits(24 * entries + _GENEROUS_ROW * A.n):
             return True
         size = factor_bytes(ordered, options)
         return fits(size, limit) and fits(1.25 * size + workspace_bytes(ordered, options))

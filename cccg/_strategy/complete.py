@@ -1,6 +1,7 @@
 """The complete factor as a candidate: its cost is guessed, then counted under an ordering."""
 
 import math
+from dataclasses import replace
 from importlib.util import find_spec
 
 import numpy as np
@@ -16,6 +17,7 @@ from cccg._system.matrix import Matrix
 from cccg._types import Array
 from cccg.factor.options import FactorOptions
 from cccg.factor.ordered import OrderedMatrix
+from cccg.factor.simplicial import break_even
 from cccg.orderings.nd import nested_dissection
 
 _FLOPS_BY_LEAST_FILL, _FLOPS_BY_DISSECTION = 0.7, 0.55
@@ -78,7 +80,7 @@ class CompleteFactor:
     def _count(self) -> Offer:
         A, setup, fixed = self._A, self._setup, self._candidates.fixed
         if fixed or self._is_narrow():
-            self._counted = self._priced(fixed or setup.ordered("natural"))
+            self._counted = self._priced(fixed or setup.ordered("natural"), is_band=not fixed)
             if fixed or setup.notes["complete"] < 2 * costs.analysis(A):  # A mean hides long rows.
                 return self._counted
         flops = _guessed_size(A, self._candidates.forecast.width)[1]
@@ -106,20 +108,27 @@ class CompleteFactor:
 
         return Offer(cost, dissect) if cost < offer.cost else offer
 
-    def _priced(self, ordered: OrderedMatrix) -> Offer:
-        A, asked, notes = self._A, self._asked.refinements, self._setup.notes
+    def _priced(self, ordered: OrderedMatrix, is_band: bool = False) -> Offer:
+        notes = self._setup.notes
         with self._setup.clock.phase("precondition"):
-            entries, flops = ordered.tree.nnz, ordered.tree.flops
-        supernodal = asked.get("supernodal", not A.is_complex)
-        options = FactorOptions(A.n, shift=asked.get("shift", "search"), supernodal=supernodal)
+            options, entries, cost = self._method(ordered, is_band)
         if not self._candidates.fits(ordered, options):
             cost = math.inf
-        elif supernodal:
-            cost = costs.block_factor(A, entries, flops, self._asked.threads)
-        else:
-            cost = costs.incomplete_factor(A, 0) + costs.scalar_factor(entries, flops)
         notes["complete"] = min(cost, notes.get("complete", math.inf))
         return Offer(cost + self._solves(entries), lambda: Plan(ordered, options))
+
+    def _method(self, ordered: OrderedMatrix, is_band: bool) -> tuple[FactorOptions, int, float]:
+        """By rows, supernodes or columns; with the entries and the cost."""
+        A, asked = self._A, self._asked.refinements
+        options = FactorOptions(A.n, shift=asked.get("shift", "search"))
+        may_be_thin = is_band or ordered.tree.flops < break_even(A.n)
+        if may_be_thin and "supernodal" not in asked and (rows := ordered.by_rows):
+            return replace(options, by_rows=True), rows.entries, costs.row_factor(A, rows.entries)
+        entries, flops = ordered.tree.nnz, ordered.tree.flops
+        if asked.get("supernodal", not A.is_complex):
+            cost = costs.block_factor(A, entries, flops, self._asked.threads)
+            return replace(options, supernodal=True), entries, cost
+        return options, entries, costs.incomplete_factor(A, 0) + costs.scalar_factor(entries, flops)
 
 
 def fill_reducing(setup: Setup) -> OrderedMatrix:

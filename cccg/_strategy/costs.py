@@ -81,6 +81,11 @@ def scalar_factor(entries: float, flops: float) -> float:
     return 16 * entries + _PER_SCALAR_FLOP * flops
 
 
+def row_factor(A: Matrix, entries: int) -> float:
+    """The complete factor a row at a time, if its columns are about equally long."""
+    return _PER_STAGE + 2 * A.nnz + 6 * entries + _PER_SCALAR_FLOP * entries**2 / max(A.n, 1)
+
+
 def block_arithmetic(flops: float, threads: int) -> float:
     return _PER_BLOCK_FLOP * flops / _speedup(threads)
 

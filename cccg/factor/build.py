@@ -6,13 +6,17 @@ The shifts are unbounded, and one that makes the matrix diagonally dominant succ
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from cccg._check.memory import require_memory
+from cccg._types import Array
 from cccg.errors import NotPositiveDefiniteError
 from cccg.factor.ccf import Elimination
 from cccg.factor.operator import Factor, Numeric
 from cccg.factor.options import FactorOptions, check_supernodal
 from cccg.factor.ordered import OrderedMatrix
 from cccg.factor.pivots import PivotElimination
+from cccg.factor.simplicial import factor_by_rows
 from cccg.factor.storage import column_quota, factor_bytes, workspace_bytes
 from cccg.factor.supernodal import SupernodalElimination, scale_for
 
@@ -32,6 +36,30 @@ def _growing_shifts(from_tiny: bool) -> Iterator[float]:
         shift *= 8 if from_tiny else 2
 
 
+def _require_room(
+    ordered: OrderedMatrix, options: FactorOptions, max_memory: int | None, quota: Array | None
+) -> None:
+    what = f"the factor with eta={options.eta}"
+    needed = factor_bytes(ordered, options, quota)
+    if max_memory is not None:
+        require_memory(what, needed, _ADVICE, max_memory)
+    require_memory(what, needed + workspace_bytes(ordered, options), _ADVICE)
+
+
+def _by_rows(ordered: OrderedMatrix, options: FactorOptions, limit: int | None) -> Factor | None:
+    """None if it needs a shift."""
+    if not (A := ordered.matrix).n or not ordered.by_rows:
+        return None
+    _require_room(ordered, options, limit, None)
+    if not (found := factor_by_rows(A, ordered.by_rows)):
+        return None
+    (L, inverse_d), nnz = found, ordered.by_rows.entries + A.n
+    numeric = Numeric(L, nnz, 1 / inverse_d, ordered.perm, np.ones(A.n), 0.0, 0)
+    F = Factor(options, ordered.name, A, numeric)
+    F._inverse_d = inverse_d
+    return F
+
+
 def _allocate(
     ordered: OrderedMatrix,
     options: FactorOptions,
@@ -43,11 +71,7 @@ def _allocate(
     quota = (
         None if options.supernodal or options.pivot_range else column_quota(ordered, options.eta)
     )
-    what = f"the factor with eta={options.eta}"
-    needed = factor_bytes(ordered, options, quota)
-    if max_memory is not None:
-        require_memory(what, needed, _ADVICE, max_memory)
-    require_memory(what, needed + workspace_bytes(ordered, options), _ADVICE)
+    _require_room(ordered, options, max_memory, quota)
     if options.pivot_range:
         return PivotElimination(ordered, options.pivot_range, threads)
     if quota is None:
@@ -64,6 +88,8 @@ def build_factor(
     max_memory: int | None = None,
     least_shift: float = 0.0,
 ) -> Factor:
+    if options.by_rows and (F := _by_rows(ordered, options, max_memory)):
+        return F
     elimination = _allocate(ordered, options, threads, max_memory)
     for restarts, added in enumerate(_growing_shifts(options.shift == "search")):
         shift = least_shift + added

@@ -14,6 +14,7 @@ from cccg._jit.hints import keep_rolled, prefetch
 from cccg._jit.lanes import as_lanes, at, inner, per_column, put, real_zero, zero
 from cccg._jit.team import share_out
 from cccg._system.matrix import Matrix
+from cccg._system.panels import in_panels
 from cccg._system.passes import (
     PP,
     PQ,
@@ -185,6 +186,9 @@ class Cholesky(Preconditioner):
     def members(self, threads: int) -> int:
         return team_size(self._work, min(threads, self.ordered.parts.size - 1))
 
+    def apply(self, r: Array) -> Array:
+        return in_panels(self.operator._apply_padded, r, self.operator.dtype)
+
     def passes(self) -> CholeskyPasses:
         A, F = self.ordered, self.operator
         assert F._columns is not None
@@ -193,8 +197,7 @@ class Cholesky(Preconditioner):
     def fused_step(self, threads: int) -> Step | None:
         # The step or two of an exact factor gain more from whole sweeps. A shifted one needs rᴴz
         # as the sum of squares that these passes give, since rounding swamps the plain product.
-        F = self.operator
-        if F._options.supernodal and not F.shift:
+        if self.operator._is_exactly_scaled:
             return None
         shares = shares_of(self.ordered.parts, self.matrix.n, self.members(threads))
         return OrderedStep(self.passes(), shares, self._work, self.ordered)

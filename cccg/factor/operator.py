@@ -73,9 +73,14 @@ class Factor(PanelOperator):
     def _inverse_d(self) -> Array:
         return 1.0 / self._d
 
+    @property
+    def _is_exactly_scaled(self) -> bool:
+        """By powers of two, as a complete factor without a shift may be."""
+        return self._scale is not self._unit_scale
+
     def _rescaling(self) -> Array | None:
         """From the scaling of the stored factor to that of a unit diagonal, if they differ."""
-        if self._unit_scale is None or self._unit_scale is self._scale:
+        if not self._is_exactly_scaled:
             return None
         return (self._unit_scale / self._scale)[self._perm]
 

@@ -22,12 +22,15 @@ class FactorOptions:
     storage: str = "float64"
     supernodal: bool = False
     parts: int = 1
+    by_rows: bool = False
+    """A complete factor with little fill is first tried a row at a time. It is no keyword."""
     pivot_range: tuple[float, float] | None = None
     """With it, only the pivots change. It is for smoothers with η = 0, and is no keyword."""
 
     def refinements(self) -> dict[str, Any]:
         """The keywords that are switched on."""
-        values = ((field, getattr(self, field.name)) for field in fields(self)[1:-1])
+        keywords = (field for field in fields(self) if field.name in _CHECKS)
+        values = ((field, getattr(self, field.name)) for field in keywords)
         return {field.name: value for field, value in values if value != field.default}
 
     def value_dtype(self, is_complex: bool) -> Any:

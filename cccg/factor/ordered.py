@@ -11,6 +11,7 @@ from cccg._graph.adjacency import Graph, graph_of_pattern
 from cccg._graph.etree import EliminationTree, elimination_tree
 from cccg._system.matrix import Matrix
 from cccg._types import Array
+from cccg.factor.simplicial import RowAnalysis, analyse_rows, break_even
 from cccg.factor.supernodes import Shapes, Supernodes, find_supernodes, supernode_shapes
 from cccg.factor.triangle import Triangle, scaled_triangle
 
@@ -35,7 +36,7 @@ class OrderedMatrix:
     one thread does afterwards; without parts, that is all of them.
     """
 
-    _SYMBOLIC = ("position", "graph", "tree", "shapes", "supernodes")
+    _SYMBOLIC = ("position", "graph", "by_rows", "tree", "shapes", "supernodes")
 
     def __init__(self, matrix: Matrix, name: str, perm: Array, parts: Array | None = None) -> None:
         self.matrix = matrix
@@ -75,6 +76,12 @@ class OrderedMatrix:
     @cached_property
     def graph(self) -> Graph:
         return graph_of_pattern(self.matrix.ptr, self.matrix.idx, self.matrix.symmetric_pattern)
+
+    @cached_property
+    def by_rows(self) -> RowAnalysis | None:
+        """If the complete factor has too little fill for supernodes."""
+        A = self.matrix
+        return analyse_rows(A, self.perm, break_even(A.n)) if A.symmetric_pattern else None
 
     @cached_property
     def tree(self) -> EliminationTree:

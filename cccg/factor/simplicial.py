@@ -15,6 +15,10 @@ from cccg._system.product import Rows, rows_of
 from cccg._types import EPSILON, NONE, Array
 from cccg.factor.columns import Columns
 
+_SUPERNODES, _SUPERNODES_PER_ROW = 2e5, 100
+_LEAST_PIVOT = 1e-290
+"""Nothing is scaled here, so a smaller one may have lost digits to underflow."""
+
 
 class RowAnalysis(NamedTuple):
     perm: Array
@@ -22,12 +26,18 @@ class RowAnalysis(NamedTuple):
     parent: Array
     start: Array
     """Of each column of L below its diagonal, and of the end."""
-    seen: Array
+
+    @property
+    def entries(self) -> int:
+        """Below the diagonal."""
+        return int(self.start[-1])
 
 
 @kernel
-def _count_by_rows(ptr: Array, idx: Array, found: RowAnalysis, most_flops: float) -> bool:
-    perm, position, parent, start, seen = found
+def _count_by_rows(
+    ptr: Array, idx: Array, found: RowAnalysis, seen: Array, most_flops: float
+) -> bool:
+    perm, position, parent, start = found
     for i in range(perm.size):
         position[perm[i]] = i
     flops = start[0] = 0
@@ -49,20 +59,27 @@ def _count_by_rows(ptr: Array, idx: Array, found: RowAnalysis, most_flops: float
     return True
 
 
+def break_even(n: int) -> float:
+    """The operations from which supernodes repay their preparations."""
+    return _SUPERNODES + _SUPERNODES_PER_ROW * n
+
+
 def analyse_rows(A: Matrix, perm: Array, most_flops: float) -> RowAnalysis | None:
     """For a symmetric pattern. It gives up once the rows so far have taken more than their share
     of so many operations."""
-    position, parent, seen = np.empty((3, A.n), np.int32)
-    found = RowAnalysis(perm, position, parent, np.empty(A.n + 1, np.int64), seen)
-    return found if _count_by_rows(A.ptr, A.idx, found, most_flops) else None
+    position, parent = np.empty((2, A.n), np.int32)
+    found = RowAnalysis(perm, position, parent, np.empty(A.n + 1, np.int64))
+    return (
+        found if _count_by_rows(A.ptr, A.idx, found, np.empty(A.n, np.int32), most_flops) else None
+    )
 
 
 @fused_kernel
 def _factor_rows(
-    A: Rows, found: RowAnalysis, L: Columns, inverse_d: Array, row: Array, paths: Array
+    A: Rows, found: RowAnalysis, L: Columns, inverse_d: Array, row: Array, work: Array
 ) -> bool:
     """Each path is gathered at the front of `paths` and moved to its back, children first."""
-    perm, position, parent, _, seen = found
+    (perm, position, parent, _), paths, seen = found, work[0], work[1]
     for i in range(perm.size):
         seen[i], L.length[i], top = i, 0, perm.size
         for p in range(A.ptr[perm[i]], A.ptr[perm[i] + 1]):
@@ -86,7 +103,7 @@ def _factor_rows(
             row[j], L.rows[end], L.values[end] = 0, i, y.conjugate() * inverse_d[j]
             pivot -= (L.values[end] * y).real
             L.length[j] += 1
-        if not pivot > EPSILON * A.diagonal[perm[i]]:
+        if not pivot > max(EPSILON * A.diagonal[perm[i]], _LEAST_PIVOT):
             return False
         inverse_d[i] = 1 / pivot
     return True
@@ -95,7 +112,7 @@ def _factor_rows(
 def factor_by_rows(A: Matrix, found: RowAnalysis) -> tuple[Columns, Array] | None:
     """L and the inverse pivots of A itself, unscaled. None if a pivot is not positive."""
     n, start, dtype = A.n, found.start[:-1], A.values.dtype
-    rows, values = np.empty(found.start[-1], np.int32), np.empty(found.start[-1], dtype)
+    rows, values = np.empty(found.entries, np.int32), np.empty(found.entries, dtype)
     L, inverse_d = Columns(start, start, np.empty(n, np.int32), rows, values), np.empty(n)
-    row, paths = np.zeros(n, dtype), np.empty(n, np.int32)
-    return (L, inverse_d) if _factor_rows(rows_of(A), found, L, inverse_d, row, paths) else None
+    row, work = np.zeros(n, dtype), np.empty((2, n), np.int32)
+    return (L, inverse_d) if _factor_rows(rows_of(A), found, L, inverse_d, row, work) else None

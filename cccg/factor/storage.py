@@ -41,6 +41,8 @@ def factor_bytes(ordered: OrderedMatrix, options: FactorOptions, quota: Array | 
     if options.supernodal:
         return supernodal_bytes(ordered)
     entry = 4 + options.value_dtype(ordered.matrix.is_complex).itemsize
+    if options.by_rows and ordered.by_rows:
+        return entry * ordered.by_rows.entries + (BYTES_PER_COLUMN + 8) * n
     if options.pivot_range:
         A = ordered.matrix
         return entry * ((A.nnz - n) // (2 if A.symmetric_pattern else 1)) + BYTES_PER_COLUMN * n

@@ -159,7 +159,7 @@ class Accuracy(Corrector):
 
     def _with_complete_factor(self, found: Refined, b: Array, goal: Goal) -> Refined:
         if is_exact(self._strategy):
-            is_exactly_scaled = self._strategy.preconditioner.factor._options.supernodal
+            is_exactly_scaled = self._strategy.preconditioner.factor._is_exactly_scaled
             if is_exactly_scaled or (found.error <= np.maximum(goal.error, _PAST_REFINEMENT)).all():
                 return found
         last = self._strategy if isinstance(self._strategy, LastResort) else LastResort(self._asked)

@@ -22,7 +22,7 @@ from cccg._system.survey import survey
 from cccg._types import NONE, Array, Sparse
 from cccg.factor.build import exact_factor
 from cccg.factor.ordered import OrderedMatrix
-from cccg.factor.simplicial import RowAnalysis, analyse_rows, factor_by_rows
+from cccg.factor.simplicial import RowAnalysis, analyse_rows, break_even, factor_by_rows
 from cccg.factor.sweeps import apply_inverse
 from cccg.orderings.amd import amd_with_tree
 from cccg.solver.direct import Apply, DirectSolver
@@ -31,8 +31,7 @@ from cccg.solver.floating import Floating
 _MOST_ENTRIES, _SAMPLED_ENTRIES = 40_000, 256
 _BYTES_PER_ROW, _BYTES_PER_ENTRY = 400, 40
 _ORDERING, _ORDERING_PER_ROW, _ORDERING_PER_ENTRY = 1e5, 250, 25
-_SUPERNODES, _SUPERNODES_PER_ROW = 2e5, 100
-"""What AMD and the supernodes cost, in operations of the factor by rows."""
+"""What AMD costs, in operations of the factor by rows."""
 _MOST_BLOCK_FLOPS, _MOST_COMPLEX_FLOPS = 1e8, 3e6
 """The usual path takes as long to start. There are no complex supernodes."""
 _Attempt = Callable[[Array], Array | None]
@@ -130,7 +129,7 @@ def _cheap_factor(A: Matrix, threads: int) -> Apply | None:
         return None
     graph = graph_of_pattern(A.ptr, A.idx, is_symmetric=True)
     perm, tree = amd_with_tree(graph)
-    most = _MOST_COMPLEX_FLOPS if A.is_complex else _SUPERNODES + _SUPERNODES_PER_ROW * A.n
+    most = _MOST_COMPLEX_FLOPS if A.is_complex else break_even(A.n)
     if found := analyse_rows(A, perm, most):
         return _by_rows(A, found)
     ordered = OrderedMatrix.analysed(A, "amd", graph, perm, tree)
