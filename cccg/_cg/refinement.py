@@ -4,6 +4,7 @@ CG sees an eigenvalue only if the right-hand side has a part along its vector th
 tolerance. A random one has a part along all of them.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ LEAST_PROBE_STEPS = 1000
 _UNSEEN = 0.005
 """The share of its usual size below which a mode's part of the probe may go unnoticed."""
 _MOST_ROUNDS = 8
+_CONTRACTION = 0.1
 _DEEPEST = 1e-12
 MARGIN = 10.0
 """Corrections aim this far below the goal: a region that weighs little in the norm of CG may have
@@ -39,6 +41,10 @@ class Goal(NamedTuple):
     @property
     def aim(self) -> Array:
         return np.where(self.error < np.inf, np.minimum(self.error / MARGIN, self.finest), np.inf)
+
+    def relative(self, error: Array, size: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return error / np.maximum(np.maximum(size, self.least_size), 1e-300)
 
 
 class Refined(NamedTuple):
@@ -76,14 +82,10 @@ def refine(solver: Corrector, x: Array, b: Array, r: Array, goal: Goal) -> Refin
     second is of use, since the first takes all of the noise for the worst of modes.
     """
 
-    def relative(error: Array, size: Array) -> Array:
-        with np.errstate(over="ignore"):
-            return error / np.maximum(np.maximum(size, goal.least_size), 1e-300)
-
     (size, _, error), depth, ran_out = bound_error(solver, x, b, r), 0.1, False
     is_singular = not solver.spectrum.is_sure and is_flat(solver.spectrum.curvature)
     is_open = np.full(error.size, not is_singular)
-    aim = goal.aim
+    aim, relative = goal.aim, goal.relative
     for _ in range(_MOST_ROUNDS):
         is_open &= relative(error, size) > aim
         if ran_out or not is_open.any():
@@ -105,6 +107,52 @@ def refine(solver: Corrector, x: Array, b: Array, r: Array, goal: Goal) -> Refin
         if (is_open & ~has_halved).any():  # Perhaps d was not solved for deeply enough.
             depth *= 1e-4
             is_open &= has_halved | ((of_d.error > of_d.x) & (rtol > _DEEPEST))
-    least = np.where(error > 0, EPSILON if solver.spectrum.is_sure else 1.0, 0.0)
-    error = np.maximum(relative(error, size), least)
-    return Refined(x, np.where(error < 1 / EPSILON, error, np.inf), ran_out)
+    return Refined(x, _estimate(solver, relative(error, size)), ran_out)
+
+
+def _estimate(solver: Corrector, error: Array) -> Array:
+    error = np.maximum(error, (error > 0) * (EPSILON if solver.spectrum.is_sure else 1.0))
+    return np.where(error < 1 / EPSILON, error, np.inf)
+
+
+class PlainCorrection(NamedTuple):
+    x: Array
+    is_corrected: Array
+    fall: Array
+    """Of the norm of the residual."""
+
+
+def refine_plainly(
+    solver: Corrector, x: Array, b: Array, r: Array, goal: Goal, most_steps: int
+) -> tuple[Refined, list[PlainCorrection]] | None:
+    """For an M that is A but for rounding: x ← x + M⁻¹r, without conjugate gradients.
+
+    None unless each correction is a small share of the one before, down to the aim.
+    """
+    (size, _, error), aim = bound_error(solver, x, b, r), goal.aim
+    is_open = is_corrected = goal.relative(error, size) > aim
+    steps: list[PlainCorrection] = []
+    if is_open.any():
+        r, d_size = solver.fine_residual(x, b), size
+        r_size = _norms(solver, r)
+        while is_open.any():
+            d = solver.project(solver.precondition(load := solver.project(r * is_open)))
+            before, d_size = d_size, np.where(is_open, abs(d).max(axis=0), d_size)
+            if len(steps) >= most_steps or not (d_size <= _CONTRACTION * before)[is_open].all():
+                return None
+            solver.spectrum.observe(math.inf, _least_curvature(solver, d, load, d_size))
+            r = solver.fine_residual(x := x + d, b)
+            earlier, r_size = r_size, _norms(solver, r)
+            steps.append(PlainCorrection(x, is_open, r_size / np.maximum(earlier, 1e-300)))
+            is_open = is_open & (goal.relative(d_size, size) > aim)
+        size, z_size, own = bound_error(solver, x, b, r)
+        error = np.where(is_corrected, np.minimum(own, z_size + _OVERSHOOT * d_size), error)
+    return Refined(x, _estimate(solver, goal.relative(error, size)), False), steps
+
+
+def _least_curvature(solver: Corrector, d: Array, load: Array, sizes: Array) -> float:
+    """dᴴAd / dᴴDd, where A·d is about the load."""
+    unit = (d / np.maximum(sizes, 1e-300)).conj()
+    energy = np.einsum("ik,ik->k", unit, load).real
+    volume = np.einsum("ik,i,ik->k", unit, solver.diagonal, d).real
+    return float((energy[volume > 0] / volume[volume > 0]).min(initial=math.inf))

@@ -137,6 +137,12 @@ class Convergence:
         self.iterations += correction.iterations
         self.history += [norms * self.history[-1][-1] for norms in correction.norms]
 
+    def count_plain_step(self, fall: float) -> None:
+        """x ← x + M⁻¹r, which is a step with α = 1 and β = 0."""
+        self.iterations += 1
+        self.history.append(fall * self.history[-1][-1:])
+        self.coefficients.append(np.array([[1.0, 0.0]]))
+
     def conclude(self, is_met: bool) -> None:
         """The last word, from the residual of the final x and from its error."""
         if self.status in (CONVERGED, STAGNATED):

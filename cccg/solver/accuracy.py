@@ -9,7 +9,15 @@ import numpy as np
 from cccg._cg.compensated import compensated_residual
 from cccg._cg.error import TELLING_FALL, Corrector, Spectrum
 from cccg._cg.iteration import ConjugateGradients, Monitor, Panel
-from cccg._cg.refinement import LEAST_PROBE_STEPS, MARGIN, Goal, Refined, probe, refine
+from cccg._cg.refinement import (
+    LEAST_PROBE_STEPS,
+    MARGIN,
+    Goal,
+    Refined,
+    probe,
+    refine,
+    refine_plainly,
+)
 from cccg._cg.residual import norms, true_residual
 from cccg._cg.ritz import extreme_ritz_values
 from cccg._cg.stopping import (
@@ -110,7 +118,8 @@ class Accuracy(Corrector):
         self._learn_spectrum(self._cg.columns, self._cg.is_warm, is_wanted)
         if is_wanted:
             self._allow_complete_factor()
-        found = refine(self, self.project(x), b, r, goal)
+        x = self.project(x)
+        found = self._plainly_refined(x, b, r, goal) or refine(self, x, b, r, goal)
         if (found.error > goal.error).any() and not found.ran_out:
             found = self._with_complete_factor(found, b, goal)
         if self._strategy.preconditioner is self._asked.preconditioner:
@@ -118,6 +127,21 @@ class Accuracy(Corrector):
         else:
             notes["taken over"] = True
         return found
+
+    def _plainly_refined(self, x: Array, b: Array, r: Array, goal: Goal) -> Refined | None:
+        cg = self._cg
+        if self._strategy.preconditioner is not self._asked.preconditioner:
+            return None
+        most = self._test.maxiter - cg.iterations
+        if not (is_exact(self._strategy) and (found := refine_plainly(self, x, b, r, goal, most))):
+            return None
+        for step in found[1]:
+            for k, column in enumerate(cg.columns):
+                if step.is_corrected[k]:
+                    column.count_plain_step(step.fall[k])
+            if self._report:
+                self._report(cg.unscaled(step.x))
+        return found[0]
 
     def _allow_complete_factor(self) -> None:
         if self._strategy is self._asked and not isinstance(self._asked, AutoStrategy):
