@@ -85,6 +85,9 @@ def run_each(
 
     `work` is that of all tasks, in about nanoseconds. Ctrl-C is seen between them.
     """
+    size = min(repaid_threads(work, threads), count)
+    if size <= 1:
+        return [task(k) for k in range(count)]
     outcomes: list[Any] = [None] * count
     tickets = itertools.count()
 
@@ -92,7 +95,7 @@ def run_each(
         while not is_aborted(team.signals) and (k := next(tickets)) < count:
             outcomes[k] = task(k)
 
-    run_team(min(repaid_threads(work, threads), count), member, work)
+    run_team(size, member, work)
     return outcomes
 
 

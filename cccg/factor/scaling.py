@@ -76,6 +76,9 @@ class Scaling(Preconditioner):
     def factor(self) -> Factor:
         return self.operator
 
+    def apply(self, r: Array) -> Array:
+        return self.operator._apply_block(r)
+
     def members(self, threads: int) -> int:
         return team_size(product_work(self.matrix), threads)
 
