@@ -5,6 +5,7 @@ eigenvalue. From each node a flood spreads along ever weaker edges. It ends at t
 node of higher rank, whose own flood then answers for both; so nearly all end at their first edge.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,11 +15,13 @@ from cccg._jit.hints import keep_rolled
 from cccg._jit.team import share_out
 from cccg._system.matrix import Matrix
 from cccg._system.product import Rows, rows_of
-from cccg._system.survey import pull
+from cccg._system.survey import SIGNED, pull
 from cccg._types import Array
 
 _STRONG, _LOWERING = 0.05, 0.25
 """Shares of the seed's largest edge, and of the largest that a flood has not yet crossed."""
+_STRAY = 1e-3
+"""The share of rows that obtuse cells at a boundary may leave with such entries."""
 _RANK_SHIFT = 53
 """What is left of a double's bits is its logarithm to the base 4."""
 
@@ -91,3 +94,39 @@ def has_sealed_region(A: Matrix, limit: float, anchors: Array, threads: int) -> 
         return _any_sealed(rows_of(A), flood, limit, first, end)
 
     return any(share_out(from_seeds, A.n, 3 * A.nnz, threads))
+
+
+@step
+def _is_frustrated(A: Rows, i: int) -> bool:
+    """Whether the largest positive entry of row i is in a strong triangle that no change of signs
+    makes negative."""
+    j, largest = i, 0.0
+    for p in range(A.ptr[i], A.ptr[i + 1]):
+        keep_rolled()
+        if A.idx[p] != i and pull(A.values[p]) > largest:
+            j, largest = A.idx[p], pull(A.values[p])
+    q, end = A.ptr[j], A.ptr[j + 1]
+    for p in range(A.ptr[i], A.ptr[i + 1]):
+        k = A.idx[p]
+        while q < end and A.idx[q] < k:
+            q += 1
+        if q < end and A.idx[q] == k and k != i and k != j:
+            ours, theirs = A.values[p] / largest, A.values[q] / largest
+            if (ours * theirs.conjugate()).real > 0 and min(abs(ours), abs(theirs)) >= _STRONG:
+                return True
+    return False
+
+
+@kernel
+def _count_unfrustrated(A: Rows, kinds: Array, first: int, end: int) -> int:
+    count = 0
+    for i in range(first, end):
+        count += kinds[i] == SIGNED and not _is_frustrated(A, i)
+    return count
+
+
+def has_false_ground(A: Matrix, kinds: Array, threads: int) -> bool:
+    """Positive entries look like a tie to the ground, and in a mass matrix they act as one. In a
+    Laplacian with the signs of some unknowns changed they do not."""
+    count = partial(_count_unfrustrated, rows_of(A), kinds)
+    return sum(share_out(count, A.n, A.nnz, threads)) > _STRAY * A.n

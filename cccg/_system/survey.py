@@ -11,9 +11,10 @@ from cccg._system.matrix import SYMMETRY_TOLERANCE, Matrix
 from cccg._system.product import Rows, rows_of
 from cccg._types import Array
 
-COUPLED, BALANCED, OVERDRAWN, CROWDED, HELD, LONE = range(6)
+COUPLED, BALANCED, OVERDRAWN, CROWDED, SIGNED, HELD, LONE = range(7)
 """A BALANCED row sums to nothing, to six digits, and an OVERDRAWN one to less. The diagonal is a
-small part of a CROWDED row, nearly all of a HELD one, and all of a LONE one."""
+small part of a CROWDED row, nearly all of a HELD one, and all of a LONE one. A SIGNED row would
+sum to nothing, or less, if its positive entries were negative."""
 _OVERDRAFT, _CROWD, _HOLD, _EVEN = 1e-3, 8.0, 1e-4, 0.02
 _HUGE = 1e308
 
@@ -55,7 +56,7 @@ def _sort_rows(A: Rows, kinds: Array, counts: Array, first: int, end: int) -> tu
             others, weak = others + abs(A.values[p]), min(weak, abs(A.values[p]))
         norm, slack = max(norm, others), min(slack, 2 * own - (1 + 1e-14) * others)
         others -= own
-        kind = COUPLED
+        kind, positive = COUPLED, (total + others - own) / 2
         if others <= _HOLD * own:
             kind = HELD if A.ptr[i + 1] - A.ptr[i] > 1 else LONE
             energy += others
@@ -69,6 +70,8 @@ def _sort_rows(A: Rows, kinds: Array, counts: Array, first: int, end: int) -> tu
                 kind = CROWDED
             elif total < -_OVERDRAFT * own:
                 kind = OVERDRAWN
+            elif own - others <= _OVERDRAFT * own and positive > SYMMETRY_TOLERANCE * own:
+                kind = SIGNED
         kinds[i] = kind
         counts[kind] += 1
     return (energy, volume), (may_float, norm, largest), (slack, least, weakest)

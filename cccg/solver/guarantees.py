@@ -4,8 +4,8 @@ import numpy as np
 
 from cccg._strategy.driver import Strategy
 from cccg._strategy.evidence import examine
-from cccg._system.sealed import has_sealed_region
-from cccg._system.survey import CROWDED, OVERDRAWN
+from cccg._system.sealed import has_false_ground, has_sealed_region
+from cccg._system.survey import CROWDED, OVERDRAWN, SIGNED
 from cccg._types import EPSILON, Array
 from cccg.factor.cholesky import Cholesky
 from cccg.solver.reduction import Reduction
@@ -44,6 +44,8 @@ def _is_open(reduction: Reduction, limit: float, threads: int) -> bool:
         if not seen.is_mesh or seen.negative > 0.999 or odd > 0.2 * A.n:
             return False
     if null is None and rows.ground < limit / 10:
+        return False
+    if rows.counts[SIGNED] and has_false_ground(A, rows.kinds, threads):
         return False
     if rows.is_even or (limit == _SEALED_FROM_LEVELS and rows.contrast < _MILD_CONTRAST):
         return True

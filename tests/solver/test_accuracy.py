@@ -64,6 +64,20 @@ def test_sealed_layers_with_phases(keywords):
     assert_right(case, cccg.solve(case.A, case.b, **keywords))
 
 
+@pytest.mark.parametrize("keywords", KEYWORDS[:3])
+@pytest.mark.parametrize("signs", ["alternating", "random", "alternating and scaled"])
+def test_a_sealed_layer_whose_unknowns_have_changed_signs(keywords, signs):
+    conductivity, rng = np.ones((24, 24, 24)), np.random.default_rng(0)
+    conductivity[8:10] = 1e-10
+    K = troubles.diffusion(conductivity, grounded=False)
+    ground = 1.0 * (np.arange(K.shape[0]) < 24 * 24)
+    scale = (-1.0) ** np.indices(conductivity.shape).sum(axis=0).ravel()
+    if signs != "alternating":
+        scale *= rng.choice([-1, 1] if signs == "random" else [1, 1.5], scale.size)
+    case = troubles.scaled(Case(K + sp.diags_array(ground), ground, 0 * ground + 1), scale)
+    assert_right(case, cccg.solve(case.A, case.b, **keywords))
+
+
 @pytest.mark.parametrize("keywords", KEYWORDS[:2])
 def test_blocks_guesses_and_callbacks(keywords):
     A, b, x = LAYERS
