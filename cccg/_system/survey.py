@@ -32,6 +32,9 @@ class Survey(NamedTuple):
     slack: float
     """The least excess of a diagonal entry over the rest of its row. If it is positive, it bounds
     1/‖A⁻¹‖∞ from below (Varah 1975)."""
+    hold: float
+    """The least share of a diagonal entry that the negative entries of its row leave. No region
+    has less energy for its volume."""
     contrast: float
     """Of the diagonal, over the same rows as `ground`."""
     is_even: bool
@@ -47,7 +50,7 @@ def pull(value: Any) -> float:
 @fast_kernel
 def _sort_rows(A: Rows, kinds: Array, counts: Array, first: int, end: int) -> tuple:
     may_float, energy, volume, norm, largest = False, 0.0, 0.0, 0.0, 0.0
-    slack = least = weakest = _HUGE
+    slack = hold = least = weakest = _HUGE
     for i in range(first, end):
         own, total, others, weak = A.diagonal[i], 0.0, 0.0, _HUGE
         for p in range(A.ptr[i], A.ptr[i + 1]):
@@ -57,6 +60,7 @@ def _sort_rows(A: Rows, kinds: Array, counts: Array, first: int, end: int) -> tu
         norm, slack = max(norm, others), min(slack, 2 * own - (1 + 1e-14) * others)
         others -= own
         kind, positive = COUPLED, (total + others - own) / 2
+        hold = min(hold, (total - positive) / own)
         if others <= _HOLD * own:
             kind = HELD if A.ptr[i + 1] - A.ptr[i] > 1 else LONE
             energy += others
@@ -74,7 +78,7 @@ def _sort_rows(A: Rows, kinds: Array, counts: Array, first: int, end: int) -> tu
                 kind = SIGNED
         kinds[i] = kind
         counts[kind] += 1
-    return (energy, volume), (may_float, norm, largest), (slack, least, weakest)
+    return (energy, volume), (may_float, norm, largest), (slack, hold, least, weakest)
 
 
 def survey(A: Matrix, threads: int = 1) -> Survey:
@@ -86,9 +90,9 @@ def survey(A: Matrix, threads: int = 1) -> Survey:
         return counts.tolist(), *found
 
     pieces = zip(*share_out(of_rows, A.n, A.nnz + 4 * A.n, threads), strict=True)
-    counts, (energy, volume), (may_float, norm, largest), (slack, least, weakest) = (
+    counts, (energy, volume), (may_float, norm, largest), (slack, hold, least, weakest) = (
         list(map(join, zip(*figures, strict=True)))
         for join, figures in zip((sum, sum, max, min), pieces, strict=True)
     )
     ground, is_even = energy / volume if volume else 1.0, weakest >= _EVEN * largest
-    return Survey(kinds, counts, may_float, ground, norm, slack, largest / least, is_even)
+    return Survey(kinds, counts, may_float, ground, norm, slack, hold, largest / least, is_even)

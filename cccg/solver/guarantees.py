@@ -47,7 +47,8 @@ def _is_open(reduction: Reduction, limit: float, threads: int) -> bool:
         return False
     if rows.counts[SIGNED] and has_false_ground(A, rows.kinds, threads):
         return False
-    if rows.is_even or (limit == _SEALED_FROM_LEVELS and rows.contrast < _MILD_CONTRAST):
+    is_mild = limit == _SEALED_FROM_LEVELS and rows.contrast < _MILD_CONTRAST
+    if rows.is_even or is_mild or rows.hold > limit:
         return True
     return not has_sealed_region(A, limit, null.anchors if null else np.empty(0, int), threads)
 
