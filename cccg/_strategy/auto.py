@@ -15,7 +15,7 @@ from cccg._strategy.coarse_levels import LONG_MESH, CoarseLevels
 from cccg._strategy.complete import CompleteFactor
 from cccg._strategy.driver import NEVER, Change
 from cccg._strategy.fixed import RitzCheck
-from cccg._strategy.forecast import steps_to_go
+from cccg._strategy.forecast import is_nearly_done, steps_to_go
 from cccg._strategy.offers import Offer, cheapest
 from cccg._strategy.setup import Built, Plan, Setup
 from cccg.factor.options import FactorOptions
@@ -59,7 +59,8 @@ class AutoStrategy(RitzCheck):
             steps = self.forecast.gain * self.forecast.factored_steps
         else:  # A few scaled steps cost little, so they get the benefit of the doubt.
             least = max(_EASY_STEPS, self.forecast.least_scaled_steps)
-            steps = min(least, _HARD_STEPS) if may_scale else _HARD_STEPS
+            most = min(self.forecast.most_scaled_steps, _HARD_STEPS)
+            steps = min(least, most) if may_scale else _HARD_STEPS
         steps = self._with_probe(steps)
         offers = self._offers_beyond_scaling(steps)
         if may_scale:
@@ -123,6 +124,8 @@ class AutoStrategy(RitzCheck):
         if change or steps < self._first_review or M.factor._is_complete:
             return change
         is_scaling = M.factor.eta < 0 and not M.coarsening
+        if is_scaling and steps < _EASY_STEPS and is_nearly_done(running):
+            return None  # A review costs several such steps.
         to_go = self._steps_to_go(steps, running, is_scaling)
         each = self._with_probe(steps + to_go)
         step = costs.step(M, self.setup.asked.threads)

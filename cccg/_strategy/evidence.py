@@ -25,6 +25,8 @@ class Evidence(NamedTuple):
     """The mean distance from a row's first entry to the diagonal."""
     tightness: float
     """A size that one row in fifty has an entry of, when the diagonal is scaled to 1."""
+    radius: float
+    """The largest of Gershgorin's discs about the scaled diagonal."""
     is_uniform: bool
     """Whether most of the diagonal is one number, and none of it far from that."""
     n: int
@@ -81,18 +83,19 @@ def _sample(
         out[1] += (abs(signed) <= 1e-3) / count
         out[2] += (size - signed) / 2
         out[3] += (i - idx[ptr[i]]) / count
+        out[4] = max(out[4], size - 1)
         weight += size - 1
     out[2] /= weight
 
 
 def examine(A: Matrix) -> Evidence:
-    rows, out = sampled_rows(A, _SAMPLED_ROWS), np.zeros(4)
+    rows, out = sampled_rows(A, _SAMPLED_ROWS), np.zeros(5)
     squares = np.zeros(rows.size + 1)
     _sample(A.ptr, A.idx, A.values, A.diagonal, rows, out, squares)
     squares.sort()
     tightness = math.sqrt(squares[rows.size - rows.size // 50])
-    dominant, balanced, negative, reach = out.tolist()
+    dominant, balanced, negative, reach, radius = out.tolist()
     some = np.sort(A.diagonal[rows])
     low, high = some.size // 8, some.size - 1 - some.size // 8
     is_uniform = bool(A.n and some[high] < 1.01 * some[low] and some[-1] < 4 * some[0])
-    return Evidence(dominant, balanced, negative, reach, tightness, is_uniform, A.n)
+    return Evidence(dominant, balanced, negative, reach, tightness, radius, is_uniform, A.n)

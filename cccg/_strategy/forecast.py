@@ -14,10 +14,15 @@ from cccg._system.matrix import Matrix
 _SCALED_PER_FACTORED, _THICKEST_LINE = 8, 10
 _STEPS_PER_CELL_OF_DIFFUSION, _STEPS_PER_CELL = 2, 5
 """With an incomplete factor, under a smooth load, for each cell of a mesh's length."""
-_STEPS_PER_ROOT = 9.5
-"""Of the condition number, for eight digits."""
 _COMPENSATED_STEPS = 3.3
 """On a uniform grid, times the square root of its length (Gustafsson 1978)."""
+
+
+def _steps_within(radius: float) -> float:
+    """For eight digits, if the eigenvalues fill the interval 1 ± radius."""
+    if not radius < 1:
+        return math.inf
+    return 1 + math.log(2e8) / math.acosh(1 / radius) if radius > 0 else 1.0
 
 
 class Forecast:
@@ -53,8 +58,11 @@ class Forecast:
     @property
     def least_scaled_steps(self) -> float:
         """An entry ρ of the scaled matrix puts eigenvalues beyond 1 − ρ and 1 + ρ."""
-        rho = self.seen.tightness
-        return _STEPS_PER_ROOT * math.sqrt((1 + rho) / (1 - rho)) if rho < 1 else math.inf
+        return _steps_within(self.seen.tightness)
+
+    @property
+    def most_scaled_steps(self) -> float:
+        return _steps_within(self.seen.radius)
 
     @property
     def factored_steps(self) -> float:
@@ -83,6 +91,11 @@ def _steps_at_recent_rate(column: Progress) -> float:
     half = (energy.size - 1) // 2
     rate = math.log(energy[: half + 1].min() / energy.min()) / (energy.size - 1 - half)
     return math.log(column.remaining) / rate if rate > 0 else math.inf
+
+
+def is_nearly_done(running: list[Progress]) -> bool:
+    """Whether the recent rate ends every column within twice its steps so far."""
+    return all(_steps_at_recent_rate(column) <= 2 * column.alpha.size for column in running)
 
 
 def steps_to_go(running: list[Progress], is_scaling: bool) -> float:
