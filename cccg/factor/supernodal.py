@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cccg._jit import fused_kernel, fused_step, kernel
-from cccg._jit.hints import keep_rolled
+from cccg._jit.hints import keep_rolled, prefetch
 from cccg._jit.team import (
     Team,
     aborted,
@@ -40,6 +40,18 @@ class _Source(NamedTuple):
 
 
 @fused_step
+def _fetch_rows(A: _Source, j: int) -> None:
+    """The next columns come from rows that lie anywhere in A."""
+    (ptr, idx, entries, _), perm = A.rows, A.numbering.perm
+    prefetch(ptr, perm[min(j + 8, perm.size - 1)])
+    soon = perm[min(j + 3, perm.size - 1)]
+    for p in range(ptr[soon], ptr[soon + 1] + 7, 8):
+        keep_rolled()
+        prefetch(idx, p)
+        prefetch(entries, p)
+
+
+@fused_step
 def _load_block(
     A: _Source, S: Supernodes, values: Array, d: Array, w: Workspace, s: int, T: Block
 ) -> None:
@@ -51,6 +63,7 @@ def _load_block(
         w.local_row[S.rows[S.row_ptr[s] + r]] = r
     for c in range(T.n_columns):
         j, column = S.first[s] + c, T.base + c * T.stride
+        _fetch_rows(A, j)
         own = scale[perm[j]]
         for p in range(ptr[perm[j]], ptr[perm[j] + 1]):
             keep_rolled()
