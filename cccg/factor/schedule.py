@@ -25,7 +25,9 @@ class Queue(NamedTuple):
 
 
 @kernel
-def _cut_into_tasks(parent: Array, queue: Queue, below: Array, grain: float) -> int:
+def _cut_into_tasks(
+    parent: Array, queue: Queue, below: Array, by_urgency: Array, grain: float
+) -> int:
     """Cut the subtrees with less than `grain` of work into tasks; the rest go one to a task."""
     for s in range(parent.size):
         if parent[s] != NONE:
@@ -34,7 +36,8 @@ def _cut_into_tasks(parent: Array, queue: Queue, below: Array, grain: float) -> 
     gathered = 0.0
     queue.bounds[0] = 0
     for top in (False, True):
-        for s in range(parent.size):
+        for k in range(parent.size):
+            s = by_urgency[k] if top else k
             if (below[s] > grain) == top:
                 queue.order[turn] = s
                 turn += 1
@@ -60,6 +63,20 @@ def _weigh(S: Supernodes, work: Array) -> tuple[float, int]:
     return total, tallest
 
 
+@kernel
+def _sum_to_root(parent: Array, path: Array) -> None:
+    for s in range(parent.size - 1, -1, -1):
+        if parent[s] != NONE:
+            path[s] += path[parent[s]]
+
+
+def _by_urgency(parent: Array, work: Array) -> Array:
+    """The longest way to the root first. Threads then share out branches, not one chain."""
+    path = work.copy()
+    _sum_to_root(parent, path)
+    return np.argsort(-path)
+
+
 class Schedule(NamedTuple):
     queue: Queue
     team: int
@@ -77,5 +94,6 @@ def schedule(S: Supernodes, threads: int) -> Schedule:
     grain = total / (_TASKS_PER_THREAD * team) if team > 1 else np.inf
     order, bounds = np.empty(count, np.int32), np.empty(count + 1, np.int64)
     queue = Queue(order, bounds, work, np.zeros(1, np.int64), np.zeros(count, np.int64))
-    n_tasks = _cut_into_tasks(S.parent, queue, work.copy(), grain)
+    by_urgency = _by_urgency(S.parent, work) if team > 1 else np.arange(count)
+    n_tasks = _cut_into_tasks(S.parent, queue, work.copy(), by_urgency, grain)
     return Schedule(queue._replace(bounds=bounds[: n_tasks + 1]), team, total, tallest)
