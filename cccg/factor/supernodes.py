@@ -7,6 +7,7 @@ import numpy as np
 from cccg._graph.adjacency import Graph
 from cccg._graph.etree import EliminationTree
 from cccg._jit import kernel, step
+from cccg._jit.hints import prefetch
 from cccg._types import NONE, Array
 
 MAX_WIDTH = 64
@@ -84,6 +85,10 @@ def _list_rows(
     """Row i lies in every supernode on the paths from its entries up to its own."""
     ptr, adj = graph
     for i in range(perm.size):
+        prefetch(ptr, perm[min(i + 8, perm.size - 1)])
+        soon = ptr[perm[min(i + 3, perm.size - 1)]]
+        prefetch(adj, soon)
+        prefetch(adj, soon + 16)
         own = owner[i]
         S.rows[end[own]] = i
         end[own] += 1

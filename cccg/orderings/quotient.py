@@ -13,6 +13,7 @@ import numpy as np
 
 from cccg._graph.adjacency import Graph
 from cccg._jit import kernel, step
+from cccg._jit.hints import prefetch
 from cccg._types import NONE, Array
 
 ABSORBED = 0
@@ -176,6 +177,14 @@ def _absorb_variable(g: QuotientGraph, v: int, into: int) -> None:
 
 
 @step
+def _fetch_variable(g: QuotientGraph, v: int) -> None:
+    prefetch(g.pool, g.start[v])
+    prefetch(g.n_elements, v)
+    prefetch(g.length, v)
+    prefetch(g.degree, v)
+
+
+@step
 def _form_element(g: QuotientGraph, pivot: int) -> None:
     """Replace the pivot's list by the union of its elements' variables and its own."""
     pool, weight = g.pool, g.weight
@@ -200,6 +209,7 @@ def _form_element(g: QuotientGraph, pivot: int) -> None:
                 weight[v] = -weight[v]
                 pool[end] = v
                 end += 1
+                _fetch_variable(g, v)
                 _delist(g, v)
     g.start[pivot], g.length[pivot], g.degree[pivot] = first, end - first, size
     if n_elements:
