@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cccg._cg.error import Corrector, bound_error
+from cccg._cg.residual import norms
 from cccg._cg.stopping import is_flat
 from cccg._types import EPSILON, Array
 
@@ -127,22 +128,23 @@ def refine_plainly(
 ) -> tuple[Refined, list[PlainCorrection]] | None:
     """For an M that is A but for rounding: x ← x + M⁻¹r, without conjugate gradients.
 
-    None unless each correction is a small share of the one before, down to the aim.
+    It is for one rank. None unless each correction is a small share of the one before.
     """
     (size, _, error), aim = bound_error(solver, x, b, r), goal.aim
     is_open = is_corrected = goal.relative(error, size) > aim
     steps: list[PlainCorrection] = []
     if is_open.any():
         r, d_size = solver.fine_residual(x, b), size
-        r_size = _norms(solver, r)
+        r_size = norms(r)
         while is_open.any():
             d = solver.project(solver.precondition(load := solver.project(r * is_open)))
             before, d_size = d_size, np.where(is_open, abs(d).max(axis=0), d_size)
             if len(steps) >= most_steps or not (d_size <= _CONTRACTION * before)[is_open].all():
                 return None
-            solver.spectrum.observe(math.inf, _least_curvature(solver, d, load, d_size))
+            if not steps:
+                solver.spectrum.observe(math.inf, _least_curvature(solver, d, load, d_size))
             r = solver.fine_residual(x := x + d, b)
-            earlier, r_size = r_size, _norms(solver, r)
+            earlier, r_size = r_size, norms(r)
             steps.append(PlainCorrection(x, is_open, r_size / np.maximum(earlier, 1e-300)))
             is_open = is_open & (goal.relative(d_size, size) > aim)
         size, z_size, own = bound_error(solver, x, b, r)

@@ -49,6 +49,7 @@ def pull(value: Any) -> float:
 
 @fast_kernel
 def _sort_rows(A: Rows, kinds: Array, counts: Array, first: int, end: int) -> tuple:
+    """Returns what is to be summed over all rows, maximized, and minimized."""
     may_float, energy, volume, norm, largest = False, 0.0, 0.0, 0.0, 0.0
     slack = hold = least = weakest = _HUGE
     for i in range(first, end):
@@ -89,10 +90,10 @@ def survey(A: Matrix, threads: int = 1) -> Survey:
         found = _sort_rows(rows_of(A), kinds, counts, first, end)
         return counts.tolist(), *found
 
-    pieces = zip(*share_out(of_rows, A.n, A.nnz + 4 * A.n, threads), strict=True)
-    counts, (energy, volume), (may_float, norm, largest), (slack, hold, least, weakest) = (
-        list(map(join, zip(*figures, strict=True)))
-        for join, figures in zip((sum, sum, max, min), pieces, strict=True)
-    )
+    found = share_out(of_rows, A.n, A.nnz + 4 * A.n, threads)
+    each, sums, most, least = (list(zip(*kind, strict=True)) for kind in zip(*found, strict=True))
+    (energy, volume), (may_float, norm, largest) = map(sum, sums), map(max, most)
+    slack, hold, smallest, weakest = map(min, least)
     ground, is_even = energy / volume if volume else 1.0, weakest >= _EVEN * largest
-    return Survey(kinds, counts, may_float, ground, norm, slack, hold, largest / least, is_even)
+    counts = list(map(sum, each))
+    return Survey(kinds, counts, may_float, ground, norm, slack, hold, largest / smallest, is_even)
