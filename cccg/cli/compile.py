@@ -44,6 +44,9 @@ def _solve(dtype: type, columns: int) -> None:
     A, b = cccg.gallery.poisson((9, 9)).astype(dtype), np.ones((81, columns))
     for keywords in ({"eta": -81}, {"preconditioner": np.eye(81)}, {}):
         cccg.solve(A, b, **keywords)
+    signed = abs(A).astype(dtype)
+    signed[0, 1] = signed[1, 0] = 0  # Stored zeros.
+    cccg.solve(signed, b, eta=-81)
     _check_and_correct(A, b)
     _spsolve(dtype, columns)
     C = cccg.cholesky(A)
@@ -88,6 +91,7 @@ def _levels(columns: int) -> None:
 def _order() -> None:
     A = cccg.gallery.poisson((30, 30))
     cccg.orderings.profile(A, cccg.factorize(A, eta=0, parts=2).perm)
+    cccg.cholesky(cccg.gallery.poisson((16, 16, 16)), threads=2)
     for name in set(cccg.orderings.names()) - {"nd"}:
         cccg.order(A, name)
 
