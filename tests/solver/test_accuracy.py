@@ -78,6 +78,13 @@ def test_a_sealed_layer_whose_unknowns_have_changed_signs(keywords, signs):
     assert_right(case, cccg.solve(case.A, case.b, **keywords))
 
 
+def test_a_mass_matrix_needs_no_probe(monkeypatch):
+    monkeypatch.delattr("cccg.solver.accuracy.probe")
+    line = sp.diags_array([1.0, 4.0, 1.0], offsets=[-1, 0, 1], shape=(20, 20))
+    A, x = sp.kron(sp.kron(line, line), line, format="csr"), np.cos(np.arange(8000.0))
+    assert_right(Case(A, A @ x, x), cccg.solve(A, A @ x, eta=-8000))
+
+
 @pytest.mark.parametrize("keywords", KEYWORDS[:2])
 def test_blocks_guesses_and_callbacks(keywords):
     A, b, x = LAYERS

@@ -52,6 +52,17 @@ def test_a_modified_factor_is_not_judged_by_its_slow_start(monkeypatch):
     assert 0.7 * r.iterations < min(totals) <= max(totals) < 1.5 * r.iterations
 
 
+def test_scaling_is_tried_unless_tight_pairs_rule_it_out():
+    def first_choice(tightness):
+        across = sp.eye_array(3600) + cccg.gallery.poisson((60, 60))
+        A = sp.kron(across, [[1, tightness], [tightness, 1]], format="csr")
+        return cccg.solve(A, np.ones(7200)).decisions[0]
+
+    assert "scaling alone" in first_choice(0.3) and "scaling alone" not in first_choice(0.999)
+    lumped_masses = sp.diags_array(np.linspace(1, 9, 40_000))
+    assert "scaling alone" in cccg.solve(lumped_masses, np.ones(40_000)).decisions[0]
+
+
 def test_climbs_to_the_complete_factor_and_says_why():
     A = plate()
     r = cccg.solve(A, rhs_for(A))

@@ -1,3 +1,5 @@
+from unittest import mock
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -5,8 +7,10 @@ from hypothesis import given
 from scipy.sparse.linalg import aslinearoperator
 
 import cccg
-from cccg._system.matrix import check_matrix
-from tests.support import seeds
+from cccg._check.sparse import compressed_arrays
+from cccg._system.matrix import check_matrix, match_mirrors
+from cccg._system.survey import survey
+from tests.support import random_spd, seeds
 
 A = cccg.gallery.poisson((7, 6))
 N = 42
@@ -237,3 +241,19 @@ def test_no_missing_mirror_image_goes_unnoticed(seed):
     else:
         with pytest.raises(cccg.NotSymmetricError):
             check_matrix(sp.csr_array(dense))
+
+
+@given(seeds)
+def test_two_threads_check_a_matrix_as_the_dense_form_does(seed):
+    rng, A = np.random.default_rng(seed), random_spd(seed, n=2 + seed % 40).toarray()
+    i, j = rng.choice(len(A), 2, replace=False)
+    A[i, j] += (0, 1e-9, 1e-2, -A[i, j])[seed % 4]
+    gaps, is_paired = abs(A - A.T) / np.sqrt(np.outer(*[A.diagonal()] * 2)), (A != 0) == (A.T != 0)
+    expected = np.count_nonzero(gaps) // 2 if is_paired.all() and gaps.max() <= 1e-5 else -1
+    diagonal, M = np.empty(len(A)), check_matrix(A + A.T + np.eye(len(A)))
+    with mock.patch("cccg._jit.team._LEAST_PIECE", 1e-3):
+        assert match_mirrors(compressed_arrays(sp.csr_array(A)), diagonal, 2) == expected
+        shared = survey(M, 2)
+    assert expected < 0 or np.array_equal(diagonal, A.diagonal())
+    for one, other in zip(survey(M), shared, strict=True):
+        assert np.allclose(one, other, rtol=1e-12)

@@ -3,12 +3,14 @@ import shutil
 import signal
 import subprocess
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
 import cccg
+from cccg._jit.helpers import helpers_kept
 from cccg._jit.team import run_team, share_out
 from tests.support import ROOT, python_command, rhs_for, run_python
 
@@ -34,6 +36,38 @@ def test_an_error_in_one_member_is_raised_by_the_team():
 
     with pytest.raises(ZeroDivisionError):
         run_team(3, task)
+
+
+def test_one_helper_serves_all_teams_of_a_call_and_then_ends():
+    helpers = set()
+
+    def task(team):
+        if team.rank:
+            helpers.add(threading.current_thread())
+
+    with helpers_kept():
+        for _ in range(3):
+            run_team(2, task, work=1e9)
+        (helper,) = helpers
+        assert helper.is_alive()
+    assert not helper.is_alive()
+
+
+@posix
+def test_a_child_forked_in_a_callback_does_not_wait_for_the_parents_helpers():
+    code = """
+        import os, signal, numpy, cccg
+        from cccg._jit.cores import crowding
+        crowding.free_cores = lambda most: most
+        A, b = cccg.gallery.poisson((150, 150)), numpy.ones(22500)
+        def fork(x):
+            if (child := os.fork()) == 0:
+                signal.alarm(100)
+                os._exit(not cccg.solve(A, b, eta=-22500, threads=2).converged)
+            print(os.waitpid(child, 0)[1])
+        cccg.solve(A, b, eta=-22500, threads=2, maxiter=1, stop="residual", callback=fork)
+    """
+    assert run_python(code, PYTHONWARNINGS="ignore").strip() == "0"
 
 
 @posix
