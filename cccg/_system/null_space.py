@@ -14,7 +14,8 @@ import scipy.sparse as sp
 from cccg._jit import fast_kernel, kernel
 from cccg._jit.forest import find_root
 from cccg._jit.hints import keep_rolled
-from cccg._system.matrix import SYMMETRY_TOLERANCE, Matrix
+from cccg._system.matrix import Matrix
+from cccg._system.mirrors import SYMMETRY_TOLERANCE
 from cccg._system.product import Rows, rows_of
 from cccg._system.survey import BALANCED, Survey
 from cccg._types import Array, Sparse

@@ -7,7 +7,8 @@ import numpy as np
 from cccg._jit import fast_kernel, fast_step
 from cccg._jit.hints import keep_rolled
 from cccg._jit.team import share_out
-from cccg._system.matrix import SYMMETRY_TOLERANCE, Matrix
+from cccg._system.matrix import Matrix
+from cccg._system.mirrors import SYMMETRY_TOLERANCE
 from cccg._system.product import Rows, rows_of
 from cccg._types import Array
 

@@ -15,7 +15,8 @@ from cccg._jit import kernel
 from cccg._jit.hints import keep_rolled
 from cccg._jit.lanes import as_lanes, at, put
 from cccg._strategy.setup import Keywords
-from cccg._system.matrix import Matrix, match_mirrors
+from cccg._system.matrix import Matrix
+from cccg._system.mirrors import match_mirrors
 from cccg._system.null_space import balanced_components, constant_modes, precision_of
 from cccg._system.product import Rows, rows_of
 from cccg._system.survey import survey

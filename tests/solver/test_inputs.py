@@ -8,7 +8,8 @@ from scipy.sparse.linalg import aslinearoperator
 
 import cccg
 from cccg._check.sparse import compressed_arrays
-from cccg._system.matrix import check_matrix, match_mirrors
+from cccg._system.matrix import check_matrix
+from cccg._system.mirrors import match_mirrors
 from cccg._system.survey import survey
 from tests.support import random_spd, seeds
 

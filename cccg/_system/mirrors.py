@@ -1,0 +1,80 @@
+"""Whether each entry of a sorted CSR matrix has its mirror image, without forming the transpose."""
+
+import numpy as np
+
+from cccg._jit import kernel, step
+from cccg._jit.hints import keep_rolled, prefetch
+from cccg._jit.team import repaid_threads, run_each
+from cccg._types import NONE, Array
+
+SYMMETRY_TOLERANCE = 1e-5
+"""|aᵢⱼ − aⱼᵢ| may be this fraction of √(aᵢᵢaⱼⱼ): one unit of a sixth digit."""
+_FAR, _SHORT_ROW, _AHEAD = 20_000, 30, 4
+"""Short rows that reach far back miss the cache at every mirror image, unless that is fetched."""
+_PER_MIRROR = 1.2
+"""Nanoseconds."""
+
+
+@step
+def _fetch_mirrors(ptr: Array, idx: Array, values: Array, unmatched: Array, i: int) -> None:
+    for p in range(ptr[i + _AHEAD], ptr[i + _AHEAD + 1]):
+        keep_rolled()
+        j = min(idx[p], i)
+        prefetch(idx, unmatched[j])
+        prefetch(values, unmatched[j])
+
+
+@kernel
+def _match_columns(rows: tuple, unmatched: Array, diagonal: Array, first: int, end: int) -> int:
+    """Rows are taken in order, so the entry (j, i) is always the first unmatched one of row j. A
+    cursor that runs into a later row stays behind row i, and is caught at the end."""
+    (ptr, idx, values), inexact = rows, 0
+    for i in range(first, diagonal.size):
+        here, stop, limit, widest = ptr[i], ptr[i + 1], min(i, end), 0.0
+        if 0 < stop - here <= _SHORT_ROW and i - idx[here] > _FAR and i + _AHEAD < diagonal.size:
+            _fetch_mirrors(ptr, idx, values, unmatched, i)
+        while here < stop and idx[here] < first:
+            here += 1
+        while here < stop and idx[here] < limit:
+            j = idx[here]
+            mirror = unmatched[j]
+            if idx[mirror] != i:
+                return NONE
+            unmatched[j] = mirror + 1
+            if values[here] != values[mirror].conjugate():
+                inexact += 1
+                gap = abs(values[here] - values[mirror].conjugate())
+                widest = max(widest, gap / np.sqrt(diagonal[j]))
+            here += 1
+        if i >= end and widest == 0:
+            continue
+        while here < stop and idx[here] < i:
+            here += 1
+        if here == stop or idx[here] != i or not values[here].real > 0:
+            return NONE
+        own = values[here].real
+        if widest > 0 and widest > SYMMETRY_TOLERANCE * np.sqrt(own):
+            return NONE
+        if abs(values[here].imag) > SYMMETRY_TOLERANCE * own:
+            return NONE
+        if i < end:
+            unmatched[i], diagonal[i] = here + 1, own
+    all_matched = True
+    for j in range(first, end):
+        all_matched &= unmatched[j] == ptr[j + 1]
+    return inexact if all_matched else NONE
+
+
+def match_mirrors(rows: tuple[Array, Array, Array], diagonal: Array, threads: int = 1) -> int:
+    """The number of pairs that differ by round-off, or NONE if the matrix needs a closer look. It
+    fills in the diagonal. Each thread reads all later rows, so there are at most two."""
+    n, work = diagonal.size, _PER_MIRROR * rows[1].size
+    cuts = (0, 4 * n // 9, n) if repaid_threads(work, threads) > 1 else (0, n)
+    unmatched = np.empty(n, np.int64)
+    found = run_each(
+        lambda k: _match_columns(rows, unmatched, diagonal, cuts[k], cuts[k + 1]),
+        len(cuts) - 1,
+        work,
+        threads,
+    )
+    return NONE if NONE in found else sum(found)
