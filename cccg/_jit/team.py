@@ -119,8 +119,6 @@ def share_out(
 def side_by_side(
     first: Callable[[], _Outcome], second: Callable[[], _Other], work: float, threads: int
 ) -> tuple[_Outcome, _Other]:
-    if repaid_threads(work, threads) == 1:
-        return first(), second()
     one, other = run_each(lambda k: (first, second)[k](), 2, work, threads)
     return cast(_Outcome, one), cast(_Other, other)
 
