@@ -1,6 +1,8 @@
 """CCF as a smoother, damped or shifted until it is safe: M = L·D·Lᵀ/ω."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
@@ -106,9 +108,9 @@ class CcfSmoother(Smoother):
     def postsmooth(self, v: Vectors, me: Member, multiplies: bool) -> None:
         _postsmooth(self.passes, v, me)
 
-    def relax(self, v: Vectors, me: Member, omega: float) -> None:
-        """x ← x − ωM⁻¹A·x. It uses only p and z."""
-        _relax(self._damped(omega), v, me)
+    def relaxation(self, omega: float) -> Callable[[Vectors, Member], None]:
+        """The sweep x ← x − ωM⁻¹A·x. It uses only p and z."""
+        return partial(_relax, self._damped(omega))
 
     def _damped(self, omega: float) -> CholeskyPasses:
         return self.passes._replace(inverse_d=omega * self.passes.inverse_d)

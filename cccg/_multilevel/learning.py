@@ -1,7 +1,5 @@
 """Modes from smooth error: what the smoother leaves of random vectors (Brezina et al. 2004)."""
 
-from functools import partial
-
 import numpy as np
 import scipy
 
@@ -37,7 +35,7 @@ def learn(modes: Modes, smoother: CcfSmoother, sweeps: int, size: int) -> Modes:
     x = x[perm]
     z = np.empty_like(x)
     for root in _roots(sweeps):
-        relax = partial(smoother.relax, omega=1 / (1.05 * smoother.largest * root))
+        relax = smoother.relaxation(1 / (1.05 * smoother.largest * root))
         smoother.run(relax, level_vectors(x, z, z, z), size)
     del z
     B = x[position] * scale[:, None]
