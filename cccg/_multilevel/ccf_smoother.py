@@ -14,7 +14,7 @@ from cccg._multilevel.smoother import Smoother, level_vectors
 from cccg._system.passes import PQ, RZ, Member, Vectors, meet, own_shares, precondition, rows_in
 from cccg._types import Array
 from cccg.factor.build import build_factor
-from cccg.factor.cholesky import Cholesky, CholeskyPasses, multiply_backward, part_of
+from cccg.factor.cholesky import Cholesky, CholeskyPasses, multiply_backward, part_of, tail_of
 from cccg.factor.columns import AHEAD, eliminate, substitute_back
 from cccg.factor.options import FactorOptions
 from cccg.factor.ordered import OrderedMatrix
@@ -62,11 +62,10 @@ def _forward_on_residual(A: CholeskyPasses, v: Vectors, first: int, end: int) ->
 
 @fast_step
 def _forward_together(A: CholeskyPasses, v: Vectors, me: Member) -> None:
-    n = A.inverse_d.size
     for share in own_shares(me):
-        _forward_on_residual(A, v, *part_of(A, me, share))
+        _forward_on_residual(A, v, *part_of(A.tail, me, share))
     meet(me)
-    _forward_on_residual(A, v, A.tail if me.rank == 0 else n, n)
+    _forward_on_residual(A, v, *tail_of(A.tail, A.inverse_d.size, me))
 
 
 @fast_kernel
@@ -84,16 +83,15 @@ def _correct(A: CholeskyPasses, v: Vectors, first: int, end: int) -> None:
 
 @fast_kernel
 def _relax(A: CholeskyPasses, v: Vectors, me: Member) -> None:
-    n = A.inverse_d.size
     for share in own_shares(me):
         for j in rows_in(me, share):
             put(v.z, j, zero(v.z))
     meet(me)
     _forward_together(A, v, me)
-    _correct(A, v, A.tail if me.rank == 0 else n, n)
+    _correct(A, v, *tail_of(A.tail, A.inverse_d.size, me))
     meet(me)
     for share in own_shares(me):
-        _correct(A, v, *part_of(A, me, share))
+        _correct(A, v, *part_of(A.tail, me, share))
 
 
 @dataclass(frozen=True)

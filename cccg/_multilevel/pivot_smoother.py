@@ -16,6 +16,7 @@ from cccg._multilevel.smoother import Smoother
 from cccg._system.passes import Member, Vectors, meet, own_shares
 from cccg._types import Array
 from cccg.factor.build import build_factor
+from cccg.factor.cholesky import part_of, tail_of
 from cccg.factor.columns import Columns
 from cccg.factor.options import FactorOptions
 from cccg.factor.ordered import OrderedMatrix
@@ -116,38 +117,28 @@ def _backward(S: _Sweeps, v: Vectors, multiplies: bool, first: int, end: int) ->
         stop = p
 
 
-@fast_step
-def _part(S: _Sweeps, me: Member, share: int) -> tuple[int, int]:
-    return me.shares[share], min(me.shares[share + 1], S.tail)
-
-
-@fast_step
-def _tail(S: _Sweeps, me: Member) -> tuple[int, int]:
-    return S.tail if me.rank == 0 else S.d.size, S.d.size
-
-
 @fast_kernel
 def _sweep_forward(S: _Sweeps, v: Vectors, me: Member) -> None:
     for share in own_shares(me):
-        _forward(S, v, *_part(S, me, share))
+        _forward(S, v, *part_of(S.tail, me, share))
     meet(me)
-    _forward(S, v, *_tail(S, me))
+    _forward(S, v, *tail_of(S.tail, S.d.size, me))
 
 
 @fast_kernel
 def _sweep_forward_from_x(S: _Sweeps, v: Vectors, me: Member) -> None:
     for share in own_shares(me):
-        _forward_from_x(S, v, *_part(S, me, share))
+        _forward_from_x(S, v, *part_of(S.tail, me, share))
     meet(me)
-    _forward_from_x(S, v, *_tail(S, me))
+    _forward_from_x(S, v, *tail_of(S.tail, S.d.size, me))
 
 
 @fast_kernel
 def _sweep_back(S: _Sweeps, v: Vectors, me: Member, multiplies: bool) -> None:
-    _backward(S, v, multiplies, *_tail(S, me))
+    _backward(S, v, multiplies, *tail_of(S.tail, S.d.size, me))
     meet(me)
     for share in own_shares(me):
-        _backward(S, v, multiplies, *_part(S, me, share))
+        _backward(S, v, multiplies, *part_of(S.tail, me, share))
     meet(me)
 
 

@@ -50,7 +50,7 @@ class CholeskyPasses(NamedTuple):
     def precondition(self, v: Vectors, me: Member) -> None:
         """Only the forward solve: that is enough for RZ, and `multiply` finishes z."""
         for share in own_shares(me):
-            rz = forward(self.L, self.inverse_d, v.z, *part_of(self, me, share))
+            rz = forward(self.L, self.inverse_d, v.z, *part_of(self.tail, me, share))
             contribute(me, share, RZ, rz)
         meet(me)
         if me.rank == 0:
@@ -75,19 +75,24 @@ class CholeskyPasses(NamedTuple):
 
 
 @fast_step
-def part_of(A: CholeskyPasses, me: Member, share: int) -> tuple[int, int]:
+def part_of(tail: int, me: Member, share: int) -> tuple[int, int]:
     """The first and the end of a share's columns, without the tail."""
-    return me.shares[share], min(me.shares[share + 1], A.tail)
+    return me.shares[share], min(me.shares[share + 1], tail)
+
+
+@fast_step
+def tail_of(tail: int, n: int, me: Member) -> tuple[int, int]:
+    """The first and the end of the tail; no columns, for all but the first member."""
+    return tail if me.rank == 0 else n, n
 
 
 @fast_step
 def multiply_backward(A: CholeskyPasses, v: Vectors, beta: Any, me: Member, long: bool) -> None:
     """`long` prefetches whole rows. Solids gain by it, and short rows lose a little."""
-    n = A.inverse_d.size
-    tail_pq, tail_pp = _backward(A, v, beta, A.tail if me.rank == 0 else n, n, long)
+    tail_pq, tail_pp = _backward(A, v, beta, *tail_of(A.tail, A.inverse_d.size, me), long)
     meet(me)
     for share in own_shares(me):
-        pq, pp = _backward(A, v, beta, *part_of(A, me, share), long)
+        pq, pp = _backward(A, v, beta, *part_of(A.tail, me, share), long)
         contribute(me, share, PQ, pq if share else pq + tail_pq)
         contribute(me, share, PP, pp if share else pp + tail_pp)
     meet(me)
