@@ -62,7 +62,8 @@ def adopt(A: Matrix, given: Any) -> Preconditioner:
         if given._columns is None:
             return Scaling(A, given)
         if np.array_equal(given.scale, A.scale):  # The fused step assumes A's own scaling.
-            return Cholesky(A, given, OrderedMatrix(A, given.ordering, given.perm.copy()))
+            ordered = OrderedMatrix(A, given.ordering, given.perm.copy())
+            return Cholesky(A, given, ordered, is_given=True)
     M = _Operator(A, given)
     if A.n:
         _check_symmetric(M)

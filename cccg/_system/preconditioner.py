@@ -17,6 +17,11 @@ class Preconditioner(Protocol):
     probed: Any = None
     """What a probe found of the spectrum of M⁻¹A, kept for later solves."""
 
+    @property
+    def is_exact(self) -> bool:
+        """Whether M is known to be A, but for rounding."""
+        return False
+
     def apply(self, r: Array) -> Array:
         """M⁻¹·r, for each column of r."""
         return self.operator @ r

@@ -178,11 +178,19 @@ class Cholesky(Preconditioner):
     matrix: Matrix
     operator: Factor
     ordered: OrderedMatrix
+    is_given: bool = False
+    """The user's factor may be of another matrix."""
     coarsening = None
 
     @property
     def factor(self) -> Factor:
         return self.operator
+
+    @property
+    def is_exact(self) -> bool:
+        F, options = self.operator, self.operator._options
+        is_altered = F.shift or options.drop_tol or options.storage != "float64"
+        return F._is_complete and not (is_altered or self.is_given)
 
     @property
     def _work(self) -> int:

@@ -34,7 +34,7 @@ from cccg._strategy.auto import AutoStrategy
 from cccg._strategy.driver import Strategy
 from cccg._strategy.last_resort import LastResort
 from cccg._types import Array
-from cccg.solver.guarantees import bound_by_dominance, hides_nothing, is_exact
+from cccg.solver.guarantees import bound_by_dominance, hides_nothing
 from cccg.solver.reduction import Reduction
 
 _USUAL_GOAL = 1e-4
@@ -58,6 +58,10 @@ class Accuracy(Corrector):
         self._reduction, self._test, self._matrix = reduction, test, reduction.matrix
         self._threads = strategy.setup.asked.threads
         self.diagonal, self.spectrum = reduction.matrix.diagonal, Spectrum()
+
+    @property
+    def _is_exact(self) -> bool:
+        return bool(self._strategy.preconditioner.is_exact)
 
     def residual(self, x: Array, b: Array) -> Array:
         return true_residual(self._matrix, x, b, self._threads).r
@@ -133,7 +137,7 @@ class Accuracy(Corrector):
         if self._strategy.preconditioner is not self._asked.preconditioner:
             return None
         most = self._test.maxiter - cg.iterations
-        if not (is_exact(self._strategy) and (found := refine_plainly(self, x, b, r, goal, most))):
+        if not (self._is_exact and (found := refine_plainly(self, x, b, r, goal, most))):
             return None
         for step in found[1]:
             for k, column in enumerate(cg.columns):
@@ -172,7 +176,7 @@ class Accuracy(Corrector):
             return
         fall = max(column.history[0][0] / max(column.residual, 1e-300) for column in columns)
         has_looked = self.spectrum.lowest < math.inf and (fall >= TELLING_FALL or not is_warm)
-        self.spectrum.is_sure = is_exact(self._strategy) or (has_looked and self._hides_nothing())
+        self.spectrum.is_sure = self._is_exact or (has_looked and self._hides_nothing())
         if may_probe and not self.spectrum.is_sure:
             probe(self)
             self._strategy.preconditioner.probed = replace(self.spectrum)
@@ -182,7 +186,7 @@ class Accuracy(Corrector):
         return hides_nothing(self._strategy, self._reduction, lowest, notes)
 
     def _with_complete_factor(self, found: Refined, b: Array, goal: Goal) -> Refined:
-        if is_exact(self._strategy):
+        if self._is_exact:
             is_exactly_scaled = self._strategy.preconditioner.factor._is_exactly_scaled
             if is_exactly_scaled or (found.error <= np.maximum(goal.error, _PAST_REFINEMENT)).all():
                 return found
@@ -192,7 +196,7 @@ class Accuracy(Corrector):
         self._strategy = last
         self._learn_spectrum(self._cg.columns, is_warm=False, may_probe=True)
         x = found.x
-        if is_exact(self._strategy):
+        if self._is_exact:
             # Where nothing vouches for x, a direct solver's is the better guess.
             direct = self.precondition(b)
             is_met = norms(self.residual(direct, b)) <= goal.residual

@@ -7,7 +7,6 @@ from cccg._strategy.evidence import examine
 from cccg._system.sealed import has_false_ground, has_sealed_region
 from cccg._system.survey import CROWDED, OVERDRAWN, SIGNED
 from cccg._types import EPSILON, Array
-from cccg.factor.cholesky import Cholesky
 from cccg.solver.reduction import Reduction
 
 _SEALED, _SEALED_FROM_LEVELS = 1e-3, 1e-9
@@ -25,15 +24,6 @@ def bound_by_dominance(reduction: Reduction, x: Array, r: Array, least_size: Arr
     with np.errstate(all="ignore"):
         bound = (r_size + 4 * EPSILON * rows.norm * x_size) / rows.slack
         return np.where(bound > 0, bound / np.maximum(x_size, least_size), 0.0)
-
-
-def is_exact(strategy: Strategy) -> bool:
-    """Whether M is A, but for rounding."""
-    M = strategy.preconditioner
-    if not isinstance(M, Cholesky) or strategy.setup.asked.preconditioner is not None:
-        return False
-    F = M.factor
-    return F._is_complete and not F.shift and not {"drop_tol", "storage"} & F.refinements.keys()
 
 
 def _is_open(reduction: Reduction, limit: float, threads: int) -> bool:
@@ -57,7 +47,7 @@ def hides_nothing(
     strategy: Strategy, reduction: Reduction, lowest: float, notes: dict[str, float]
 ) -> bool:
     """Whether M⁻¹A can have no isolated eigenvalue far below the `lowest` Ritz value."""
-    if is_exact(strategy):
+    if strategy.preconditioner.is_exact:
         return True
     has_levels = getattr(strategy.preconditioner, "coarsening", None) is not None
     limit = _SEALED_FROM_LEVELS if has_levels and lowest >= _WORKING_LEVELS else _SEALED
