@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cccg._cg import loop
+from cccg._cg.direct_step import direct_step
 from cccg._cg.plain_step import PlainStep
 from cccg._cg.recurrence import Progress, Recurrence
 from cccg._cg.residual import norms, true_residual
@@ -18,6 +19,8 @@ from cccg._types import EPSILON, Array
 
 _SAFE_NORMS = (1e-20, 1e20)
 _FIRST_AUDIT, _DETACHED = 200, 4.0
+_DIRECT_STEPS, _CLEARLY_CURVED = 2, EPSILON
+"""Along a flatter direction, rounding may have made M much unlike A."""
 
 
 class Panel(NamedTuple):
@@ -100,6 +103,27 @@ class ConjugateGradients:
         stuck = [c for c in self.columns if c.is_stuck and c.iterations < self._test.maxiter]
         return [c for c in stuck if not (c.is_at_floor and self._test.aim < math.inf)]
 
+    def step_directly(self) -> None:
+        """The first steps with an exact M, which need no recurrence. `advance` does any others."""
+        while (live := self._unsettled()) and self.iterations < _DIRECT_STEPS:
+            r = self._r
+            if len(live) < self._width:
+                r = r * padded(np.array([[column.status is None for column in self.columns]]))
+            step = direct_step(self._matrix.diagonal, self._x, self.preconditioner.apply(r), r)
+            if not all(step.curvatures[k] > _CLEARLY_CURVED for k, _ in live):
+                return
+            previous_best = [column.best_norm for column in self.columns]
+            self._move_to(step.x)
+            for k, column in live:
+                column.record_direct_step(step.curvatures[k])
+                column.judge(loop.REACHED, previous_best[k], self._test)
+            self._pair_statuses()
+            on_iterate, on_progress = self._monitor
+            if on_iterate:
+                on_iterate(self.unscaled(self._x.copy()))
+            if on_progress:
+                on_progress(self.iterations, max(column.residual for column in self.columns))
+
     def advance(self, until: int) -> list[Progress]:
         """Go on until `steps` is this, and report on the columns that are still running.
 
@@ -134,9 +158,7 @@ class ConjugateGradients:
         for k, column in live:
             column.record(recurrence, k, self._test.preconditioned)
             column.judge(int(outcomes[k]), previous_best[k], self._test)
-        if self._paired:
-            for real, imaginary in zip(self.columns[::2], self.columns[1::2], strict=True):
-                real.status = imaginary.status = real.status or imaginary.status
+        self._pair_statuses()
         if any(
             outcomes[k] == loop.NOT_CURVED or not math.isfinite(c.norm)
             for k, c in self._unsettled()
@@ -188,6 +210,11 @@ class ConjugateGradients:
             if not self._test.preconditioned:
                 column.history[-1][-1] = column.residual
         return True
+
+    def _pair_statuses(self) -> None:
+        if self._paired:
+            for real, imaginary in zip(self.columns[::2], self.columns[1::2], strict=True):
+                real.status = imaginary.status = real.status or imaginary.status
 
     def _as_returned(self, x: Array) -> Array:
         with np.errstate(over="ignore", under="ignore", invalid="ignore"):

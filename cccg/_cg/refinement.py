@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cccg._cg.direct_step import direct_step
 from cccg._cg.error import Corrector, bound_error
 from cccg._cg.residual import norms
 from cccg._cg.stopping import is_flat
@@ -116,45 +117,39 @@ def _estimate(solver: Corrector, error: Array) -> Array:
     return np.where(error < 1 / EPSILON, error, np.inf)
 
 
-class PlainCorrection(NamedTuple):
+class DirectCorrection(NamedTuple):
     x: Array
-    is_corrected: Array
-    fall: Array
-    """Of the norm of the residual."""
+    is_corrected: list[bool]
+    residuals: list[float]
+    """Their norms, before it."""
 
 
-def refine_plainly(
+def refine_directly(
     solver: Corrector, x: Array, b: Array, r: Array, goal: Goal, most_steps: int
-) -> tuple[Refined, list[PlainCorrection]] | None:
-    """For an M that is A but for rounding: x ← x + M⁻¹r, without conjugate gradients.
+) -> tuple[Refined, list[DirectCorrection]] | None:
+    """For an M that is A but for rounding, on one rank. None unless the corrections shrink fast.
 
-    It is for one rank. None unless each correction is a small share of the one before.
+    From the second on, the rate at which they shrink tells what each leaves of the error.
     """
-    (size, _, error), aim = bound_error(solver, x, b, r), goal.aim
-    is_open = is_corrected = goal.relative(error, size) > aim
-    steps: list[PlainCorrection] = []
-    if is_open.any():
-        r, d_size = solver.fine_residual(x, b), size
-        r_size = norms(r)
-        while is_open.any():
-            d = solver.project(solver.precondition(load := solver.project(r * is_open)))
-            before, d_size = d_size, np.where(is_open, abs(d).max(axis=0), d_size)
-            if len(steps) >= most_steps or not (d_size <= _CONTRACTION * before)[is_open].all():
-                return None
-            if not steps:
-                solver.spectrum.observe(math.inf, _least_curvature(solver, d, load, d_size))
-            r = solver.fine_residual(x := x + d, b)
-            earlier, r_size = r_size, norms(r)
-            steps.append(PlainCorrection(x, is_open, r_size / np.maximum(earlier, 1e-300)))
-            is_open = is_open & (goal.relative(d_size, size) > aim)
-        size, z_size, own = bound_error(solver, x, b, r)
-        error = np.where(is_corrected, np.minimum(own, z_size + _OVERSHOOT * d_size), error)
-    return Refined(x, _estimate(solver, goal.relative(error, size)), False), steps
-
-
-def _least_curvature(solver: Corrector, d: Array, load: Array, sizes: Array) -> float:
-    """dᴴAd / dᴴDd, where A·d is about the load."""
-    unit = (d / np.maximum(sizes, 1e-300)).conj()
-    energy = np.einsum("ik,ik->k", unit, load).real
-    volume = np.einsum("ik,i,ik->k", unit, solver.diagonal, d).real
-    return float((energy[volume > 0] / volume[volume > 0]).min(initial=math.inf))
+    (size, _, error), steps = bound_error(solver, x, b, r), list[DirectCorrection]()
+    error = goal.relative(error, size)
+    is_open = is_corrected = error > (aim := goal.aim)
+    if not is_open.any():
+        return Refined(x, _estimate(solver, error), False), steps
+    left = last = np.ones(size.size)
+    while is_open.any():
+        r = solver.fine_residual(x, b)
+        load = solver.project(r if is_open.all() else r * is_open)
+        step = direct_step(solver.diagonal, x, solver.project(solver.precondition(load)), load)
+        latest = goal.relative(np.array(step.sizes), size)
+        slowness = latest / np.maximum(_CONTRACTION * last, 1e-300)
+        if len(steps) >= most_steps or not (slowness <= 1).all():
+            return None
+        if not steps:
+            solver.spectrum.observe(math.inf, min(math.inf, *step.curvatures))
+        left, last = np.where(is_open, latest * slowness if steps else latest, left), latest
+        steps.append(DirectCorrection(x := step.x, is_open.tolist(), norms(r).tolist()))
+        is_open = is_open & (left > aim)
+    size, of_noise, _ = bound_error(solver, x, b, np.zeros_like(r))
+    error = np.where(is_corrected, goal.relative(of_noise, size) + _OVERSHOOT * left, error)
+    return Refined(x, _estimate(solver, error), False), steps

@@ -27,6 +27,7 @@ FLOOR = 1e-14
 """A backward error that rounding alone explains."""
 _NOISE_FLOOR = 2.5
 """A residual within this factor of its own rounding errors cannot be made smaller."""
+_DIRECT_COEFFICIENTS = np.array([[1.0, 0.0]])
 _IDLE_RESTARTS = 2
 _IDLE_RESTARTS_NEAR_TOLERANCE = 6
 
@@ -137,11 +138,17 @@ class Convergence:
         self.iterations += correction.iterations
         self.history += [norms * self.history[-1][-1] for norms in correction.norms]
 
-    def count_plain_step(self, fall: float) -> None:
-        """x ← x + M⁻¹r, which is a step with α = 1 and β = 0."""
+    def count_direct_step(self, residual: float) -> None:
+        """It has α = 1 and β = 0, and left this relative residual."""
         self.iterations += 1
-        self.history.append(fall * self.history[-1][-1:])
-        self.coefficients.append(np.array([[1.0, 0.0]]))
+        self.history.append(np.array([residual]))
+        self.coefficients.append(_DIRECT_COEFFICIENTS)
+
+    def record_direct_step(self, curvature: float) -> None:
+        """As a recurrence of its own."""
+        self.count_direct_step(self.measure / self.reference)
+        self.restarts += 1
+        self.curvature = min(self.curvature, curvature)
 
     def conclude(self, is_met: bool) -> None:
         """The last word, from the residual of the final x and from its error."""

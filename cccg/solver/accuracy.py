@@ -16,7 +16,7 @@ from cccg._cg.refinement import (
     Refined,
     probe,
     refine,
-    refine_plainly,
+    refine_directly,
 )
 from cccg._cg.residual import norms, true_residual
 from cccg._cg.ritz import extreme_ritz_values
@@ -123,7 +123,7 @@ class Accuracy(Corrector):
         if is_wanted:
             self._allow_complete_factor()
         x = self.project(x)
-        found = self._plainly_refined(x, b, r, goal) or refine(self, x, b, r, goal)
+        found = self._directly_refined(x, b, r, goal) or refine(self, x, b, r, goal)
         if (found.error > goal.error).any() and not found.ran_out:
             found = self._with_complete_factor(found, b, goal)
         if self._strategy.preconditioner is self._asked.preconditioner:
@@ -132,17 +132,19 @@ class Accuracy(Corrector):
             notes["taken over"] = True
         return found
 
-    def _plainly_refined(self, x: Array, b: Array, r: Array, goal: Goal) -> Refined | None:
+    def _directly_refined(self, x: Array, b: Array, r: Array, goal: Goal) -> Refined | None:
         cg = self._cg
         if self._strategy.preconditioner is not self._asked.preconditioner:
             return None
         most = self._test.maxiter - cg.iterations
-        if not (self._is_exact and (found := refine_plainly(self, x, b, r, goal, most))):
+        if not (self._is_exact and (found := refine_directly(self, x, b, r, goal, most))):
             return None
-        for step in found[1]:
+        steps = found[1]
+        # No residual follows the last correction, until `take` finds the true one.
+        for step, following in zip(steps, steps[1:] + steps[-1:], strict=True):
             for k, column in enumerate(cg.columns):
                 if step.is_corrected[k]:
-                    column.count_plain_step(step.fall[k])
+                    column.count_direct_step(following.residuals[k] / column.b_norm)
             if self._report:
                 self._report(cg.unscaled(step.x))
         return found[0]
