@@ -19,6 +19,7 @@ from cccg.factor.pivots import PivotElimination
 from cccg.factor.simplicial import factor_by_rows
 from cccg.factor.storage import column_quota, factor_bytes, workspace_bytes
 from cccg.factor.supernodal import SupernodalElimination, scale_for
+from cccg.factor.thin import ThinFactor
 
 _ADVICE = 'use a smaller eta, ordering="amd" or eta="auto"'
 _FIRST_SHIFT = 5e-4
@@ -55,7 +56,7 @@ def _by_rows(ordered: OrderedMatrix, options: FactorOptions, limit: int | None) 
         return None
     (L, inverse_d), nnz = found, ordered.by_rows.entries + A.n
     numeric = Numeric(L, nnz, 1 / inverse_d, ordered.perm, np.ones(A.n), 0.0, 0)
-    F = Factor(options, ordered.name, A, numeric)
+    F = ThinFactor(options, ordered.name, A, numeric)
     F._inverse_d = inverse_d
     return F
 

@@ -24,7 +24,7 @@ from cccg._types import NONE, Array, Sparse
 from cccg.factor.build import exact_factor
 from cccg.factor.ordered import OrderedMatrix
 from cccg.factor.simplicial import RowAnalysis, analyse_rows, break_even, factor_by_rows
-from cccg.factor.sweeps import apply_inverse
+from cccg.factor.thin import apply_thin_inverse
 from cccg.orderings.amd import amd_with_tree
 from cccg.solver.direct import Apply, DirectSolver
 from cccg.solver.floating import Floating
@@ -96,11 +96,10 @@ def _double_diagonal(A: Rows, anchors: Array) -> None:
 def _by_rows(A: Matrix, found: RowAnalysis) -> Apply | None:
     if (factor := factor_by_rows(A, found)) is None:
         return None
-    ones = np.ones(A.n)
 
     def apply(r: Array) -> Array:
         z, out = np.empty_like(r), np.empty_like(r)
-        apply_inverse(*factor, found.perm, ones, as_lanes(r), as_lanes(z), as_lanes(out))
+        apply_thin_inverse(*factor, found.perm, as_lanes(r), as_lanes(z), as_lanes(out))
         return out
 
     return apply
