@@ -10,15 +10,13 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from cccg._jit import fast_kernel, fast_step
+from cccg._jit import fast_kernel, fast_step, kernel
 from cccg._types import EPSILON, Array
 
 TELLING_FALL = 1e3
 """From a guess, the residual must fall this far before the Ritz values say much."""
 _NOISE = 2 * EPSILON
 _MARGIN = 2.0
-_X, _Z, _JACOBI = range(3)
-_ENERGY, _VOLUME, _SCATTER = range(3)
 
 
 @dataclass
@@ -63,6 +61,16 @@ class Corrector(Protocol):
         return values[None]
 
 
+class Echo(NamedTuple):
+    """A noisy residual, and z = M⁻¹r."""
+
+    r: Array
+    z: Array
+    x_size: Array
+    jacobi: Array
+    """max|x| and max|D⁻¹r| of each column, over all ranks."""
+
+
 class Bound(NamedTuple):
     """Largest entries, for each column."""
 
@@ -85,41 +93,59 @@ def _add_noise(diagonal: Array, x: Array, b: Array, r: Array, out: Array, larges
             sign = ((mixed ^ mixed >> 15) * 0x5851F42D >> 24 & 2) - 1.0
             out[i, k] = r[i, k] + sign * _noise(diagonal[i], x[i, k], b[i, k])
             x_size, jacobi = max(x_size, abs(x[i, k])), max(jacobi, abs(r[i, k]) / diagonal[i])
-        largest[_X, k], largest[_JACOBI, k] = x_size, jacobi
+        largest[0, k], largest[1, k] = x_size, jacobi
 
 
 @fast_kernel
-def _weigh(
-    diagonal: Array, x: Array, b: Array, r: Array, z: Array, unit: Array, found: Array
-) -> None:
-    largest, sums = found[0], found[1]
+def _weigh(diagonal: Array, x: Array, b: Array, echo: Echo, found: Array) -> None:
+    r, z, x_size = echo.r, echo.z, echo.x_size
     for k in range(x.shape[1]):
         z_size = energy = volume = scatter = 0.0
+        unit = 1 / x_size[k] if x_size[k] > 1e-300 else 1.0
         for i in range(diagonal.size):
-            scaled = z[i, k] * unit[k]
+            scaled = z[i, k] * unit
             z_size = max(z_size, abs(z[i, k]))
             energy += (scaled.conjugate() * r[i, k]).real
             volume += abs(scaled) * diagonal[i] * abs(z[i, k])
             scatter += (abs(scaled) * _noise(diagonal[i], x[i, k], b[i, k])) ** 2
-        largest[_Z, k] = z_size
-        sums[_ENERGY, k], sums[_VOLUME, k], sums[_SCATTER, k] = energy, volume, scatter
+        found[0, k], found[1, k], found[2, k], found[3, k] = z_size, energy, volume, scatter
+
+
+@kernel
+def _conclude(ranks: Array, echo: Echo, lowest: float, out: Array) -> None:
+    """From what `_weigh` found on each rank: max|z|, and the error."""
+    for k in range(out.shape[1]):
+        z_size = energy = volume = scatter = 0.0
+        for rank in range(ranks.shape[0]):
+            z_size, energy = max(z_size, ranks[rank, 0, k]), energy + ranks[rank, 1, k]
+            volume, scatter = volume + ranks[rank, 2, k], scatter + ranks[rank, 3, k]
+        # Where one mode fills z, this noise may have missed it by luck. Other noise would not.
+        if np.sqrt(scatter) > abs(energy):
+            z_size *= np.sqrt(scatter) / abs(energy)
+        # If z has no energy beyond rounding, M⁻¹ says nothing of A⁻¹ there.
+        if abs(energy) < EPSILON * volume:
+            z_size = max(z_size, echo.x_size[k])
+        error = _MARGIN * z_size / lowest
+        is_number = error == error and energy == energy
+        out[0, k], out[1, k] = z_size, max(error, echo.jacobi[k]) if is_number else np.inf
+
+
+def echo_of(solver: Corrector, x: Array, b: Array, r: Array) -> Echo:
+    largest, noisy = np.empty((2, x.shape[1])), np.empty_like(r)
+    _add_noise(solver.diagonal, x, b, r, noisy, largest)
+    z = solver.project(solver.precondition(noisy := solver.project(noisy)))
+    ranks = solver.gathered(largest)
+    largest = ranks.max(axis=0) if len(ranks) > 1 else largest
+    return Echo(noisy, z, largest[0], largest[1])
+
+
+def bound_from(solver: Corrector, x: Array, b: Array, echo: Echo) -> Bound:
+    found, out = np.empty((4, x.shape[1])), np.empty((2, x.shape[1]))
+    _weigh(solver.diagonal, x, b, echo, found)
+    lowest = solver.spectrum.lowest
+    _conclude(solver.gathered(found), echo, max(lowest, 1e-300) if lowest < math.inf else 1.0, out)
+    return Bound(echo.x_size, out[0], out[1])
 
 
 def bound_error(solver: Corrector, x: Array, b: Array, r: Array) -> Bound:
-    found, noisy = np.zeros((2, 3, x.shape[1])), np.empty_like(r)
-    _add_noise(solver.diagonal, x, b, r, noisy, found[0])
-    z = solver.project(solver.precondition(noisy := solver.project(noisy)))
-    x_size = solver.gathered(found[0, _X]).max(axis=0)
-    _weigh(solver.diagonal, x, b, noisy, z, 1 / np.where(x_size > 1e-300, x_size, 1.0), found)
-    found = solver.gathered(found)
-    (_, z_size, jacobi), sums = found[:, 0].max(axis=0), found[:, 1].sum(axis=0)
-    energy, volume, scatter = sums
-    with np.errstate(all="ignore"):
-        # Where one mode fills z, this noise may have missed it by luck. Other noise would not.
-        z_size = z_size * np.fmax(1.0, np.sqrt(scatter) / abs(energy))
-        # If z has no energy beyond rounding, M⁻¹ says nothing of A⁻¹ there.
-        z_size = np.where(abs(energy) < EPSILON * volume, np.maximum(z_size, x_size), z_size)
-        lowest = solver.spectrum.lowest
-        error = _MARGIN * z_size / (max(lowest, 1e-300) if lowest < math.inf else 1.0)
-    error[np.isnan(error) | np.isnan(energy)] = np.inf
-    return Bound(x_size, z_size, np.maximum(error, jacobi))
+    return bound_from(solver, x, b, echo_of(solver, x, b, r))

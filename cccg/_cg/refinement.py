@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cccg._cg.direct_step import direct_step
-from cccg._cg.error import Corrector, bound_error
+from cccg._cg.error import Corrector, bound_error, bound_from, echo_of
 from cccg._cg.residual import norms
 from cccg._cg.stopping import is_flat
 from cccg._types import EPSILON, Array
@@ -131,7 +131,8 @@ def refine_directly(
 
     From the second on, the rate at which they shrink tells what each leaves of the error.
     """
-    (size, _, error), steps = bound_error(solver, x, b, r), list[DirectCorrection]()
+    echo, steps = echo_of(solver, x, b, r), list[DirectCorrection]()
+    size, _, error = bound_from(solver, x, b, echo)
     error = goal.relative(error, size)
     is_open = is_corrected = error > (aim := goal.aim)
     if not is_open.any():
@@ -140,7 +141,10 @@ def refine_directly(
     while is_open.any():
         r = solver.fine_residual(x, b)
         load = solver.project(r if is_open.all() else r * is_open)
-        step = direct_step(solver.diagonal, x, solver.project(solver.precondition(load)), load)
+        d = solver.project(solver.precondition(load))
+        if not steps:  # What is left of the echo is that of the noise, which no step removes.
+            echo = echo._replace(r=echo.r - load, z=echo.z - d)
+        step = direct_step(solver.diagonal, x, d, load)
         latest = goal.relative(np.array(step.sizes), size)
         slowness = latest / np.maximum(_CONTRACTION * last, 1e-300)
         if len(steps) >= most_steps or not (slowness <= 1).all():
@@ -150,6 +154,6 @@ def refine_directly(
         left, last = np.where(is_open, latest * slowness if steps else latest, left), latest
         steps.append(DirectCorrection(x := step.x, is_open.tolist(), norms(r).tolist()))
         is_open = is_open & (left > aim)
-    size, of_noise, _ = bound_error(solver, x, b, np.zeros_like(r))
+    size, of_noise, _ = bound_from(solver, x, b, echo)
     error = np.where(is_corrected, goal.relative(of_noise, size) + _OVERSHOOT * left, error)
     return Refined(x, _estimate(solver, error), False), steps
