@@ -143,6 +143,7 @@ class ConjugateGradients:
                 self._audit(recurrence)
         if not recurrence.running:
             self.settle()
+            return []
         return recurrence.progress()
 
     def settle(self) -> None:

@@ -5,6 +5,7 @@ first prediction comes from the shape of the matrix, and each later one from the
 """
 
 import math
+from functools import cached_property
 
 from cccg._cg.iteration import ConjugateGradients, Monitor, Panel
 from cccg._cg.recurrence import Progress
@@ -14,8 +15,10 @@ from cccg._strategy.candidates import Candidates
 from cccg._strategy.coarse_levels import LONG_MESH, CoarseLevels
 from cccg._strategy.complete import CompleteFactor
 from cccg._strategy.driver import NEVER, Change
+from cccg._strategy.evidence import Evidence
 from cccg._strategy.fixed import RitzCheck
-from cccg._strategy.forecast import is_nearly_done, steps_to_go
+from cccg._strategy.forecast import Forecast, is_nearly_done, steps_to_go
+from cccg._strategy.obvious import OBVIOUS, obvious_plan
 from cccg._strategy.offers import Offer, cheapest
 from cccg._strategy.setup import Built, Plan, Setup
 from cccg.factor.options import FactorOptions
@@ -38,16 +41,34 @@ class AutoStrategy(RitzCheck):
         self, setup: Setup, systems: float, built: Built | None = None, blind: bool = False
     ) -> None:
         self.setup, self.A, self.systems, self.blind = setup, setup.matrix, systems, blind
-        self.candidates = Candidates(setup, built)
-        self.forecast, self.seen = self.candidates.forecast, self.candidates.forecast.seen
-        self.coarse = CoarseLevels(self.candidates, systems)
-        self.complete = CompleteFactor(self.candidates, systems)
+        self._built = built
         if built:
             super().__init__(setup, built)
             return
-        plan = self._first()
+        obvious = obvious_plan(setup)
+        plan = obvious or self._first()
         super().__init__(setup, setup.build(plan))
-        self.announce(self._reason_for_first(plan))
+        self.announce(OBVIOUS if obvious else self._reason_for_first(plan))
+
+    @cached_property
+    def candidates(self) -> Candidates:
+        return Candidates(self.setup, self._built)
+
+    @cached_property
+    def coarse(self) -> CoarseLevels:
+        return CoarseLevels(self.candidates, self.systems)
+
+    @cached_property
+    def complete(self) -> CompleteFactor:
+        return CompleteFactor(self.candidates, self.systems)
+
+    @property
+    def forecast(self) -> Forecast:
+        return self.candidates.forecast
+
+    @property
+    def seen(self) -> Evidence:
+        return self.forecast.seen
 
     def _first(self) -> Plan:
         A, candidates = self.A, self.candidates

@@ -60,7 +60,7 @@ def adopt(A: Matrix, given: Any) -> Preconditioner:
         raise InputError(f"the preconditioner has shape {given.shape}, but A has order {A.n}")
     if isinstance(given, Factor) and given.dtype == A.values.dtype:
         if given._columns is None:
-            return Scaling(A, given)
+            return Scaling(A, given, is_given=True)
         if np.array_equal(given.scale, A.scale):  # The fused step assumes A's own scaling.
             ordered = OrderedMatrix(A, given.ordering, given.perm.copy())
             return Cholesky(A, given, ordered, is_given=True)

@@ -1,7 +1,7 @@
 """What to compute: η, and the refinements that depart from the published method."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -29,9 +29,8 @@ class FactorOptions:
 
     def refinements(self) -> dict[str, Any]:
         """The keywords that are switched on."""
-        keywords = (field for field in fields(self) if field.name in _CHECKS)
-        values = ((field, getattr(self, field.name)) for field in keywords)
-        return {field.name: value for field, value in values if value != field.default}
+        own, plain = vars(self), vars(FactorOptions)
+        return {name: own[name] for name in _CHECKS if own[name] != plain[name]}
 
     def value_dtype(self, is_complex: bool) -> Any:
         if self.storage == "float32":

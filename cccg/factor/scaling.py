@@ -70,11 +70,17 @@ def multiply_scaled(M: ScalingPasses, v: Vectors, beta: Any, offset: Any, me: Me
 class Scaling(Preconditioner):
     matrix: Matrix
     operator: Factor
+    is_given: bool = False
+    """The user's factor may be of another matrix."""
     ordered = coarsening = None
 
     @property
     def factor(self) -> Factor:
         return self.operator
+
+    @property
+    def is_exact(self) -> bool:
+        return self.matrix.nnz == self.matrix.n and not self.is_given
 
     def apply(self, r: Array) -> Array:
         return self.operator._apply_block(r)

@@ -141,6 +141,8 @@ def check_against(matrix: Matrix, asked: Keywords) -> Keywords:
         raise InputError(
             f"coarse levels need a real matrix of order at most {MOST_UNKNOWNS:,}; leave out levels"
         )
+    if not (one_level or asked.describes_modes):
+        return asked
     points, modes, null = asked.coordinates, asked.near_null_space, asked.null_space
     check_columns = copy_columns if matrix.is_complex else check_real_columns
     return replace(

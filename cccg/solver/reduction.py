@@ -1,6 +1,6 @@
 """From A as it was given to the matrix that CG gets, and between their vectors."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -156,5 +156,5 @@ def reduce(
     null, setup.matrix = _null_space(setup, rows, admitted.empty, null_space.precision_of(A))
     if setup.matrix is not admitted.matrix and given is None:
         given = admitted.matrix.to_scipy()
-    found = Reduction(setup.matrix, rows, given, admitted.infinite, constraints, null)
-    return replace(found, null_was_given=null_was_given), setup
+    infinite = admitted.infinite
+    return Reduction(setup.matrix, rows, given, infinite, constraints, null, null_was_given), setup
