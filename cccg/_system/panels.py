@@ -43,6 +43,8 @@ def from_real_columns(block: Array, was_complex: bool) -> Array:
 
 def in_panels(apply: Callable[[Array], Array], X: Array, dtype: Any) -> Array:
     """`apply` to any block. It gets contiguous ones of a compiled width, and of this type."""
+    if X.shape[1] == 1 and X.dtype == dtype:
+        return apply(kernel_ready(X, dtype))
     is_complex = dtype.kind == "c"
     columns, results = as_real_columns(X, is_complex), []
     for panel in panels(columns.shape[1], is_complex):
