@@ -54,7 +54,8 @@ def _by_rows(ordered: OrderedMatrix, options: FactorOptions, limit: int | None) 
     _require_room(ordered, options, limit, None)
     if not (found := factor_by_rows(A, ordered.by_rows)):
         return None
-    (L, inverse_d), nnz = found, ordered.by_rows.entries + A.n
+    L, inverse_d = found
+    nnz = A.n + int(L.length.sum(dtype=np.int64))
     numeric = Numeric(L, nnz, 1 / inverse_d, ordered.perm, np.ones(A.n), 0.0, 0)
     F = ThinFactor(options, ordered.name, A, numeric)
     F._inverse_d = inverse_d

@@ -23,7 +23,13 @@ from cccg._system.survey import survey
 from cccg._types import NONE, Array, Sparse
 from cccg.factor.build import exact_factor
 from cccg.factor.ordered import OrderedMatrix
-from cccg.factor.simplicial import RowAnalysis, analyse_rows, break_even, factor_by_rows
+from cccg.factor.simplicial import (
+    RowAnalysis,
+    analyse_envelope,
+    analyse_rows,
+    break_even,
+    factor_by_rows,
+)
 from cccg.factor.thin import apply_thin_inverse
 from cccg.orderings.amd import amd_with_tree
 from cccg.solver.direct import Apply, DirectSolver
@@ -122,8 +128,8 @@ def _seems_narrow(A: Sparse) -> bool:
 
 
 def _cheap_factor(A: Matrix, threads: int) -> Apply | None:
-    natural = np.arange(A.n, dtype=np.int32)
-    if found := analyse_rows(A, natural, _ordering_cost(A.n, A.nnz)):
+    natural, most = np.arange(A.n, dtype=np.int32), _ordering_cost(A.n, A.nnz)
+    if found := analyse_envelope(A, most) or analyse_rows(A, natural, most):
         return _by_rows(A, found)
     if A.nnz > _MOST_ENTRIES:
         return None
