@@ -11,6 +11,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from cccg._jit import fast_kernel, fast_step, kernel
+from cccg._jit.sizes import bits_of, size_of
 from cccg._types import EPSILON, Array
 
 TELLING_FALL = 1e3
@@ -87,28 +88,34 @@ def _noise(own: float, x: complex, b: complex) -> float:
 @fast_kernel
 def _add_noise(diagonal: Array, x: Array, b: Array, r: Array, out: Array, largest: Array) -> None:
     for k in range(x.shape[1]):
-        x_size = jacobi = 0.0
+        x_size = jacobi = 0
         for i in range(diagonal.size):
             mixed = (i + 1) * 0x2545F491 & 0xFFFFFFFF
             sign = ((mixed ^ mixed >> 15) * 0x5851F42D >> 24 & 2) - 1.0
             out[i, k] = r[i, k] + sign * _noise(diagonal[i], x[i, k], b[i, k])
-            x_size, jacobi = max(x_size, abs(x[i, k])), max(jacobi, abs(r[i, k]) / diagonal[i])
-        largest[0, k], largest[1, k] = x_size, jacobi
+            x_size = max(x_size, bits_of(abs(x[i, k])))
+            jacobi = max(jacobi, bits_of(abs(r[i, k]) / diagonal[i]))
+        largest[0, k], largest[1, k] = size_of(x_size), size_of(jacobi)
 
 
 @fast_kernel
 def _weigh(diagonal: Array, x: Array, b: Array, echo: Echo, found: Array) -> None:
     r, z, x_size = echo.r, echo.z, echo.x_size
     for k in range(x.shape[1]):
-        z_size = energy = volume = scatter = 0.0
+        z_size, energy, volume, scatter = 0, 0.0, 0.0, 0.0
         unit = 1 / x_size[k] if x_size[k] > 1e-300 else 1.0
         for i in range(diagonal.size):
             scaled = z[i, k] * unit
-            z_size = max(z_size, abs(z[i, k]))
+            z_size = max(z_size, bits_of(abs(z[i, k])))
             energy += (scaled.conjugate() * r[i, k]).real
             volume += abs(scaled) * diagonal[i] * abs(z[i, k])
             scatter += (abs(scaled) * _noise(diagonal[i], x[i, k], b[i, k])) ** 2
-        found[0, k], found[1, k], found[2, k], found[3, k] = z_size, energy, volume, scatter
+        found[0, k], found[1, k], found[2, k], found[3, k] = (
+            size_of(z_size),
+            energy,
+            volume,
+            scatter,
+        )
 
 
 @kernel

@@ -44,9 +44,13 @@ class Goal(NamedTuple):
     def aim(self) -> Array:
         return np.where(self.error < np.inf, np.minimum(self.error / MARGIN, self.finest), np.inf)
 
+    def size_with(self, size: Array) -> Array:
+        """That of x with its fixed unknowns."""
+        return np.maximum(np.maximum(size, self.least_size), 1e-300)
+
     def relative(self, error: Array, size: Array) -> Array:
         with np.errstate(over="ignore"):
-            return error / np.maximum(np.maximum(size, self.least_size), 1e-300)
+            return error / self.size_with(size)
 
 
 class Refined(NamedTuple):
@@ -133,27 +137,25 @@ def refine_directly(
     """
     echo, steps = echo_of(solver, x, b, r), list[DirectCorrection]()
     size, _, error = bound_from(solver, x, b, echo)
-    error = goal.relative(error, size)
-    is_open = is_corrected = error > (aim := goal.aim)
-    if not is_open.any():
-        return Refined(x, _estimate(solver, error), False), steps
-    left = last = np.ones(size.size)
-    while is_open.any():
+    allowed = goal.aim * goal.size_with(size)
+    is_open = is_corrected = error > allowed
+    left = last = size
+    while any(opened := is_open.tolist()):
         r = solver.fine_residual(x, b)
-        load = solver.project(r if is_open.all() else r * is_open)
+        load = solver.project(r if all(opened) else r * is_open)
         d = solver.project(solver.precondition(load))
         if not steps:  # What is left of the echo is that of the noise, which no step removes.
             echo = echo._replace(r=echo.r - load, z=echo.z - d)
-        step = direct_step(solver.diagonal, x, d, load)
-        latest = goal.relative(np.array(step.sizes), size)
-        slowness = latest / np.maximum(_CONTRACTION * last, 1e-300)
-        if len(steps) >= most_steps or not (slowness <= 1).all():
+        x, latest, curvatures = direct_step(solver.diagonal, x, d, load)
+        most = _CONTRACTION * last + 1e-300
+        if len(steps) >= most_steps or not (latest <= most).all():
             return None
         if not steps:
-            solver.spectrum.observe(math.inf, min(math.inf, *step.curvatures))
-        left, last = np.where(is_open, latest * slowness if steps else latest, left), latest
-        steps.append(DirectCorrection(x := step.x, is_open.tolist(), norms(r).tolist()))
-        is_open = is_open & (left > aim)
-    size, of_noise, _ = bound_from(solver, x, b, echo)
-    error = np.where(is_corrected, goal.relative(of_noise, size) + _OVERSHOOT * left, error)
-    return Refined(x, _estimate(solver, error), False), steps
+            solver.spectrum.observe(math.inf, min(math.inf, *curvatures))
+        left, last = np.where(is_open, latest * (latest / most) if steps else latest, left), latest
+        steps.append(DirectCorrection(x, opened, norms(r).tolist()))
+        is_open = is_open & (left > allowed)
+    if steps:
+        of_noise = bound_from(solver, x, b, echo).z
+        error = np.where(is_corrected, of_noise + _OVERSHOOT * left, error)
+    return Refined(x, _estimate(solver, goal.relative(error, size)), False), steps

@@ -99,8 +99,10 @@ class Accuracy(Corrector):
         """Give each column its error estimate, and its doubt if that stays too large."""
         x, b, r = cg.scaled_system()
         goal, null = self._goal(cg, least_size), self._reduction.null
-        found = Refined(x, bound_by_dominance(self._reduction, x, r, goal.least_size), False)
-        if not (found.error <= np.minimum(goal.aim, _USUAL_GOAL / MARGIN)).all():
+        bound = bound_by_dominance(self._reduction, x, r, goal.least_size)
+        if bound is not None and (bound <= np.minimum(goal.aim, _USUAL_GOAL / MARGIN)).all():
+            found = Refined(x, bound, False)
+        else:
             self._cg, self._report = cg, report
             found = self._refined(x, b, r, goal)
             del self._cg

@@ -15,11 +15,11 @@ _WORKING_LEVELS, _MILD_CONTRAST = 0.03, 1e6
 """Levels with no Ritz value below this follow the regions, and miss none at such a contrast."""
 
 
-def bound_by_dominance(reduction: Reduction, x: Array, r: Array, least_size: Array) -> Array:
-    """Of the relative error of each column. It is infinite unless the diagonal dominates."""
+def bound_by_dominance(reduction: Reduction, x: Array, r: Array, least_size: Array) -> Array | None:
+    """Of the relative error of each column, if the diagonal dominates."""
     rows = reduction.rows
     if rows.slack <= 0 or reduction.null or not x.size:
-        return np.full(x.shape[1], np.inf)
+        return None
     x_size, r_size = abs(x).max(axis=0), abs(r).max(axis=0)
     with np.errstate(all="ignore"):
         bound = (r_size + 4 * EPSILON * rows.norm * x_size) / rows.slack
