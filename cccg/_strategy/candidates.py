@@ -20,6 +20,7 @@ _RISK_OF_SHIFT = 4
 times over, and saves far fewer steps."""
 _STEPS_WITH_LARGER = 0.55
 """The share of the steps that is left with the next larger factor."""
+_FOR_MASS = FactorOptions(0, drop_tol=1e-3, storage="float32")
 
 
 def _first_options(seen: Evidence, systems: float, is_block: bool) -> FactorOptions:
@@ -58,6 +59,9 @@ class Candidates:
         """A first factor, for so many steps on each system. `is_block` means that A is one
         subdomain of a larger problem."""
         A, seen = self._A, self.forecast.seen
+        if self.forecast.is_tensor_mass:
+            cost = costs.ITERATION + costs.with_mass_factor(A, systems, self.members)
+            return Offer(cost, lambda: self._fitted(self._banded(), _FOR_MASS))
         options = _first_options(seen, systems, is_block)
         entries = A.nnz / 2 + min(options.eta * A.n, A.nnz / 2)
         cost = costs.incomplete_factor(A, entries, self.members)

@@ -55,6 +55,11 @@ def incomplete_factor(A: Matrix, factor_nnz: float, members: int = 1) -> float:
     return _PER_STAGE + 2.5 * A.nnz + arithmetic / _speedup(members)
 
 
+def with_mass_factor(A: Matrix, systems: float, members: int) -> float:
+    """The factor without fill of a tensor mass matrix, and the five steps that it leaves."""
+    return 9 * A.nnz / _speedup(members) + systems * 5 * factored_step(A, A.nnz / 2, members)
+
+
 def multilevel(A: Matrix, cycles: float, members: int, learns: bool) -> float:
     """The set-up of coarse levels, and this many steps with them."""
     unit = scaled_step(A, members)

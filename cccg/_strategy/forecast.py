@@ -11,7 +11,7 @@ from cccg._graph.front import front_width
 from cccg._strategy.evidence import examine
 from cccg._system.matrix import Matrix
 
-_SCALED_PER_FACTORED, _THICKEST_LINE = 8, 10
+_SCALED_PER_FACTORED, _THICKEST_LINE, _LONGEST_NETWORK = 8, 10, 4
 _STEPS_PER_CELL_OF_DIFFUSION, _STEPS_PER_CELL = 2, 5
 """With an incomplete factor, under a smooth load, for each cell of a mesh's length."""
 _COMPENSATED_STEPS = 3.3
@@ -48,6 +48,17 @@ class Forecast:
     def is_planar(self) -> bool:
         """Whether a cut is a line, a few unknowns thick, rather than a surface."""
         return self.width < _THICKEST_LINE * self.length
+
+    @property
+    def is_tensor_mass(self) -> bool:
+        """The mass matrix of bricks or splines is nearly a Kronecker product of bands, for which
+        the factor without fill is exact. Scaling is slow on it, and a factor with fill breaks down.
+
+        Simplices have lighter rows, kernels have tighter entries, and normal equations are short.
+        """
+        seen = self.seen
+        is_heavy = seen.negative < 0.01 and seen.dominant < 0.5 and seen.radius > 2
+        return is_heavy and seen.tightness < 0.7 and self.length > _LONGEST_NETWORK
 
     @property
     def gain(self) -> float:
