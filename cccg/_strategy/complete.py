@@ -24,6 +24,8 @@ _FLOPS_BY_LEAST_FILL, _FLOPS_BY_DISSECTION = 0.7, 0.55
 """As shares of those by least degree, and by least fill."""
 _LEAST_FILL_SURCHARGE = 0.1
 """On the cost of the analysis."""
+_WIDE_IN_THE_PLANE, _WIDE_IN_SPACE = 20, 90
+"""Entries of a row."""
 
 
 def _guessed_size(A: Matrix, width: float) -> tuple[float, float]:
@@ -83,12 +85,21 @@ class CompleteFactor:
             self._counted = self._priced(fixed or setup.ordered("natural"), is_band=not fixed)
             if fixed or setup.notes["complete"] < 2 * costs.analysis(A):  # A mean hides long rows.
                 return self._counted
-        flops = _guessed_size(A, self._candidates.forecast.width)[1]
-        saving = (1 - _FLOPS_BY_LEAST_FILL) * costs.block_arithmetic(flops, self._asked.threads)
-        by_fill = saving > _LEAST_FILL_SURCHARGE * costs.analysis(A)
-        ordered = setup.by_amd("fill" if by_fill else "degree")
+        ordered = setup.by_amd("fill" if self._repays_least_fill() else "degree")
         self._counted = self._or_dissected(ordered, self._priced(ordered))
         return self._counted
+
+    def _repays_least_fill(self) -> bool:
+        """On a wide stencil least fill sweeps the mesh with one front, which makes more fill and
+        takes up to forty times as long to find. In the plane that starts from shorter rows."""
+        A, forecast = self._A, self._candidates.forecast
+        row = A.nnz / max(A.n, 1)
+        is_flat = forecast.width < forecast.length * row / 2
+        if row > (_WIDE_IN_THE_PLANE if is_flat else _WIDE_IN_SPACE):
+            return False
+        flops = _guessed_size(A, forecast.width)[1]
+        saving = (1 - _FLOPS_BY_LEAST_FILL) * costs.block_arithmetic(flops, self._asked.threads)
+        return saving > _LEAST_FILL_SURCHARGE * costs.analysis(A)
 
     def _or_dissected(self, ordered: OrderedMatrix, offer: Offer) -> Offer:
         A, tree = self._A, ordered.tree
