@@ -149,8 +149,8 @@ def reduce(
     if published and admitted.given is None and not null_was_given:
         return Reduction(admitted.matrix, rows), Setup(admitted.matrix, asked, clock)
     if rows.counts[HELD] and asked.eta == "auto" and asked.preconditioner is None:
-        admitted = without_penalties(admitted, rows)
-        rows = survey(admitted.matrix, asked.threads)
+        admitted, before = without_penalties(admitted, rows), admitted
+        rows = rows if admitted is before else survey(admitted.matrix, asked.threads)
     setup, given = Setup(admitted.matrix, asked, clock), admitted.given
     constraints = find_constraints(admitted, rows)
     null, setup.matrix = _null_space(setup, rows, admitted.empty, null_space.precision_of(A))
