@@ -22,6 +22,9 @@ _STRONG, _LOWERING = 0.05, 0.25
 """Shares of the seed's largest edge, and of the largest that a flood has not yet crossed."""
 _STRAY = 1e-3
 """The share of rows that obtuse cells at a boundary may leave with such entries."""
+_CLEARLY = 1.001
+"""Larger. A branch between entries that differ by rounding alone would not predict."""
+_SHORT_SCAN = 64
 _RANK_SHIFT = 53
 """What is left of a double's bits is its logarithm to the base 4."""
 
@@ -97,19 +100,30 @@ def has_sealed_region(A: Matrix, limit: float, anchors: Array, threads: int) -> 
 
 
 @step
+def _first_from(idx: Array, first: int, end: int, column: int) -> int:
+    """The first of these entries that is not left of the column. A hub's row is bisected."""
+    while end - first > _SHORT_SCAN:
+        middle = (first + end) // 2
+        first, end = (middle + 1, end) if idx[middle] < column else (first, middle)
+    while first < end and idx[first] < column:
+        first += 1
+    return first
+
+
+@step
 def _is_frustrated(A: Rows, i: int) -> bool:
     """Whether the largest positive entry of row i is in a strong triangle that no change of signs
     makes negative."""
     j, largest = i, 0.0
     for p in range(A.ptr[i], A.ptr[i + 1]):
         keep_rolled()
-        if A.idx[p] != i and pull(A.values[p]) > largest:
-            j, largest = A.idx[p], pull(A.values[p])
+        size = pull(A.values[p]) * (A.idx[p] != i)
+        if size > _CLEARLY * largest:
+            j, largest = A.idx[p], size
     q, end = A.ptr[j], A.ptr[j + 1]
     for p in range(A.ptr[i], A.ptr[i + 1]):
         k = A.idx[p]
-        while q < end and A.idx[q] < k:
-            q += 1
+        q = _first_from(A.idx, q, end, k)
         if q < end and A.idx[q] == k and k != i and k != j:
             ours, theirs = A.values[p] / largest, A.values[q] / largest
             if (ours * theirs.conjugate()).real > 0 and min(abs(ours), abs(theirs)) >= _STRONG:
