@@ -41,7 +41,7 @@ class AutoStrategy(RitzCheck):
         self, setup: Setup, systems: float, built: Built | None = None, blind: bool = False
     ) -> None:
         self.setup, self.A, self.systems, self.blind = setup, setup.matrix, systems, blind
-        self._built = built
+        self._built, self._solved_in = built, 0
         if built:
             super().__init__(setup, built)
             return
@@ -110,8 +110,11 @@ class AutoStrategy(RitzCheck):
         return "predicted to cost least"
 
     def solve(self, panel: Panel, test: StoppingTest, monitor: Monitor) -> ConjugateGradients:
+        changes = len(self.refactorizations)
         cg = super().solve(panel, test, monitor)
         F, stuck = self.preconditioner.factor, cg.stopped_short()
+        if not stuck and len(self.refactorizations) == changes:
+            self._solved_in = max(self._solved_in, cg.iterations)
         is_near = any(column.residual < _NEARLY_CONSISTENT for column in stuck)
         if F._is_complete and F.shift and is_near and not test.preconditioned:
             self._take_plain_steps(cg, stuck)
@@ -132,8 +135,13 @@ class AutoStrategy(RitzCheck):
 
     @property
     def _first_review(self) -> int:
+        """The steps of an earlier solve with this M say more than the first few of another."""
         is_relaxed = self.preconditioner.factor._options.relax > 0
-        return _FIRST_REVIEW_IF_RELAXED if is_relaxed else _FIRST_REVIEW
+        return max(_FIRST_REVIEW_IF_RELAXED if is_relaxed else _FIRST_REVIEW, self._solved_in)
+
+    def change(self, change: Change, iteration: int) -> None:
+        self._solved_in = 0
+        super().change(change, iteration)
 
     def next_review(self, steps: int) -> int:
         own = max(self._first_review, steps + steps // 2 + 2)
