@@ -17,15 +17,19 @@ from cccg._system.matrix import Matrix
 from cccg._types import Array
 from cccg.factor.options import FactorOptions
 from cccg.factor.ordered import OrderedMatrix
-from cccg.factor.simplicial import break_even
+from cccg.factor.simplicial import analyse_envelope, break_even
 from cccg.orderings.nd import nested_dissection
 
 _FLOPS_BY_LEAST_FILL, _FLOPS_BY_DISSECTION = 0.7, 0.55
 """As shares of those by least degree, and by least fill."""
 _LEAST_FILL_SURCHARGE = 0.1
 """On the cost of the analysis."""
-_WIDE_IN_THE_PLANE, _WIDE_IN_SPACE = 20, 90
+_ENVELOPE_BREAK_EVEN = 400
+"""Operations a row, from which supernodes are faster."""
+_WIDE_IN_THE_PLANE, _SOLID_ROW, _WIDE_IN_SPACE = 20, 40, 90
 """Entries of a row."""
+_WIDER_IF_THICK = 1.7
+"""In space, such rows make three times the usual operations, and an ordering that is slow too."""
 
 
 def _guessed_size(A: Matrix, width: float) -> tuple[float, float]:
@@ -76,7 +80,9 @@ class CompleteFactor:
         return factor + self._solves(entries)
 
     def _guess(self) -> Offer:
-        size = _guessed_size(self._A, self._candidates.forecast.width)
+        A, forecast = self._A, self._candidates.forecast
+        is_thick = A.nnz > _SOLID_ROW * A.n and not forecast.is_flat
+        size = _guessed_size(A, forecast.width * (_WIDER_IF_THICK if is_thick else 1))
         return Offer(costs.analysis(self._A) + self._cost(*size), self._count)
 
     def _count(self) -> Offer:
@@ -93,9 +99,7 @@ class CompleteFactor:
         """On a wide stencil least fill sweeps the mesh with one front, which makes more fill and
         takes up to forty times as long to find. In the plane that starts from shorter rows."""
         A, forecast = self._A, self._candidates.forecast
-        row = A.nnz / max(A.n, 1)
-        is_flat = forecast.width < forecast.length * row / 2
-        if row > (_WIDE_IN_THE_PLANE if is_flat else _WIDE_IN_SPACE):
+        if A.nnz > (_WIDE_IN_THE_PLANE if forecast.is_flat else _WIDE_IN_SPACE) * A.n:
             return False
         flops = _guessed_size(A, forecast.width)[1]
         saving = (1 - _FLOPS_BY_LEAST_FILL) * costs.block_arithmetic(flops, self._asked.threads)
@@ -132,6 +136,9 @@ class CompleteFactor:
         """By rows, supernodes or columns; with the entries and the cost."""
         A, asked = self._A, self._asked.refinements
         options = FactorOptions(A.n, shift=asked.get("shift", "search"))
+        if is_band and A.symmetric_pattern:
+            if envelope := analyse_envelope(A, _ENVELOPE_BREAK_EVEN * A.n):
+                ordered.by_rows = envelope
         may_be_thin = is_band or ordered.tree.flops < break_even(A.n)
         if may_be_thin and "supernodal" not in asked and (rows := ordered.by_rows):
             return replace(options, by_rows=True), rows.entries, costs.row_factor(A, rows.entries)

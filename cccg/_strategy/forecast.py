@@ -50,6 +50,11 @@ class Forecast:
         return self.width < _THICKEST_LINE * self.length
 
     @property
+    def is_flat(self) -> bool:
+        """Whether a cut is a line as thick as the stencil is wide."""
+        return self.width * self._A.n < self.length * self._A.nnz / 2
+
+    @property
     def is_tensor_mass(self) -> bool:
         """The mass matrix of bricks or splines is nearly a Kronecker product of bands, for which
         the factor without fill is exact. Scaling is slow on it, and a factor with fill breaks down.
