@@ -76,7 +76,7 @@ def test_a_kernel_goes_stale_with_the_steps_that_it_inlines(module, tmp_path):
     shutil.copytree(ROOT / "cccg", tmp_path / "cccg", ignore=shutil.ignore_patterns("__pycache__"))
     code = """
         import cccg, cccg._cg.loop
-        cccg.solve([[2.0]], [1.0], eta=-1)
+        cccg.solve([[2.0, 1.0], [1.0, 2.0]], [1.0, 0.0], eta=-2)
         print(len(cccg._cg.loop.advance.stats.cache_misses))
     """
 
