@@ -136,9 +136,9 @@ class CompleteFactor:
         """By rows, supernodes or columns; with the entries and the cost."""
         A, asked = self._A, self._asked.refinements
         options = FactorOptions(A.n, shift=asked.get("shift", "search"))
-        if is_band and A.symmetric_pattern:
-            if envelope := analyse_envelope(A, _ENVELOPE_BREAK_EVEN * A.n):
-                ordered.by_rows = envelope
+        most = _ENVELOPE_BREAK_EVEN * A.n
+        if is_band and A.symmetric_pattern and (envelope := analyse_envelope(A, most)):
+            ordered.by_rows = envelope
         may_be_thin = is_band or ordered.tree.flops < break_even(A.n)
         if may_be_thin and "supernodal" not in asked and (rows := ordered.by_rows):
             return replace(options, by_rows=True), rows.entries, costs.row_factor(A, rows.entries)

@@ -22,8 +22,8 @@ _STRONG, _LOWERING = 0.05, 0.25
 """Shares of the seed's largest edge, and of the largest that a flood has not yet crossed."""
 _STRAY = 1e-3
 """The share of rows that obtuse cells at a boundary may leave with such entries."""
-_CLEARLY = 1.001
-"""Larger. A branch between entries that differ by rounding alone would not predict."""
+_LARGE_ENOUGH = 0.1
+"""Of the diagonal. Such an entry serves as well as the largest."""
 _SHORT_SCAN = 64
 _RANK_SHIFT = 53
 """What is left of a double's bits is its logarithm to the base 4."""
@@ -117,9 +117,10 @@ def _is_frustrated(A: Rows, i: int) -> bool:
     j, largest = i, 0.0
     for p in range(A.ptr[i], A.ptr[i + 1]):
         keep_rolled()
-        size = pull(A.values[p]) * (A.idx[p] != i)
-        if size > _CLEARLY * largest:
-            j, largest = A.idx[p], size
+        if A.idx[p] != i and pull(A.values[p]) > largest:
+            j, largest = A.idx[p], pull(A.values[p])
+            if largest >= _LARGE_ENOUGH * A.diagonal[i]:
+                break
     q, end = A.ptr[j], A.ptr[j + 1]
     for p in range(A.ptr[i], A.ptr[i + 1]):
         k = A.idx[p]
