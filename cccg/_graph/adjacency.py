@@ -91,8 +91,3 @@ def row_widths(graph: Graph, position: Array) -> Array:
     widths = np.empty(graph.n, np.int64)
     _reach_back(graph, position, widths)
     return widths
-
-
-def longest_sparse_row(n: int) -> int:
-    """A node with more neighbours is a hub (Amestoy, Davis and Duff 1996)."""
-    return max(16, int(10 * n**0.5))

@@ -82,7 +82,7 @@ class CompleteFactor:
     def _guess(self) -> Offer:
         A, forecast = self._A, self._candidates.forecast
         is_thick = A.nnz > _SOLID_ROW * A.n and not forecast.is_flat
-        size = _guessed_size(A, forecast.width * (_WIDER_IF_THICK if is_thick else 1))
+        size = _guessed_size(A, forecast.separator * (_WIDER_IF_THICK if is_thick else 1))
         return Offer(costs.analysis(self._A) + self._cost(*size), self._count)
 
     def _count(self) -> Offer:
@@ -101,7 +101,7 @@ class CompleteFactor:
         A, forecast = self._A, self._candidates.forecast
         if A.nnz > (_WIDE_IN_THE_PLANE if forecast.is_flat else _WIDE_IN_SPACE) * A.n:
             return False
-        flops = _guessed_size(A, forecast.width)[1]
+        flops = _guessed_size(A, forecast.separator)[1]
         saving = (1 - _FLOPS_BY_LEAST_FILL) * costs.block_arithmetic(flops, self._asked.threads)
         return saving > _LEAST_FILL_SURCHARGE * costs.analysis(A)
 

@@ -12,6 +12,8 @@ from cccg._strategy.evidence import examine
 from cccg._system.matrix import Matrix
 
 _SCALED_PER_FACTORED, _THICKEST_LINE, _LONGEST_NETWORK = 8, 10, 4
+_HUB = 4
+"""Times the mean length of a row, which no node of a mesh exceeds."""
 _STEPS_PER_CELL_OF_DIFFUSION, _STEPS_PER_CELL = 2, 5
 """With an incomplete factor, under a smooth load, for each cell of a mesh's length."""
 _COMPENSATED_STEPS = 3.3
@@ -36,8 +38,17 @@ class Forecast:
         """The unknowns in a cut across the graph."""
         A, reach = self._A, self.seen.reach
         if not self.seen.is_local:
-            reach = min(reach, front_width(A.ptr, A.idx, A.n // 2))
+            reach = min(reach, front_width(A.ptr, A.idx, A.n // 2, A.n))
         return max(reach, 1.0)
+
+    @cached_property
+    def separator(self) -> float:
+        """The width for a complete factor, whose ordering leaves hubs to the end."""
+        A = self._A
+        longest = _HUB * A.nnz // max(A.n, 1)
+        if self.seen.is_local or np.diff(A.ptr).max() <= longest:
+            return self.width
+        return min(self.width, front_width(A.ptr, A.idx, A.n // 2, longest))
 
     @property
     def length(self) -> float:

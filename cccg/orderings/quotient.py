@@ -6,11 +6,12 @@ are merged into one supernode, and `weight` counts its members. `eliminate` does
 three methods differ only in which pivots they take and how they count degrees afterwards.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from cccg._graph.adjacency import Graph, longest_sparse_row
+from cccg._graph.adjacency import Graph
 from cccg._jit import kernel, step
 from cccg._jit.hints import prefetch
 from cccg._types import NONE, Array
@@ -47,7 +48,7 @@ class QuotientGraph(NamedTuple):
 
 
 def quotient_graph(graph: Graph) -> QuotientGraph:
-    """Hubs are left out, and numbered last: they would make the work quadratic."""
+    """Rows longer than 10√n are left out, and numbered last: they would make the work quadratic."""
     n = graph.n
     links = np.full((3, n + 1), NONE, np.int32)
     plain = np.empty((8, n), np.int32)
@@ -68,7 +69,7 @@ def quotient_graph(graph: Graph) -> QuotientGraph:
         pivots=plain[7],
         state=np.zeros(5, np.int64),
     )
-    _load(graph, g, longest_sparse_row(n))
+    _load(graph, g, max(16, int(10 * math.sqrt(n))))
     return g
 
 
