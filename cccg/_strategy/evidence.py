@@ -27,6 +27,8 @@ class Evidence(NamedTuple):
     """A size that one row in fifty has an entry of, when the diagonal is scaled to 1."""
     radius: float
     """The largest of Gershgorin's discs about the scaled diagonal."""
+    grounded: float
+    """The share of coupled rows that sum to a good part of their diagonal, as at a fixed wall."""
     is_uniform: bool
     """Whether most of the diagonal is one number, and none of it far from that."""
     n: int
@@ -84,18 +86,20 @@ def _sample(
         out[2] += (size - signed) / 2
         out[3] += (i - idx[ptr[i]]) / count
         out[4] = max(out[4], size - 1)
+        out[5] += (signed >= 0.1) * (size > 1.1) / count
         weight += size - 1
     out[2] /= weight
 
 
 def examine(A: Matrix) -> Evidence:
-    rows, out = sampled_rows(A, _SAMPLED_ROWS), np.zeros(5)
+    rows, out = sampled_rows(A, _SAMPLED_ROWS), np.zeros(6)
     squares = np.zeros(rows.size + 1)
     _sample(A.ptr, A.idx, A.values, A.diagonal, rows, out, squares)
     squares.sort()
     tightness = math.sqrt(squares[rows.size - rows.size // 50])
-    dominant, balanced, negative, reach, radius = out.tolist()
+    dominant, balanced, negative, reach, radius, grounded = out.tolist()
     some = np.sort(A.diagonal[rows])
     low, high = some.size // 8, some.size - 1 - some.size // 8
     is_uniform = bool(A.n and some[high] < 1.01 * some[low] and some[-1] < 4 * some[0])
-    return Evidence(dominant, balanced, negative, reach, tightness, radius, is_uniform, A.n)
+    shares = dominant, balanced, negative
+    return Evidence(*shares, reach, tightness, radius, grounded, is_uniform, A.n)

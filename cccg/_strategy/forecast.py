@@ -18,6 +18,8 @@ _STEPS_PER_CELL_OF_DIFFUSION, _STEPS_PER_CELL = 2, 5
 """With an incomplete factor, under a smooth load, for each cell of a mesh's length."""
 _COMPENSATED_STEPS = 3.3
 """On a uniform grid, times the square root of its length (Gustafsson 1978)."""
+_THIN, _WALLS = 0.2, 6
+"""A slab or bar with over this share of its rows at a wall is as easy as a cube with that share."""
 
 
 def _steps_within(radius: float) -> float:
@@ -94,10 +96,12 @@ class Forecast:
     @property
     def factored_steps(self) -> float:
         """With an incomplete factor, if A is as ill conditioned as a mesh of its length."""
-        if self.seen.is_uniform_grid:
-            return _COMPENSATED_STEPS * math.sqrt(self.length)
-        is_easy = self.seen.is_second_order
-        return (_STEPS_PER_CELL_OF_DIFFUSION if is_easy else _STEPS_PER_CELL) * self.length
+        seen, length = self.seen, self.length
+        if seen.is_laplacian and seen.grounded > _THIN:
+            length = min(length, _WALLS / seen.grounded)
+        if seen.is_uniform_grid:
+            return _COMPENSATED_STEPS * math.sqrt(length)
+        return (_STEPS_PER_CELL_OF_DIFFUSION if seen.is_second_order else _STEPS_PER_CELL) * length
 
 
 def _slowdown(column: Progress) -> float:
