@@ -57,7 +57,7 @@ def translations(nodes: Nodes) -> Array:
 def centred(points: Array) -> Array:
     """Far from the origin, a rotation could not be told from a translation."""
     points = points / (abs(points).max() or 1.0)
-    return points - points.mean(axis=0)
+    return points - np.einsum("ij->j", points) / len(points)
 
 
 def rigid_modes(component: Array, points: Array) -> Array:

@@ -13,6 +13,7 @@ from cccg._jit import fast_kernel, fast_step
 from cccg._jit.hints import keep_rolled, prefetch
 from cccg._jit.lanes import at, put, zero
 from cccg._multilevel.smoother import Smoother
+from cccg._system.matrix import Matrix
 from cccg._system.passes import Member, Vectors, meet, own_shares
 from cccg._types import Array
 from cccg.factor.build import build_factor
@@ -23,6 +24,7 @@ from cccg.factor.ordered import OrderedMatrix
 
 SAFE_PIVOT = 0.7
 """With none below it, the eigenvalues of M⁻¹A are at most 1.75."""
+_FIRST_ROWS = 1000
 _AHEAD, _LONG = 256, 8
 """Entries. A column this long is summed in four parts, which need not wait for each other."""
 
@@ -159,11 +161,17 @@ class PivotSmoother(Smoother):
         _sweep_back(S, v, me, multiplies)
 
 
+def _has_positive_coupling(A: Matrix) -> bool:
+    """A solid shows one in its first rows."""
+    ends = min(A.n, _FIRST_ROWS), A.n
+    return any(np.count_nonzero(A.values[: A.ptr[end]] > 0) > end for end in ends)
+
+
 def pivot_smoother(ordered: OrderedMatrix, options: FactorOptions, size: int) -> PivotSmoother:
     """An M-matrix has λ < 2 with any pivots that are at least those of the elimination (Meijerink
     and van der Vorst 1977). Any other matrix has it only with safe ones."""
     assert options.pivot_range
     A, (least, most) = ordered.matrix, options.pivot_range
-    if least < SAFE_PIVOT and np.count_nonzero(A.values > 0) > A.n:
+    if least < SAFE_PIVOT and _has_positive_coupling(A):
         options = replace(options, pivot_range=(SAFE_PIVOT, most))
     return PivotSmoother(build_factor(ordered, options, size), ordered.numbering, ordered.parts)
