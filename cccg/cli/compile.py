@@ -42,7 +42,7 @@ def _spsolve(dtype: type, columns: int) -> None:
 
 def _solve(dtype: type, columns: int) -> None:
     A, b = cccg.gallery.poisson((9, 9)).astype(dtype), np.ones((81, columns))
-    for keywords in ({"eta": -81}, {"preconditioner": np.eye(81)}, {}):
+    for keywords in ({"eta": -81}, {"preconditioner": np.eye(81)}, {"ordering": "amd"}):
         cccg.solve(A, b, **keywords)
     signed = abs(A).astype(dtype)
     signed[0, 1] = signed[1, 0] = 0  # Stored zeros.
@@ -51,10 +51,13 @@ def _solve(dtype: type, columns: int) -> None:
     _spsolve(dtype, columns)
     C = cccg.cholesky(A)
     _ = C.solve(b), C.sample(0, columns), C.inverse_diagonal()
+    factors = [cccg.solve(A, b).factor]
     for storage, extra, ordering in itertools.product(
         ("float32", "float64"), (0, 1), ("natural", "amd")
     ):
-        F = cccg.solve(A, b, eta=1, ordering=ordering, storage=storage, intermediate=extra).factor
+        r = cccg.solve(A, b, eta=1, ordering=ordering, storage=storage, intermediate=extra)
+        factors.append(r.factor)
+    for F in factors:
         _ = F @ b, F.L
         # PETSc hands over vectors that are read-only.
         F._apply_into(np.frombuffer(bytes(A.data[:81]), dtype), *np.empty((2, 81), dtype))
