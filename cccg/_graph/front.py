@@ -14,7 +14,9 @@ _SHARE = 16
 
 
 @kernel
-def _widest_front(ptr: Array, idx: Array, seed: int, reached: Array, queue: Array, longest: int) -> int:
+def _widest_front(
+    ptr: Array, idx: Array, seed: int, reached: Array, queue: Array, longest: int
+) -> int:
     end = widest = hubs = 0
     for done in range(reached.size // _SHARE):
         while done == end:  # The component is used up.

@@ -7,7 +7,7 @@ from hypothesis import given
 
 import cccg
 from tests.solver.troubles import refined
-from tests.support import seeds, solve_quietly
+from tests.support import scaled_and_permuted, seeds, solve_quietly
 
 
 def smoother(n, weight):
@@ -25,6 +25,59 @@ def test_the_factor_is_the_dense_one(seed):
     assert F._options.by_rows and F._is_exactly_scaled and F.nnz == F.L.nnz == 177
     dense = np.linalg.cholesky(F.scale[:, None] * A.toarray() * F.scale)
     assert abs(F.L.toarray() * np.sqrt(F.d) - dense).max() < 1e-12
+
+
+@given(seeds)
+def test_any_envelope_and_any_tree_give_the_dense_factor(seed):
+    """Ragged rows leave zeros in the envelope, and the last row is full."""
+    rng, n = np.random.default_rng(seed), 40
+    near = abs(np.subtract.outer(np.arange(n), np.arange(n))) <= 4
+    near[-1] = True
+    lower = np.tril(rng.standard_normal((n, n)) * near * (rng.random((n, n)) < 0.4), -1)
+    lower = lower * np.exp(1j * rng.random((n, n))) if seed % 2 else lower
+    A = lower + lower.conj().T
+    A += np.diag(abs(A).sum(axis=1) + 0.1)
+    B = rng.standard_normal((n, 3))
+    for ordering in ("auto", "amd"):
+        r = cccg.solve(A, B, ordering=ordering)
+        F, dense = r.factor, np.linalg.cholesky(scaled_and_permuted(sp.csr_array(A), r.factor))
+        assert F._options.by_rows and F.nnz == F.L.nnz and r.iterations == 1
+        assert abs(F.L.toarray() * np.sqrt(F.d) - dense).max() < 1e-12
+        assert abs(r.x - np.linalg.solve(A, B)).max() < 1e-12
+
+
+def test_a_narrow_band_or_a_diagonal_needs_no_forecast(monkeypatch):
+    monkeypatch.delattr("cccg._strategy.auto.Candidates")
+    b = np.cos(np.arange(5000.0))
+    for A in (smoother(5000, 0.1), smoother(5000, 1e6), sp.diags_array(2 + b)):
+        r = cccg.solve(A, b)
+        assert r.iterations == 1 and np.allclose(r.x, refined(A, b), rtol=1e-9, atol=1e-12)
+
+
+def test_a_direct_step_starts_from_the_guess_and_spares_a_finished_column():
+    A, x = smoother(300, 1e3), np.random.default_rng(0).integers(-9, 9, (300, 2)) * 1.0
+    r = cccg.solve(A, A @ x, x0=x * [1, 2])
+    assert [column.iterations for column in r.columns] == [0, 1]
+    assert np.array_equal(r.x[:, 0], x[:, 0]) and abs(r.x - x).max() < 1e-10
+    assert cccg.solve(A, A @ x[:, 1]).history[-1] < 1e-14
+    assert solve_quietly(A, A @ x, maxiter=0).iterations == 0
+
+
+@pytest.mark.parametrize("weight", [1e9, 1e11, 1e12, 3e12, 1e13])
+def test_the_estimate_covers_what_direct_corrections_leave(weight):
+    A = smoother(4000, weight)
+    for x in (np.random.default_rng(0).integers(-4, 4, 4000), np.arange(4000) // 500):
+        r = solve_quietly(A, A @ x)  # Exactly, in integers.
+        assert abs(r.x - x).max() / abs(x).max() <= min(r.error_estimate, 1e-4)
+
+
+def test_a_given_factor_of_another_matrix_is_not_taken_for_exact():
+    b = 1.0 + np.arange(300) % 7
+    bands = smoother(300, 1e3), smoother(300, 8e2)
+    for A, other in (bands, (sp.diags_array(1 + b / 30), sp.eye_array(300))):
+        r = cccg.solve(A, b, preconditioner=cccg.solve(other, b).factor)
+        assert r.converged and r.ritz_values[0] > 1 and r.ritz_values[-1] > 1.2
+        assert np.allclose(r.x, refined(A, b))
 
 
 def test_it_keeps_within_max_memory():
@@ -47,7 +100,7 @@ def test_an_update_may_bring_much_fill():
     assert np.allclose(solver.solve(A @ np.ones(1600)).x, 1, rtol=0, atol=1e-10)
 
 
-def test_plain_corrections_are_counted_and_beat_the_factor_alone():
+def test_direct_corrections_are_counted_and_beat_the_factor_alone():
     A, seen = smoother(2000, 1e12), []
     x = np.random.default_rng(0).integers(-9, 9, (2000, 3)) * [1.0, 0.0, 2.0]
     b = A @ x  # Exactly, in integers.

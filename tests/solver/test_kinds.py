@@ -1,0 +1,89 @@
+"""What "auto" chooses for kinds of matrix that mislead a simpler forecast."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from scipy.sparse.linalg import spsolve
+
+import cccg
+from cccg._strategy.setup import Setup
+from cccg._system.matrix import check_matrix
+from cccg._system.sealed import has_false_ground
+from cccg._system.survey import SIGNED, survey
+
+LINEAR, CUBIC = [4.0, 1.0], [2416.0, 1191.0, 120.0, 1.0]
+"""The mass matrices of B-splines on a line, from the diagonal outwards."""
+
+
+def band(entries, n):
+    offsets = range(1 - len(entries), len(entries))
+    return sp.diags_array(entries[:0:-1] + entries, offsets=offsets, shape=(n, n))
+
+
+def solved(A):
+    """With a smooth load and a rough one, checked against SuperLU."""
+    A = sp.csc_array(A)
+    b = np.cos(np.arange(A.shape[0]) / 500) + np.arange(A.shape[0]) % 3
+    r, exact = cccg.solve(A, b, threads=1), spsolve(A, b, permc_spec="MMD_AT_PLUS_A")
+    assert r.converged and abs(r.x - exact).max() < 1e-5 * abs(exact).max()
+    return r
+
+
+@pytest.mark.parametrize(("line", "sizes"), [(CUBIC, (70, 60)), (LINEAR, (40, 12, 12))])
+def test_the_mass_of_splines_or_bricks_gets_the_factor_without_fill(line, sizes):
+    A = band(line, sizes[0])
+    for size in sizes[1:]:
+        A = sp.kron(A, band(line, size), format="csr")
+    r = solved(A)
+    assert (r.eta, r.refactorizations) == (0, ()) and r.iterations <= 6
+
+
+def test_normal_equations_are_not_taken_for_such_a_mass():
+    columns = np.random.default_rng(0).integers(2000, size=30_000)
+    R = sp.csr_array((np.ones(30_000), columns, np.arange(0, 30_001, 5)))
+    assert "scaling alone" in solved(R.T @ R + sp.eye_array(2000)).decisions[0]
+
+
+def test_a_border_that_comes_first_does_not_hide_a_cheap_complete_factor():
+    border = sp.csr_array(0.01 * np.random.default_rng(0).random((5, 6000)))
+    r = solved(
+        sp.block_array([[1e3 * sp.eye_array(5), border], [border.T, band([2.01, -1], 6000)]])
+    )
+    assert (r.eta, r.ordering) == (6005, "amd") and r.iterations < 20
+
+
+@pytest.mark.parametrize("sign", [1.0, -1.0])
+def test_a_triangle_is_found_anywhere_in_the_row_of_a_hub(sign):
+    """Each rim node's strongest entry is with the hub. Only a positive rim frustrates the wheel."""
+    spokes = sp.csr_array(np.ones((1, 3000)))
+    A = check_matrix(sp.block_array([[[[4e3]], spokes], [spokes.T, band([2, sign / 2], 3000)]]))
+    rows = survey(A)
+    assert rows.counts[SIGNED] > 2900
+    assert has_false_ground(A, rows.kinds, 1) == (sign < 0)
+
+
+def test_a_bar_between_fixed_walls_is_not_taken_for_a_long_mesh():
+    r = solved(cccg.gallery.poisson((600, 6, 6)))
+    assert r.preconditioner is r.factor and 0 < r.eta < 10 and r.iterations < 20
+
+
+def test_a_wide_stencil_is_ordered_by_least_degree(monkeypatch):
+    asked, by_amd = [], Setup.by_amd
+    monkeypatch.setattr(Setup, "by_amd", lambda *given: asked.append(given[1]) or by_amd(*given))
+    mass, stiffness = band(CUBIC, 110), band([80.0, -15.0, -24.0, -1.0], 110)
+    A = sp.kron(mass, stiffness) + sp.kron(stiffness, mass)
+    cccg.cholesky(A, threads=1)
+    cccg.cholesky(cccg.gallery.poisson((22, 22, 22)), threads=1)
+    assert asked == ["degree", "fill"]
+    fill = (cccg.orderings.complete_fill(A, cccg.order(A, "amd", priority=p)) for p in asked)
+    assert next(fill) < next(fill)
+
+
+def test_a_probe_is_not_judged_by_its_first_steps(monkeypatch):
+    """The solve itself has shown how many steps scaling takes."""
+    reviewed = []
+    monkeypatch.setattr(
+        "cccg._strategy.auto.AutoStrategy.review", lambda _, steps, __: reviewed.append(steps)
+    )
+    r = solved(cccg.gallery.wathen((40, 40)))
+    assert reviewed.count(8) == 1 and r.iterations > 20
