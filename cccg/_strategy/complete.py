@@ -81,7 +81,7 @@ class CompleteFactor:
 
     def _guess(self) -> Offer:
         A, forecast = self._A, self._candidates.forecast
-        is_thick = A.nnz > _SOLID_ROW * A.n and not forecast.is_flat
+        is_thick = A.nnz > _SOLID_ROW * A.n and not forecast.is_planar
         size = _guessed_size(A, forecast.separator * (_WIDER_IF_THICK if is_thick else 1))
         return Offer(costs.analysis(self._A) + self._cost(*size), self._count)
 
@@ -99,7 +99,7 @@ class CompleteFactor:
         """On a wide stencil least fill sweeps the mesh with one front, which makes more fill and
         takes up to forty times as long to find. In the plane that starts from shorter rows."""
         A, forecast = self._A, self._candidates.forecast
-        if A.nnz > (_WIDE_IN_THE_PLANE if forecast.is_flat else _WIDE_IN_SPACE) * A.n:
+        if A.nnz > (_WIDE_IN_THE_PLANE if forecast.is_planar else _WIDE_IN_SPACE) * A.n:
             return False
         flops = _guessed_size(A, forecast.separator)[1]
         saving = (1 - _FLOPS_BY_LEAST_FILL) * costs.block_arithmetic(flops, self._asked.threads)

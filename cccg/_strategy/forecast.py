@@ -59,13 +59,9 @@ class Forecast:
 
     @property
     def is_planar(self) -> bool:
-        """Whether a cut is a line, a few unknowns thick, rather than a surface."""
-        return self.width < _THICKEST_LINE * self.length
-
-    @property
-    def is_flat(self) -> bool:
-        """Whether a cut is a line as thick as the stencil is wide."""
-        return self.width * self._A.n < self.length * self._A.nnz / 2
+        """Whether a cut is a line rather than a surface. A wide stencil makes a thick line."""
+        row = self._A.nnz / max(self._A.n, 1)
+        return self.width < max(_THICKEST_LINE, row / 2) * self.length
 
     @property
     def is_tensor_mass(self) -> bool:
