@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 from cccg._jit import fast_step
 from cccg._jit.hints import keep_rolled
 from cccg._jit.lanes import at, inner, put, real_zero, zero
+from cccg._jit.pairs import by_kind_of_vector, pair, sum_of, two_indices, two_values
 from cccg._system.matrix import Matrix
 from cccg._system.passes import PQ, Member, Vectors, contribute, meet, own_shares, rows_in
 from cccg._types import Array
@@ -34,8 +35,41 @@ def team_size(work: int, threads: int) -> int:
 
 
 @fast_step
-def _pair(A: Rows, p: Array, k: int) -> Any:
-    return A.values[k] * at(p, A.idx[k]) + A.values[k + 1] * at(p, A.idx[k + 1])
+def _two_terms(A: Rows, p: Array, k: int) -> Any:
+    i, j = two_indices(A.idx, k)
+    return two_values(A.values, k) * pair(p[i], p[j])
+
+
+@fast_step
+def _row_times_reals(A: Rows, p: Array, k: int, stop: int) -> float:
+    q = other = pair(0.0, 0.0)
+    while k + 3 < stop:
+        keep_rolled()
+        q += _two_terms(A, p, k)
+        other += _two_terms(A, p, k + 2)
+        k += 4
+    if k + 1 < stop:
+        q += _two_terms(A, p, k)
+        k += 2
+    total = sum_of(q + other)
+    return total + A.values[k] * p[A.idx[k]] if k < stop else total
+
+
+@fast_step
+def _row_times_lanes(A: Rows, p: Array, k: int, stop: int) -> Any:
+    q = other = zero(p)
+    while k + 1 < stop:
+        keep_rolled()
+        i, j = two_indices(A.idx, k)
+        q += A.values[k] * at(p, i)
+        other += A.values[k + 1] * at(p, j)
+        k += 2
+    if k < stop:
+        q += A.values[k] * at(p, A.idx[k])
+    return q + other
+
+
+_row_times = by_kind_of_vector(_row_times_reals, _row_times_lanes)
 
 
 @fast_step
@@ -44,19 +78,7 @@ def multiply_rows(A: Rows, v: Vectors, me: Member) -> None:
     for share in own_shares(me):
         pq = real_zero(v.r)
         for i in rows_in(me, share):
-            q = other = zero(v.r)
-            k, stop = A.ptr[i], A.ptr[i + 1]
-            while k + 3 < stop:
-                keep_rolled()
-                q += _pair(A, v.p, k)
-                other += _pair(A, v.p, k + 2)
-                k += 4
-            if k + 1 < stop:
-                q += _pair(A, v.p, k)
-                k += 2
-            if k < stop:
-                other += A.values[k] * at(v.p, A.idx[k])
-            q += other
+            q = _row_times(A, v.p, A.ptr[i], A.ptr[i + 1])
             put(v.q, i, q)
             pq += inner(at(v.p, i), q)
         contribute(me, share, PQ, pq)
