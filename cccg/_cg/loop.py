@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from cccg._jit import fast_kernel, fast_step
+from cccg._jit.hints import keep_rolled
 from cccg._jit.lanes import at, per_column, put, zero
 from cccg._system.passes import (
     PP,
@@ -43,6 +44,7 @@ _NEARLY_FLAT, _PATIENCE = 1e-14, 30
 def _total(sums: Array, row: int, column: int) -> float:
     total = 0.0
     for share in range(sums.shape[0]):
+        keep_rolled()
         total += sums[share, row, column]
     return total
 
