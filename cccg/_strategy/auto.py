@@ -17,7 +17,7 @@ from cccg._strategy.complete import CompleteFactor
 from cccg._strategy.driver import NEVER, Change
 from cccg._strategy.evidence import Evidence
 from cccg._strategy.fixed import RitzCheck
-from cccg._strategy.forecast import Forecast, is_nearly_done, steps_to_go
+from cccg._strategy.forecast import Forecast, is_done_within, steps_to_go
 from cccg._strategy.obvious import OBVIOUS, obvious_plan
 from cccg._strategy.offers import Offer, cheapest
 from cccg._strategy.setup import Built, Plan, Setup
@@ -153,7 +153,7 @@ class AutoStrategy(RitzCheck):
         if change or steps < self._first_review or M.factor._is_complete:
             return change
         is_scaling = M.factor.eta < 0 and not M.coarsening
-        if is_scaling and steps < _EASY_STEPS and is_nearly_done(running):
+        if is_scaling and is_done_within(running, min(2 * steps, _EASY_STEPS * 2 - steps)):
             return None  # A review costs several such steps.
         to_go = self._steps_to_go(steps, running, is_scaling)
         each = self._with_probe(steps + to_go)

@@ -120,9 +120,9 @@ def _steps_at_recent_rate(column: Progress) -> float:
     return math.log(column.remaining) / rate if rate > 0 else math.inf
 
 
-def is_nearly_done(running: list[Progress]) -> bool:
-    """Whether the recent rate ends every column within twice its steps so far."""
-    return all(_steps_at_recent_rate(column) <= 2 * column.alpha.size for column in running)
+def is_done_within(running: list[Progress], steps: int) -> bool:
+    """Whether the recent rate ends every column in so many more."""
+    return all(_steps_at_recent_rate(column) <= steps for column in running)
 
 
 def steps_to_go(running: list[Progress], is_scaling: bool) -> float:
