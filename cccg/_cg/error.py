@@ -53,6 +53,11 @@ class Corrector(Protocol):
         """A⁻¹r, to `rtol` in the norm of M⁻¹, and whether the steps ran out. `spectrum` observes
         them. They count as iterations if the result is to correct an `x`."""
 
+    def left_of(self, r: Array, rtol: float) -> tuple[Array, bool]:
+        """As `solve`, for a load of which only the residual is wanted."""
+        y, ran_out = self.solve(r, rtol, None)
+        return self.residual(y, r.astype(y.dtype)), ran_out
+
     def project(self, v: Array) -> Array:
         """v without its part in the known null space."""
         return v

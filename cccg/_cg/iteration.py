@@ -11,7 +11,7 @@ from cccg._cg.direct_step import direct_step
 from cccg._cg.plain_step import PlainStep
 from cccg._cg.recurrence import Progress, Recurrence
 from cccg._cg.residual import norms, true_residual
-from cccg._cg.stopping import Convergence, StoppingTest
+from cccg._cg.stopping import ITERATION_LIMIT, Convergence, StoppingTest
 from cccg._check.sparse import kernel_ready
 from cccg._system.panels import padded
 from cccg._system.preconditioner import Preconditioner
@@ -80,6 +80,15 @@ class ConjugateGradients:
     def latest(self) -> Array:
         """The last iterate, unless it broke down. It has the least error, if not residual."""
         return self.unscaled(np.where(np.isfinite(self._x).all(axis=0), self._x, self._best))
+
+    @property
+    def latest_residual(self) -> Array:
+        is_sound = np.isfinite(self._r).all()
+        return self.unscaled(self._r if is_sound else self.scaled_system()[2])
+
+    @property
+    def ran_out(self) -> bool:
+        return any(column.status == ITERATION_LIMIT for column in self.columns)
 
     @property
     def padded_width(self) -> int:

@@ -74,8 +74,8 @@ def probe(solver: Corrector, seed: int = 0) -> None:
         solver.spectrum.is_sure |= size <= 2 * _UNSEEN
         if solver.spectrum.is_sure or not size < np.inf:
             return
-        y, ran_out = solver.solve(r, _UNSEEN / size, None)
-        r = solver.project(solver.residual(y, r.astype(y.dtype)))
+        r, ran_out = solver.left_of(r, _UNSEEN / size)
+        r = solver.project(r)
         is_stuck = is_flat(solver.spectrum.curvature) and _norms(solver, r / root)[0] > size / 2
         if ran_out or is_stuck:
             return

@@ -23,7 +23,6 @@ from cccg._cg.ritz import extreme_ritz_values
 from cccg._cg.stopping import (
     CONVERGED,
     INCONSISTENT,
-    ITERATION_LIMIT,
     STAGNATED,
     Convergence,
     StoppingTest,
@@ -76,6 +75,14 @@ class Accuracy(Corrector):
         return self._reduction.project(v)
 
     def solve(self, r: Array, rtol: float, x: Array | None) -> tuple[Array, bool]:
+        cg = self._solved(r, rtol, x)
+        return cg.latest, cg.ran_out
+
+    def left_of(self, r: Array, rtol: float) -> tuple[Array, bool]:
+        cg = self._solved(r, rtol, None)
+        return cg.latest_residual, cg.ran_out
+
+    def _solved(self, r: Array, rtol: float, x: Array | None) -> ConjugateGradients:
         steps, monitor = max(self._test.maxiter, LEAST_PROBE_STEPS), Monitor()
         if x is not None:
             steps = self._test.maxiter - self._cg.iterations
@@ -91,7 +98,7 @@ class Accuracy(Corrector):
                 column.extend(correction)
                 if self._strategy.preconditioner is self._asked.preconditioner:
                     column.coefficients += correction.coefficients
-        return cg.latest, any(column.status == ITERATION_LIMIT for column in cg.columns)
+        return cg
 
     def judge(
         self, cg: ConjugateGradients, least_size: Array, report: Callable[[Array], object] | None

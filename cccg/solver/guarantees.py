@@ -3,7 +3,7 @@
 import numpy as np
 
 from cccg._strategy.driver import Strategy
-from cccg._strategy.evidence import examine
+from cccg._strategy.evidence import Evidence, examine
 from cccg._system.sealed import has_false_ground, has_sealed_region
 from cccg._system.survey import CROWDED, OVERDRAWN, SIGNED
 from cccg._types import EPSILON, Array
@@ -26,13 +26,17 @@ def bound_by_dominance(reduction: Reduction, x: Array, r: Array, least_size: Arr
         return np.where(bound > 0, bound / np.maximum(x_size, least_size), 0.0)
 
 
+def _explains_odd_rows(seen: Evidence) -> bool:
+    """A mesh with positive entries has a few such rows even in natural units."""
+    return seen.is_mesh and seen.negative <= 0.999
+
+
 def _is_open(reduction: Reduction, limit: float, threads: int) -> bool:
     """Floods look for regions of constant x. Those are the low modes only in natural units."""
     A, rows, null = reduction.matrix, reduction.rows, reduction.null
-    if odd := rows.counts[OVERDRAWN] + rows.counts[CROWDED]:
-        seen = examine(A)
-        if not seen.is_mesh or seen.negative > 0.999 or odd > 0.2 * A.n:
-            return False
+    odd = rows.counts[OVERDRAWN] + rows.counts[CROWDED]
+    if odd > 0.2 * A.n or (odd and not _explains_odd_rows(examine(A))):
+        return False
     if null is None and rows.ground < limit / 10:
         return False
     if rows.counts[SIGNED] and has_false_ground(A, rows.kinds, threads):
