@@ -6,8 +6,6 @@ The shifts are unbounded, and one that makes the matrix diagonally dominant succ
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
 from cccg._check.memory import require_memory
 from cccg._types import Array
 from cccg.errors import NotPositiveDefiniteError
@@ -52,14 +50,8 @@ def _by_rows(ordered: OrderedMatrix, options: FactorOptions, limit: int | None) 
     if not (A := ordered.matrix).n or not ordered.by_rows:
         return None
     _require_room(ordered, options, limit, None)
-    if not (found := factor_by_rows(A, ordered.by_rows)):
-        return None
-    L, inverse_d = found
-    nnz = A.n + int(L.length.sum(dtype=np.int64))
-    numeric = Numeric(L, nnz, 1 / inverse_d, ordered.perm, np.ones(A.n), 0.0, 0)
-    F = ThinFactor(options, ordered.name, A, numeric)
-    F._inverse_d = inverse_d
-    return F
+    found = factor_by_rows(A, ordered.by_rows)
+    return found and ThinFactor(options, ordered.name, A, ordered.perm, found)
 
 
 def _allocate(

@@ -67,7 +67,7 @@ class Factor(PanelOperator):
         self._columns, self.nnz, self._d, self._perm, self._scale, self.shift, self.restarts = parts
         if not numeric:
             self._inverse_d = 1.0 / A.diagonal
-        self._unit_scale = A.scale if numeric else None
+        self._unit_scale: Any = A.scale if numeric else None
 
     @cached_property
     def _inverse_d(self) -> Array:

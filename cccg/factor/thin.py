@@ -4,14 +4,19 @@ Each unknown then waits for the one before. That one is kept in a register, sinc
 from memory would take longer than all the arithmetic.
 """
 
+from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from cccg._jit import fused_kernel, fused_step
 from cccg._jit.hints import keep_rolled
 from cccg._jit.lanes import at, put, zero
+from cccg._system.matrix import Matrix
 from cccg._types import Array
 from cccg.factor.columns import Columns
 from cccg.factor.operator import Factor
+from cccg.factor.options import FactorOptions
 
 
 @fused_step
@@ -50,8 +55,45 @@ def apply_thin_inverse(
 
 
 class ThinFactor(Factor):
-    """Of A itself, with no scaling."""
+    """Of A itself, with no scaling. What only a reader of L needs is made when it is read, since
+    that would add a twentieth to a whole solve."""
+
+    _is_exactly_scaled = True
+
+    def __init__(
+        self,
+        options: FactorOptions,
+        ordering: str,
+        A: Matrix,
+        perm: Array,
+        found: tuple[Columns, Array],
+    ) -> None:
+        super(Factor, self).__init__(A.values.dtype, (A.n, A.n))
+        self._options, self.eta, self.ordering = options, options.eta, ordering
+        self._columns, self._inverse_d = found
+        self._perm, self._diagonal, self.shift, self.restarts = perm, A.diagonal, 0.0, 0
+
+    @cached_property
+    def nnz(self) -> int:
+        return self.shape[0] + int(self._columns.length.sum(dtype=np.int64))
+
+    @property
+    def _d(self) -> Array:
+        return 1 / self._inverse_d
+
+    @property
+    def _scale(self) -> Array:
+        return np.ones(self.shape[0])
+
+    @property
+    def _unit_scale(self) -> Array:
+        return 1 / np.sqrt(self._diagonal)
+
+    @property
+    def nbytes(self) -> int:
+        L = self._columns
+        held = L.start, L.length, L.rows, L.values, self._inverse_d, self._perm, self._diagonal
+        return sum(array.nbytes for array in held)
 
     def _apply_into(self, r: Array, scratch: Array, out: Array) -> None:
-        assert self._columns is not None
         apply_thin_inverse(self._columns, self._inverse_d, self._perm, r, scratch, out)
