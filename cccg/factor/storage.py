@@ -9,8 +9,6 @@ from cccg.factor.ordered import OrderedMatrix
 
 BYTES_PER_COLUMN = 40
 """Its start and count, d and 1/d, perm and scale."""
-_BYTES_PER_THIN_COLUMN = 32
-"""Its start and count, 1/d, perm and the diagonal of A."""
 _WORKSPACE_PER_COLUMN = 48
 _SYMBOLIC_FROM_ETA = 32
 
@@ -44,7 +42,7 @@ def factor_bytes(ordered: OrderedMatrix, options: FactorOptions, quota: Array | 
         return supernodal_bytes(ordered)
     entry = 4 + options.value_dtype(ordered.matrix.is_complex).itemsize
     if options.by_rows and ordered.by_rows:
-        return entry * ordered.by_rows.entries + _BYTES_PER_THIN_COLUMN * n
+        return entry * ordered.by_rows.entries + BYTES_PER_COLUMN * n
     if options.pivot_range:
         A = ordered.matrix
         return entry * ((A.nnz - n) // (2 if A.symmetric_pattern else 1)) + BYTES_PER_COLUMN * n

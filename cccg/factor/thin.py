@@ -77,7 +77,7 @@ class ThinFactor(Factor):
     def nnz(self) -> int:
         return self.shape[0] + int(self._columns.length.sum(dtype=np.int64))
 
-    @property
+    @cached_property
     def _d(self) -> Array:
         return 1 / self._inverse_d
 
@@ -93,7 +93,7 @@ class ThinFactor(Factor):
     def nbytes(self) -> int:
         L = self._columns
         held = L.start, L.length, L.rows, L.values, self._inverse_d, self._perm, self._diagonal
-        return sum(array.nbytes for array in held)
+        return sum(array.nbytes for array in held) + 8 * self.shape[0]  # The pivots, once read.
 
     def _apply_into(self, r: Array, scratch: Array, out: Array) -> None:
         apply_thin_inverse(self._columns, self._inverse_d, self._perm, r, scratch, out)

@@ -111,3 +111,11 @@ def test_direct_corrections_are_counted_and_beat_the_factor_alone():
     assert abs(r.x - x).max() < 0.01 * abs(r.factor @ b - x).max()
     assert abs(r.x - x).max() / abs(x).max() <= r.error_estimate
     assert solve_quietly(A, b, maxiter=1).iterations == 1
+
+
+def test_a_band_that_needs_a_shift_keeps_within_max_memory():
+    """It is priced as a thin factor, and then made in the usual way."""
+    regular, singular = smoother(3000, 1.0), smoother(3000, 1.0) - sp.eye_array(3000)
+    size, b = cccg.solve(regular, np.ones(3000)).factor.nbytes, singular @ np.cos(np.arange(3000))
+    F = solve_quietly(singular, b, max_memory=size).factor
+    assert F.shift > 0 and F.nbytes <= size
