@@ -18,6 +18,7 @@ TELLING_FALL = 1e3
 """From a guess, the residual must fall this far before the Ritz values say much."""
 _NOISE = 2 * EPSILON
 _MARGIN = 2.0
+_Z, _ENERGY, _VOLUME, _SCATTER = range(4)
 
 
 @dataclass
@@ -115,12 +116,8 @@ def _weigh(diagonal: Array, x: Array, b: Array, echo: Echo, found: Array) -> Non
             energy += (scaled.conjugate() * r[i, k]).real
             volume += abs(scaled) * diagonal[i] * abs(z[i, k])
             scatter += (abs(scaled) * _noise(diagonal[i], x[i, k], b[i, k])) ** 2
-        found[0, k], found[1, k], found[2, k], found[3, k] = (
-            size_of(z_size),
-            energy,
-            volume,
-            scatter,
-        )
+        found[_Z, k], found[_ENERGY, k] = size_of(z_size), energy
+        found[_VOLUME, k], found[_SCATTER, k] = volume, scatter
 
 
 @kernel
@@ -129,8 +126,8 @@ def _conclude(ranks: Array, echo: Echo, lowest: float, out: Array) -> None:
     for k in range(out.shape[1]):
         z_size = energy = volume = scatter = 0.0
         for rank in range(ranks.shape[0]):
-            z_size, energy = max(z_size, ranks[rank, 0, k]), energy + ranks[rank, 1, k]
-            volume, scatter = volume + ranks[rank, 2, k], scatter + ranks[rank, 3, k]
+            z_size, energy = max(z_size, ranks[rank, _Z, k]), energy + ranks[rank, _ENERGY, k]
+            volume, scatter = volume + ranks[rank, _VOLUME, k], scatter + ranks[rank, _SCATTER, k]
         # Where one mode fills z, this noise may have missed it by luck. Other noise would not.
         if np.sqrt(scatter) > abs(energy):
             z_size *= np.sqrt(scatter) / abs(energy)
