@@ -43,15 +43,17 @@ class Stopwatch:
 
     def __init__(self) -> None:
         self._began, self._compiling = time.perf_counter(), waited.compiling
-        self._seconds, self._counted = dict.fromkeys(_PHASES, 0.0), 0.0
+        self._seconds = dict.fromkeys(_PHASES, 0.0)
+
+    def _uncounted(self) -> float:
+        return time.perf_counter() - waited.in_all - sum(self._seconds.values())
 
     @contextlib.contextmanager
     def phase(self, name: str) -> Iterator[None]:
-        before = time.perf_counter() - waited.in_all - self._counted
+        before = self._uncounted()
         yield
-        spent = time.perf_counter() - waited.in_all - self._counted - before
+        spent = self._uncounted() - before
         self._seconds[name] += spent
-        self._counted += spent
 
     def read(self) -> Timings:
         total, compiling = time.perf_counter() - self._began, waited.compiling - self._compiling
