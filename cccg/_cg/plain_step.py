@@ -8,7 +8,8 @@ from cccg._jit import fast_step
 from cccg._jit.lanes import at, inner, put, real_zero
 from cccg._system.passes import PP, RR, RZ, Member, Vectors, contribute, move, own_shares, rows_in
 from cccg._system.preconditioner import Preconditioner, Step
-from cccg._system.product import Rows, multiply_rows, product_work, rows_of
+from cccg._system.product import multiply_rows, product_work
+from cccg._system.rows import Rows, rows_of
 
 
 class PlainPasses(NamedTuple):

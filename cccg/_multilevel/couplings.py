@@ -15,7 +15,7 @@ from cccg._jit.hints import keep_rolled
 from cccg._jit.team import share_out
 from cccg._multilevel.groups import Groups, offsets
 from cccg._system.matrix import Matrix
-from cccg._system.product import Rows, rows_of
+from cccg._system.rows import Rows, rows_of
 from cccg._types import Array
 
 _STRONG = 0.3

@@ -14,7 +14,7 @@ from cccg._jit.team import run_each, share_out
 from cccg._multilevel.groups import Groups, groups_by_label, offsets
 from cccg._multilevel.prolongation import REACH, REACH_BITS, Prolongator
 from cccg._system.matrix import Matrix
-from cccg._system.product import Rows, rows_of
+from cccg._system.rows import Rows, rows_of
 from cccg._types import NONE, Array
 
 _AHEAD = 8

@@ -12,7 +12,7 @@ import numpy as np
 from cccg._jit import kernel, step
 from cccg._multilevel.groups import Groups, groups_by_label, singletons
 from cccg._system.matrix import Matrix, sampled_rows
-from cccg._system.product import Rows, rows_of
+from cccg._system.rows import Rows, rows_of
 from cccg._types import NONE, Array
 
 MOST_COMPONENTS = 8

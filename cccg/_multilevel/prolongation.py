@@ -17,7 +17,7 @@ from cccg._multilevel.bases import Bases
 from cccg._multilevel.couplings import Couplings
 from cccg._multilevel.groups import Groups, offsets
 from cccg._system.matrix import Matrix
-from cccg._system.product import Rows, rows_of
+from cccg._system.rows import Rows, rows_of
 from cccg._types import NONE, Array
 
 REACH_BITS = 2

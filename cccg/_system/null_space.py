@@ -16,7 +16,7 @@ from cccg._jit.forest import find_root
 from cccg._jit.hints import keep_rolled
 from cccg._system.matrix import Matrix
 from cccg._system.mirrors import SYMMETRY_TOLERANCE
-from cccg._system.product import Rows, rows_of
+from cccg._system.rows import Rows, rows_of
 from cccg._system.survey import BALANCED, Survey
 from cccg._types import Array, Sparse
 

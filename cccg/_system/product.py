@@ -1,6 +1,6 @@
 """The product with A by rows, within a step; and how many threads such work repays."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 from cccg._jit import fast_step
 from cccg._jit.hints import keep_rolled
@@ -8,22 +8,12 @@ from cccg._jit.lanes import at, inner, put, real_zero, zero
 from cccg._jit.pairs import by_kind_of_vector, pair, sum_of, two_indices, two_values
 from cccg._system.matrix import Matrix
 from cccg._system.passes import PQ, Member, Vectors, contribute, meet, own_shares, rows_in
+from cccg._system.rows import Rows
 from cccg._types import Array
 
 _ROW_WORK = 6
 """The vector passes cost a row as much as this many stored entries."""
 _LEAST_WORK_PER_THREAD = 30_000
-
-
-class Rows(NamedTuple):
-    ptr: Array
-    idx: Array
-    values: Array
-    diagonal: Array
-
-
-def rows_of(A: Matrix) -> Rows:
-    return Rows(A.ptr, A.idx, A.values, A.diagonal)
 
 
 def product_work(A: Matrix) -> int:

@@ -7,7 +7,7 @@ from cccg._jit import kernel
 from cccg._jit.hints import keep_rolled, prefetch
 from cccg._jit.team import run_each
 from cccg._system.matrix import Matrix
-from cccg._system.product import Rows, rows_of
+from cccg._system.rows import Rows, rows_of
 from cccg._types import Array
 
 _AHEAD = 8

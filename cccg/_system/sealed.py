@@ -14,7 +14,7 @@ from cccg._jit import kernel, step
 from cccg._jit.hints import keep_rolled
 from cccg._jit.team import share_out
 from cccg._system.matrix import Matrix
-from cccg._system.product import Rows, rows_of
+from cccg._system.rows import Rows, rows_of
 from cccg._system.survey import SIGNED, pull
 from cccg._types import Array
 

@@ -9,7 +9,7 @@ from cccg._jit.hints import keep_rolled
 from cccg._jit.team import share_out
 from cccg._system.matrix import Matrix
 from cccg._system.mirrors import SYMMETRY_TOLERANCE
-from cccg._system.product import Rows, rows_of
+from cccg._system.rows import Rows, rows_of
 from cccg._types import Array
 
 COUPLED, BALANCED, OVERDRAWN, CROWDED, SIGNED, HELD, LONE = range(7)

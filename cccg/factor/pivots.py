@@ -12,7 +12,7 @@ import numpy as np
 from cccg._jit import fused_kernel, kernel
 from cccg._jit.hints import keep_rolled
 from cccg._jit.team import run_each
-from cccg._system.product import Rows, rows_of
+from cccg._system.rows import Rows, rows_of
 from cccg._types import Array
 from cccg.factor.columns import Columns, entry_arrays
 from cccg.factor.ordered import Numbering, OrderedMatrix

@@ -21,7 +21,8 @@ from cccg._system.passes import (
     rows_in,
 )
 from cccg._system.preconditioner import Preconditioner, Step
-from cccg._system.product import Rows, multiply_rows, product_work, rows_of, team_size
+from cccg._system.product import multiply_rows, product_work, team_size
+from cccg._system.rows import Rows, rows_of
 from cccg._types import Array
 from cccg.factor.operator import Factor
 

@@ -12,7 +12,7 @@ import numpy as np
 from cccg._jit import fused_kernel, fused_step, kernel
 from cccg._jit.hints import keep_rolled
 from cccg._system.matrix import Matrix
-from cccg._system.product import Rows, rows_of
+from cccg._system.rows import Rows, rows_of
 from cccg._types import EPSILON, NONE, Array
 from cccg.factor.columns import Columns
 

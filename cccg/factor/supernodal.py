@@ -22,7 +22,7 @@ from cccg._jit.team import (
     wait_for,
 )
 from cccg._system.matrix import Matrix
-from cccg._system.product import Rows, rows_of
+from cccg._system.rows import Rows, rows_of
 from cccg._types import EPSILON, NONE, Array
 from cccg.factor.blocks import OVERREAD, Block, Workspace, subtract_product, workspace
 from cccg.factor.columns import Columns

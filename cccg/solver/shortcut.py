@@ -18,7 +18,7 @@ from cccg._strategy.setup import Keywords
 from cccg._system.matrix import Matrix
 from cccg._system.mirrors import match_mirrors
 from cccg._system.null_space import balanced_components, constant_modes, precision_of
-from cccg._system.product import Rows, rows_of
+from cccg._system.rows import Rows, rows_of
 from cccg._system.survey import survey
 from cccg._types import NONE, Array, Sparse
 from cccg.factor.build import exact_factor
