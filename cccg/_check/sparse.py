@@ -11,6 +11,8 @@ from cccg._types import Array, MatrixLike, Sparse
 from cccg.errors import InputError
 
 MAX_ORDER = 2**31 - 64
+SMALL_ORDER = 1000
+"""Below it, NumPy makes the passes over A, since compiling would outlast a thousand solves."""
 PATTERN_SOURCE = "_cccg_pattern_source"
 """The attribute by which `read_matrix` marks a matrix whose ones only stand for a pattern."""
 
@@ -124,9 +126,12 @@ def checked_sparse(A: MatrixLike, name: str = "A") -> Sparse:
     return A
 
 
+def row_of_entries(ptr: Array) -> Array:
+    return np.arange(ptr.size - 1, dtype=np.int32).repeat(ptr[1:] - ptr[:-1])
+
+
 @kernel
-def _strictly_ascending(ptr: Array, idx: Array) -> bool:
-    """Whether every descent of `idx` is at the start of a row."""
+def _descends_only_between_rows(ptr: Array, idx: Array) -> bool:
     descents = 0
     for p in range(1, idx.size):
         descents += idx[p] <= idx[p - 1]
@@ -135,6 +140,13 @@ def _strictly_ascending(ptr: Array, idx: Array) -> bool:
         if 0 < p < ptr[i + 1]:
             descents -= idx[p] <= idx[p - 1]
     return descents == 0
+
+
+def _strictly_ascending(ptr: Array, idx: Array) -> bool:
+    if ptr.size > SMALL_ORDER:
+        return _descends_only_between_rows(ptr, idx)
+    rows = row_of_entries(ptr)
+    return bool(((idx[1:] > idx[:-1]) | (rows[1:] > rows[:-1])).all())
 
 
 def compressed_arrays(A: Sparse, with_values: bool = True) -> tuple[Array, Array, Array]:

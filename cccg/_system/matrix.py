@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from cccg._check.options import choice
 from cccg._check.sparse import (
     PATTERN_SOURCE,
+    SMALL_ORDER,
     check_square,
     checked_csr,
     checked_sparse,
@@ -36,6 +37,8 @@ class Matrix:
     diagonal: Array
     symmetric_pattern: bool
     """False if some entry is round-off whose mirror image is zero."""
+    asymmetry: float = 0.0
+    """The largest |aᵢⱼ − āⱼᵢ| / √(aᵢᵢaⱼⱼ)."""
 
     @property
     def n(self) -> int:
@@ -79,12 +82,14 @@ def sampled_rows(A: Matrix, most: int) -> Array:
     return (np.arange(most) * _GOLDEN % 1 * A.n).astype(np.int64)
 
 
-def symmetrized(A: Matrix) -> Matrix:
-    """A with a symmetric pattern: itself, or its mean with its transpose."""
-    if A.symmetric_pattern:
-        return A
+def hermitian_part(A: Matrix) -> Matrix:
     half = A.to_scipy() / 2
     return Matrix(*compressed_arrays(half + half.conj().T), A.diagonal, symmetric_pattern=True)
+
+
+def symmetrized(A: Matrix) -> Matrix:
+    """A with a symmetric pattern: itself, or its mean with its transpose."""
+    return A if A.symmetric_pattern else hermitian_part(A)
 
 
 @kernel
@@ -105,13 +110,6 @@ def _copy_nonzeros(ptr: Array, idx: Array, values: Array, out: tuple[Array, Arra
             out[1][size], out[2][size] = idx[p], values[p]
             size += values[p] != 0
         out[0][i + 1] = size
-
-
-def _without_zeros(ptr: Array, idx: Array, values: Array, zeros: int) -> tuple[Array, Array, Array]:
-    room = idx.size - zeros + 1
-    out = np.empty_like(ptr), np.empty(room, idx.dtype), np.empty(room, values.dtype)
-    _copy_nonzeros(ptr, idx, values, out)
-    return out[0], out[1][:-1], out[2][:-1]
 
 
 def refuse_non_finite(A: Sparse, name: str = "A") -> None:
@@ -173,7 +171,9 @@ def _diagnose(A: Sparse) -> Matrix:
     """The slow path: name what is wrong, or admit a matrix whose pattern alone is unsymmetric."""
     check_symmetry(A)
     diagonal = _check_diagonal(A)
-    return Matrix(*compressed_arrays(A), diagonal, symmetric_pattern=False)
+    gap, root = (A - A.conj().T).tocoo(), np.sqrt(diagonal)
+    asymmetry = (abs(gap.data) / root[gap.row] / root[gap.col]).max(initial=0.0)
+    return Matrix(*compressed_arrays(A), diagonal, False, float(asymmetry))
 
 
 def _mirror(A: Sparse, triangle: str) -> Sparse:
@@ -203,22 +203,38 @@ def whole_matrix(A: MatrixLike, triangle: str | None) -> Sparse:
     return sparse
 
 
-def admit(A: Sparse, threads: int = 1) -> Matrix:
-    """It shares the arrays of A where they are already in the right form."""
+def _finite_nonzeros(A: Sparse, threads: int) -> tuple[Array, Array, Array]:
+    """As `compressed_arrays`, without stored zeros."""
     ptr, idx, values = compressed_arrays(A)
+    if A.shape[0] < SMALL_ORDER:
+        if not np.isfinite(values).all():
+            refuse_non_finite(checked_csr(A))
+        kept = np.flatnonzero(values)
+        if kept.size == idx.size:
+            return ptr, idx, values
+        return kept.searchsorted(ptr).astype(np.int64), idx[kept], values[kept]
     counts = share_out(
         lambda i, end: _count_unusable(values[i:end]), idx.size, idx.size / 3, threads
     )
     zeros, non_finite = map(sum, zip(*counts, strict=True))
     if non_finite:
         refuse_non_finite(checked_csr(A))
-    if zeros:
-        ptr, idx, values = _without_zeros(ptr, idx, values, zeros)
+    if not zeros:
+        return ptr, idx, values
+    room = idx.size - zeros + 1
+    out = np.empty_like(ptr), np.empty(room, idx.dtype), np.empty(room, values.dtype)
+    _copy_nonzeros(ptr, idx, values, out)
+    return out[0], out[1][:-1], out[2][:-1]
+
+
+def admit(A: Sparse, threads: int = 1) -> Matrix:
+    """It shares the arrays of A where they are already in the right form."""
+    ptr, idx, values = _finite_nonzeros(A, threads)
     diagonal = np.empty(A.shape[0])
-    inexact = match_mirrors((ptr, idx, values), diagonal, threads)
-    if inexact == NONE:
+    asymmetry = match_mirrors((ptr, idx, values), diagonal, threads)
+    if asymmetry == NONE:
         return _diagnose(check_square(A))
-    if A.format == "csc" and (inexact or values.dtype.kind == "c"):
+    if A.format == "csc" and (asymmetry or values.dtype.kind == "c"):
         # Columns serve as rows only if A equals its transpose: residuals must see the difference.
         return admit(checked_csr(A), threads)
-    return Matrix(ptr, idx, values, diagonal, symmetric_pattern=True)
+    return Matrix(ptr, idx, values, diagonal, True, asymmetry)

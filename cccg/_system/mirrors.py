@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cccg._check.sparse import SMALL_ORDER, row_of_entries
 from cccg._jit import kernel, step
 from cccg._jit.hints import keep_rolled, prefetch
 from cccg._jit.team import repaid_threads, run_each
@@ -25,10 +26,10 @@ def _fetch_mirrors(ptr: Array, idx: Array, values: Array, unmatched: Array, i: i
 
 
 @kernel
-def _match_columns(rows: tuple, unmatched: Array, diagonal: Array, first: int, end: int) -> int:
+def _match_columns(rows: tuple, unmatched: Array, diagonal: Array, first: int, end: int) -> float:
     """Rows are taken in order, so the entry (j, i) is always the first unmatched one of row j. A
     cursor that runs into a later row stays behind row i, and is caught at the end."""
-    (ptr, idx, values), inexact = rows, 0
+    (ptr, idx, values), asymmetry = rows, 0.0
     for i in range(first, diagonal.size):
         here, stop, limit, widest = ptr[i], ptr[i + 1], min(i, end), 0.0
         if 0 < stop - here <= _SHORT_ROW and i - idx[here] > _FAR and i + _AHEAD < diagonal.size:
@@ -42,7 +43,6 @@ def _match_columns(rows: tuple, unmatched: Array, diagonal: Array, first: int, e
                 return NONE
             unmatched[j] = mirror + 1
             if values[here] != values[mirror].conjugate():
-                inexact += 1
                 gap = abs(values[here] - values[mirror].conjugate())
                 widest = max(widest, gap / np.sqrt(diagonal[j]))
             here += 1
@@ -53,21 +53,18 @@ def _match_columns(rows: tuple, unmatched: Array, diagonal: Array, first: int, e
         if here == stop or idx[here] != i or not values[here].real > 0:
             return NONE
         own = values[here].real
-        if widest > 0 and widest > SYMMETRY_TOLERANCE * np.sqrt(own):
-            return NONE
-        if abs(values[here].imag) > SYMMETRY_TOLERANCE * own:
-            return NONE
+        if widest > 0 or values[here].imag != 0:
+            asymmetry = max(asymmetry, widest / np.sqrt(own), abs(values[here].imag) / own)
         if i < end:
             unmatched[i], diagonal[i] = here + 1, own
     all_matched = True
     for j in range(first, end):
         all_matched &= unmatched[j] == ptr[j + 1]
-    return inexact if all_matched else NONE
+    return asymmetry if all_matched else NONE
 
 
-def match_mirrors(rows: tuple[Array, Array, Array], diagonal: Array, threads: int = 1) -> int:
-    """The number of pairs that differ by round-off, or NONE if the matrix needs a closer look. It
-    fills in the diagonal. Each thread reads all later rows, so there are at most two."""
+def _match_with_kernel(rows: tuple[Array, Array, Array], diagonal: Array, threads: int) -> float:
+    """Each thread reads all later rows, so there are at most two."""
     n, work = diagonal.size, _PER_MIRROR * rows[1].size
     cuts = (0, 4 * n // 9, n) if repaid_threads(work, threads) > 1 else (0, n)
     unmatched = np.empty(n, np.int64)
@@ -77,4 +74,29 @@ def match_mirrors(rows: tuple[Array, Array, Array], diagonal: Array, threads: in
         work,
         threads,
     )
-    return NONE if NONE in found else sum(found)
+    return NONE if NONE in found else max(found)
+
+
+def _match_with_numpy(ptr: Array, idx: Array, values: Array, diagonal: Array) -> float:
+    rows, by_columns = row_of_entries(ptr), idx.astype(np.int16).argsort(kind="stable")
+    own = values[rows == idx].real
+    is_paired = (rows[by_columns] == idx).all() and (idx[by_columns] == rows).all()
+    if not (is_paired and own.size == diagonal.size and (own > 0).all()):
+        return NONE
+    diagonal[:], gaps = own, abs(values - values[by_columns].conj())
+    if not gaps.any():
+        return 0.0
+    root = np.sqrt(own)
+    return float((gaps / root[rows] / root[idx] / (1 + (rows == idx))).max())
+
+
+def match_mirrors(rows: tuple[Array, Array, Array], diagonal: Array, threads: int = 1) -> float:
+    """The largest |aᵢⱼ − āⱼᵢ| / √(aᵢᵢaⱼⱼ), or NONE if the matrix needs a closer look.
+
+    It fills in the diagonal.
+    """
+    if diagonal.size < SMALL_ORDER:
+        asymmetry = _match_with_numpy(*rows, diagonal)
+    else:
+        asymmetry = _match_with_kernel(rows, diagonal, threads)
+    return asymmetry if asymmetry <= SYMMETRY_TOLERANCE else NONE

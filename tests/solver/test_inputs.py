@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from hypothesis import given
+from hypothesis import strategies as st
 from scipy.sparse.linalg import aslinearoperator
 
 import cccg
@@ -244,17 +245,21 @@ def test_no_missing_mirror_image_goes_unnoticed(seed):
             check_matrix(sp.csr_array(dense))
 
 
-@given(seeds)
-def test_two_threads_check_a_matrix_as_the_dense_form_does(seed):
+@given(seeds, st.sampled_from([0, 1000]))
+def test_numpy_and_two_threads_check_a_matrix_as_the_dense_form_does(seed, small_order):
     rng, A = np.random.default_rng(seed), random_spd(seed, n=2 + seed % 40).toarray()
     i, j = rng.choice(len(A), 2, replace=False)
     A[i, j] += (0, 1e-9, 1e-2, -A[i, j])[seed % 4]
     gaps, is_paired = abs(A - A.T) / np.sqrt(np.outer(*[A.diagonal()] * 2)), (A != 0) == (A.T != 0)
-    expected = np.count_nonzero(gaps) // 2 if is_paired.all() and gaps.max() <= 1e-5 else -1
+    expected = gaps.max() if is_paired.all() and gaps.max() <= 1e-5 else -1
     diagonal, M = np.empty(len(A)), check_matrix(A + A.T + np.eye(len(A)))
-    with mock.patch("cccg._jit.team._LEAST_PIECE", 1e-3):
-        assert match_mirrors(compressed_arrays(sp.csr_array(A)), diagonal, 2) == expected
+    with (
+        mock.patch("cccg._jit.team._LEAST_PIECE", 1e-3),
+        mock.patch("cccg._system.mirrors.SMALL_ORDER", small_order),
+    ):
+        found = match_mirrors(compressed_arrays(sp.csr_array(A)), diagonal, 2)
         shared = survey(M, 2)
+    assert found == pytest.approx(expected, rel=1e-12, abs=0)
     assert expected < 0 or np.array_equal(diagonal, A.diagonal())
     for one, other in zip(survey(M), shared, strict=True):
         assert np.allclose(one, other, rtol=1e-12)
