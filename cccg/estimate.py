@@ -16,8 +16,8 @@ from cccg.solver.keywords import check_against, check_keywords, refuse_adaptive
 
 __all__ = ["estimate_memory"]
 
-_CHECKED_ROW = 28
-"""Row offset, diagonal, position, and the permuted diagonal."""
+_CHECKED_ROW = 36
+"""Row offset, diagonal, sum of sizes, position, and the permuted diagonal."""
 _VECTORS = 9
 """Six of the iteration, x before and after it, and the true residual."""
 

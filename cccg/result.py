@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from cccg._cg.ritz import extreme_ritz_values, ritz_values
-from cccg._cg.stopping import CONVERGED, SINGULAR
+from cccg._cg.stopping import MET
 from cccg._multilevel.constant import ConstantLevel
 from cccg._multilevel.operator import Hierarchy
 from cccg._output.text import summary_table
@@ -93,11 +93,12 @@ class Result:
     fixed: Array | None = None
     inconsistency: float = 0.0
     _null_basis: Any = None
+    _cause: str = ""
 
     @property
     def converged(self) -> bool:
-        """Whether the stopping test is met; or its residual part, if A leaves x undetermined."""
-        return self.status in (CONVERGED, SINGULAR)
+        """Whether the stopping test is met; or the residual is small, if A leaves x open."""
+        return self.status in MET
 
     @cached_property
     def null_space(self) -> Any:
@@ -134,6 +135,7 @@ class Result:
             )
         return {
             "status": self.status,
+            **({"cause": self._cause} if self._cause else {}),
             "iterations": self.iterations,
             "residual": f"{self.residual:.2e}",
             "backward error": f"{self.backward_error:.2e}",

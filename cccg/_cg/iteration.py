@@ -7,20 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from cccg._cg import loop
-from cccg._cg.direct_step import direct_step
-from cccg._cg.plain_step import PlainStep
+from cccg._cg.plain_step import step_for
+from cccg._cg.probe import Probe
 from cccg._cg.recurrence import Progress, Recurrence
 from cccg._cg.residual import norms, true_residual
-from cccg._cg.stopping import ITERATION_LIMIT, Convergence, StoppingTest
+from cccg._cg.stopping import Convergence, StoppingTest
 from cccg._check.sparse import kernel_ready
-from cccg._system.panels import padded
+from cccg._system.panels import beside, has_room_beside, padded
 from cccg._system.preconditioner import Preconditioner
-from cccg._types import EPSILON, Array
+from cccg._types import Array
 
 _SAFE_NORMS = (1e-20, 1e20)
 _FIRST_AUDIT, _DETACHED = 200, 4.0
-_DIRECT_STEPS, _CLEARLY_CURVED = 2, EPSILON
-"""Along a flatter direction, rounding may have made M much unlike A."""
 
 
 class Panel(NamedTuple):
@@ -30,6 +28,8 @@ class Panel(NamedTuple):
     x0: Array | None = None
     paired: bool = False
     """Whether each two are the parts of a complex one, and share its norm and tolerance."""
+    probe_load: Callable[[], Array] | None = None
+    """It makes a column to solve for beside them, under each new preconditioner."""
 
 
 class Monitor(NamedTuple):
@@ -45,12 +45,18 @@ class ConjugateGradients:
     ) -> None:
         self._matrix, self.preconditioner, self._paired = M.matrix, M, panel.paired
         self._test, self._monitor, self._threads = test, monitor, threads
-        self._width, self.is_warm = panel.b.shape[1], panel.x0 is not None
+        self._width = panel.b.shape[1]
         self._b = kernel_ready(padded(panel.b), M.matrix.values.dtype)
         self._unit: Array | None = None
+        self._probe_load = panel.probe_load if has_room_beside(panel.b) else None
+        self.probe: Probe | None = None
         b_norms = self._joined(norms(self._b))
-        if not all(_SAFE_NORMS[0] < size < _SAFE_NORMS[1] for size in b_norms[: self._width]):
+        # With b near the fourth root of the diagonal, the squares of both r and x stay in range.
+        ideal = float(M.matrix.diagonal[:1].sum()) ** 0.25
+        low, high = (ideal * size for size in _SAFE_NORMS)
+        if not all(low < size < high for size in b_norms[: self._width]):
             exponents = np.frexp(self._joined(abs(self._b).max(axis=0, initial=0.0)))[1]
+            exponents -= math.frexp(ideal)[1]
             self._unit = np.ldexp(1.0, np.clip(exponents, -1000, 1000))
             self._b = self._b / self._unit
             b_norms = self._joined(norms(self._b))
@@ -79,20 +85,14 @@ class ConjugateGradients:
     @property
     def latest(self) -> Array:
         """The last iterate, unless it broke down. It has the least error, if not residual."""
+        if self._x is self._best:
+            return self.x
         return self.unscaled(np.where(np.isfinite(self._x).all(axis=0), self._x, self._best))
 
     @property
-    def latest_residual(self) -> Array:
-        is_sound = np.isfinite(self._r).all()
-        return self.unscaled(self._r if is_sound else self.scaled_system()[2])
-
-    @property
-    def ran_out(self) -> bool:
-        return any(column.status == ITERATION_LIMIT for column in self.columns)
-
-    @property
-    def padded_width(self) -> int:
-        return self._b.shape[1]
+    def residual(self) -> Array | None:
+        """That of `x`, if it is at hand."""
+        return self.unscaled(self._r) if self._best is self._x else None
 
     @property
     def finished(self) -> bool:
@@ -110,28 +110,7 @@ class ConjugateGradients:
     def stopped_short(self) -> list[Convergence]:
         """The columns that another preconditioner might still help."""
         stuck = [c for c in self.columns if c.is_stuck and c.iterations < self._test.maxiter]
-        return [c for c in stuck if not (c.is_at_floor and self._test.aim < math.inf)]
-
-    def step_directly(self) -> None:
-        """The first steps with an exact M, which need no recurrence. `advance` does any others."""
-        while (live := self._unsettled()) and self.iterations < _DIRECT_STEPS:
-            r = self._r
-            if len(live) < self._width:
-                r = r * padded(np.array([[column.status is None for column in self.columns]]))
-            step = direct_step(self._matrix.diagonal, self._x, self.preconditioner.apply(r), r)
-            if not all(step.curvatures[k] > _CLEARLY_CURVED for k, _ in live):
-                return
-            previous_best = [column.best_norm for column in self.columns]
-            self._move_to(step.x)
-            for k, column in live:
-                column.record_direct_step(step.curvatures[k])
-                column.judge(loop.REACHED, previous_best[k], self._test)
-            self._pair_statuses()
-            on_iterate, on_progress = self._monitor
-            if on_iterate:
-                on_iterate(self.unscaled(self._x.copy()))
-            if on_progress:
-                on_progress(self.iterations, max(column.residual for column in self.columns))
+        return [c for c in stuck if not (c.is_at_floor and self._test.watches_error)]
 
     def advance(self, until: int) -> list[Progress]:
         """Go on until `steps` is this, and report on the columns that are still running.
@@ -141,8 +120,9 @@ class ConjugateGradients:
         recurrence = self._recurrence = self._recurrence or self._start()
         on_iterate, on_progress = self._monitor
         while recurrence.running and recurrence.steps < until:
-            wanted = 1 if on_iterate else int(min(until, self._next_audit) - recurrence.steps)
-            if recurrence.advance(wanted) and on_iterate:
+            before = recurrence.steps
+            recurrence.advance(1 if on_iterate else int(min(until, self._next_audit) - before))
+            if on_iterate and recurrence.steps > before:
                 on_iterate(self.unscaled(recurrence.corrected(self._x)))
             if on_progress:
                 squares = zip(recurrence.state[loop.RR], self.columns, strict=False)
@@ -175,6 +155,11 @@ class ConjugateGradients:
         ):
             self._move_to(self._best.copy())
 
+    def release(self) -> None:
+        """Let go of the preconditioner, so that it is freed before the next one is made."""
+        del self.preconditioner
+        self.probe = None
+
     def restart(self, M: Preconditioner) -> None:
         """Go on with M, after `settle`. If all had finished, those that stopped short go on."""
         self.preconditioner, is_rescue = M, self.finished
@@ -188,38 +173,6 @@ class ConjugateGradients:
             self._move_to(self._best.copy())
         elif self._test.preconditioned:  # The measure of the residual depends on M.
             self._move_to(self._x)
-
-    def scaled_system(self) -> tuple[Array, Array, Array]:
-        """The best x, b and their residual, as the iteration holds them: padded and scaled."""
-        x, b = self._best, self._b
-        return x, b, self._r if x is self._x else true_residual(self._matrix, x, b).r
-
-    def sizes_with(self, least: Array) -> Array:
-        """These sizes of x in the scaled units. A complex column has that of its larger part."""
-        sizes = padded(least[None])[0] / (1.0 if self._unit is None else self._unit)
-        return (
-            self.joined(np.maximum(sizes, abs(self._best).max(axis=0))) if self._paired else sizes
-        )
-
-    def joined(self, values: Array) -> Array:
-        """The larger of each pair, for both."""
-        return np.repeat(np.maximum(values[::2], values[1::2]), 2) if self._paired else values
-
-    def take(self, x: Array) -> bool:
-        """An x that was improved after the end, in the scaled units; unless it is out of range."""
-        if self._unit is not None:
-            lost = abs(self._as_returned(x) - x).max(axis=0)
-            if not (lost <= EPSILON * abs(x).max(axis=0)).all():
-                return False
-        r, matrix_norm, _ = true_residual(self._matrix, x, self._b, self._threads)
-        sizes, products = self._joined(norms(r)), self._joined(norms(x, matrix_norm))
-        self._x, self._best, self._r = x, x, r
-        for k, column in enumerate(self.columns):
-            column.best_norm = float(sizes[k])
-            column.backward_error = column.best_norm / (products[k] + column.b_norm or 1.0)
-            if not self._test.preconditioned:
-                column.history[-1][-1] = column.residual
-        return True
 
     def _pair_statuses(self) -> None:
         if self._paired:
@@ -277,9 +230,13 @@ class ConjugateGradients:
             column.norm, column.measure = float(sizes[k]), float(measures[k])
 
     def _start(self) -> Recurrence:
-        M = self.preconditioner
-        step = M.fused_step(self._threads) or PlainStep(M)
-        recurrence = Recurrence(step, self._r)
+        M, r, load = self.preconditioner, self._r, self._probe_load
+        if self.probe or M.is_complete or load is None:
+            recurrence = Recurrence(step_for(M, self._threads), r, self._width)
+        else:
+            both = beside(r[:, : self._width], load())
+            recurrence = Recurrence(step_for(M, self._threads), both, self._width)
+            self.probe = Probe(recurrence, self._width)
         self._next_audit = math.inf if self._test.preconditioned else _FIRST_AUDIT
         watched = loop.RZ_TARGET if self._test.preconditioned else loop.RR_TARGET
         for k, column in self._unsettled():
@@ -293,6 +250,8 @@ class ConjugateGradients:
     def _audit(self, recurrence: Recurrence) -> None:
         """Where rounding has parted the recurred residual from the true one, steps gain nothing."""
         true = norms(true_residual(self._matrix, recurrence.corrected(self._x), self._b).r)
-        outcomes, recurred = recurrence.state[loop.OUTCOME], np.sqrt(recurrence.state[loop.RR])
-        outcomes[(true > _DETACHED * recurred) & (outcomes == loop.RUNNING)] = loop.REACHED
+        outcomes, squares = recurrence.state[[loop.OUTCOME, loop.RR], : self._width]
+        is_detached = true[: self._width] > _DETACHED * np.sqrt(squares)
+        detached = np.flatnonzero(is_detached & (outcomes == loop.RUNNING))
+        recurrence.state[loop.OUTCOME, detached] = loop.REACHED
         self._next_audit += self._next_audit // 2

@@ -15,6 +15,7 @@ from cccg._jit.lanes import at, per_column, put, zero
 from cccg._system.passes import (
     PP,
     PQ,
+    RD,
     RR,
     RZ,
     Member,
@@ -30,11 +31,11 @@ from cccg._types import Array
 # Rows of a member's state. The first four, of which RR and RZ are sums too, are those of the log.
 ALPHA, BETA = 0, 1
 OUTCOME, STEPS, LIMIT, RR_TARGET, RZ_TARGET, RR_SAVED, CURVATURE, TAKE, KEEP = range(4, 13)
-BEST_STEP, SAVES = 13, 14
+BEST_STEP, SAVES, RD_TARGET = 13, 14, 15
 N_ROWS = 16
 """Enough to keep the members' states and sums in different cache lines."""
 
-RUNNING, REACHED, EXHAUSTED, NOT_CURVED, INDEFINITE_M = range(5)
+RUNNING, REACHED, EXHAUSTED, NOT_CURVED, INDEFINITE_M, REACHED_RD = range(6)
 _FLAT = 0.05 * float(np.finfo(np.float64).eps)
 _NEARLY_FLAT, _PATIENCE = 1e-14, 30
 """Once a direction was this flat, steps that stop improving are wandering in a null space."""
@@ -99,6 +100,8 @@ def _judge_step(sums: Array, state: Array) -> bool:
             is_stale = state[STEPS, column] > 2 * state[BEST_STEP, column] + _PATIENCE
             if not rr > state[RR_TARGET, column]:
                 state[OUTCOME, column] = REACHED
+            elif _total(sums, RD, column) < state[RD_TARGET, column]:
+                state[OUTCOME, column] = REACHED_RD
             elif state[STEPS, column] >= state[LIMIT, column]:
                 state[OUTCOME, column] = EXHAUSTED
             elif is_stale and state[CURVATURE, column] < _NEARLY_FLAT:

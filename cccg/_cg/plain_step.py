@@ -6,7 +6,18 @@ import numpy as np
 
 from cccg._jit import fast_step
 from cccg._jit.lanes import at, inner, put, real_zero
-from cccg._system.passes import PP, RR, RZ, Member, Vectors, contribute, move, own_shares, rows_in
+from cccg._system.passes import (
+    PP,
+    RD,
+    RR,
+    RZ,
+    Member,
+    Vectors,
+    contribute,
+    move,
+    own_shares,
+    rows_in,
+)
 from cccg._system.preconditioner import Preconditioner, Step
 from cccg._system.product import multiply_rows, product_work
 from cccg._system.rows import Rows, rows_of
@@ -37,11 +48,13 @@ class PlainPasses(NamedTuple):
     @fast_step
     def update(self, v: Vectors, alpha: Any, me: Member) -> None:
         for share in own_shares(me):
-            rr = real_zero(v.r)
+            rr = rd = real_zero(v.r)
             for i in rows_in(me, share):
                 r = move(v, alpha, i)
                 rr += inner(r, r)
+                rd += inner((1.0 / self.A.diagonal[i]) * r, r)
             contribute(me, share, RR, rr)
+            contribute(me, share, RD, rd)
 
 
 class PlainStep(Step):
@@ -55,3 +68,7 @@ class PlainStep(Step):
     def prepare(self, v: Vectors, wanted: int) -> int:
         v.z[:] = self._apply(v.r)
         return 1
+
+
+def step_for(M: Preconditioner, threads: int) -> Step:
+    return M.fused_step(threads) or PlainStep(M)

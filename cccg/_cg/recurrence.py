@@ -27,25 +27,31 @@ class Progress(NamedTuple):
 
 
 class Recurrence:
-    """`state` has a row for each name in `loop`, and a column for each right-hand side."""
+    """`state` has a row for each name in `loop`, and a column for each lane.
 
-    def __init__(self, step: Step, residual: Array) -> None:
-        self._step, self.steps = step, 0
+    The first `count` lanes are right-hand sides. Any others are padding, or carry a probe.
+    """
+
+    def __init__(self, step: Step, residual: Array, count: int) -> None:
+        self._step, self._count, self._is_fresh = step, count, True
         width = residual.shape[1]
         self._states, self._sums = np.zeros((2, step.shares.size - 1, loop.N_ROWS, width))
         self.state = self._states[0]
         self.state[loop.OUTCOME] = loop.REACHED
         self.state[loop.RR_SAVED] = self.state[loop.CURVATURE] = np.inf
         self._logs = [np.empty((0, 4, width))]
-        # One block gets huge pages. z and `best` are written before they are read.
-        block = np.empty((len(Vectors._fields), *residual.shape), residual.dtype)
-        block[:3] = 0
+        # One block gets huge pages, and the team shares the cost of first touching them.
+        block = np.zeros((len(Vectors._fields), *residual.shape), residual.dtype)
         self._v, self._lanes = Vectors(*block), Vectors(*map(as_lanes, block))
         step.enter(residual, self._v.r)
 
     @property
     def running(self) -> bool:
-        return loop.RUNNING in self.state[loop.OUTCOME].tolist()
+        return loop.RUNNING in self.state[loop.OUTCOME, : self._count].tolist()
+
+    @property
+    def steps(self) -> int:
+        return int(max(self.state[loop.STEPS, : self._count].tolist()))
 
     @property
     def log(self) -> Array:
@@ -54,27 +60,24 @@ class Recurrence:
             self._logs = [np.concatenate(self._logs)]
         return self._logs[0]
 
-    def advance(self, most_steps: int) -> int:
-        """Take some steps, few enough that Ctrl-C is seen soon. Returns how many."""
+    def advance(self, most_steps: int) -> None:
+        """Take some steps, few enough that Ctrl-C is seen soon."""
         step, (size, _, width) = self._step, self._states.shape
         affordable = 1 + _WORK_BETWEEN_INTERRUPTS // (step.work * (1 + width // 3))
         count = step.prepare(self._v, min(most_steps, affordable, _MOST_STEPS_A_CALL))
-        log, fresh = np.empty((count, 4, width)), self.steps == 0
+        log, fresh, self._is_fresh = np.empty((count, 4, width)), self._is_fresh, False
         self._states[1:] = self.state
 
         def member(team: Team) -> int:
             me = Member(*team, step.shares, self._sums)
             return loop.advance(step.passes, self._lanes, self._states[me.rank], log, me, fresh)
 
-        taken = run_team(size, member)
-        self._logs.append(log[:taken])
-        self.steps += taken
-        return taken
+        self._logs.append(log[: run_team(size, member)])
 
     def progress(self) -> list[Progress]:
         """Of the columns that are still running."""
         found = []
-        for k in np.flatnonzero(self.state[loop.OUTCOME] == loop.RUNNING).tolist():
+        for k in np.flatnonzero(self.state[loop.OUTCOME, : self._count] == loop.RUNNING).tolist():
             (alpha, beta, _, energy), state = self.log[:, :, k].T, self.state[:, k].tolist()
             now, target = state[loop.RR], state[loop.RR_TARGET]
             if not target:
@@ -84,4 +87,10 @@ class Recurrence:
 
     def corrected(self, x: Array, best: bool = False) -> Array:
         """x plus the latest e, or plus the e of least residual that was left behind."""
-        return self._step.leave(self._v.best if best else self._v.x, x)
+        e = self._v.best if best else self._v.x
+        return self._step.leave(np.ascontiguousarray(e[:, : x.shape[1]]), x)
+
+    def solution(self, lane: int) -> Array:
+        """The latest e of one lane, as a column."""
+        e = self._v.x[:, lane : lane + 1].copy()
+        return self._step.leave(e, np.zeros_like(e))

@@ -9,6 +9,7 @@ from cccg._jit.hints import keep_rolled
 from cccg._jit.lanes import as_lanes, at, inner, put, real_zero, store, zero
 from cccg._jit.team import share_out
 from cccg._system.matrix import Matrix
+from cccg._system.rows import Rows
 from cccg._types import Array
 
 _UNIT_ROUNDOFF = 2.0**-53
@@ -54,7 +55,7 @@ def _sum_squares(x: Array, factor: float, out: Array) -> None:
     store(out, 0, total)
 
 
-def true_residual(A: Matrix, x: Array, b: Array, threads: int = 1) -> Residual:
+def true_residual(A: Matrix | Rows, x: Array, b: Array, threads: int = 1) -> Residual:
     r = np.empty_like(b)
 
     def of_rows(first: int, end: int) -> tuple[float, Array]:
@@ -62,7 +63,7 @@ def true_residual(A: Matrix, x: Array, b: Array, threads: int = 1) -> Residual:
         given, out = as_lanes(b[first:end]), as_lanes(r[first:end])
         return _subtract_product(ptr, A.idx, A.values, as_lanes(x), given, out, squares), squares
 
-    sizes, squares = zip(*share_out(of_rows, A.n, A.nnz, threads), strict=True)
+    sizes, squares = zip(*share_out(of_rows, len(b), A.idx.size, threads), strict=True)
     return Residual(r, max(sizes), _UNIT_ROUNDOFF * np.sqrt(sum(squares)))
 
 

@@ -12,12 +12,15 @@ from cccg._types import EPSILON, Array
 
 CONVERGED = "converged"
 SINGULAR = "converged, but A is singular within rounding, so x is one of many solutions"
+AMBIGUOUS = "converged, but A may be a singular matrix with rounded entries, which has another x"
 ITERATION_LIMIT = "iteration limit (maxiter) reached"
 STAGNATED = "stagnated: rounding puts the tolerance out of reach"
 UNCONFIRMED = "stagnated: rounding keeps the true residual from confirming the preconditioned test"
 NOT_POSITIVE_DEFINITE = "not positive definite"
 INDEFINITE_PRECONDITIONER = "not positive definite: the preconditioner is indefinite"
 INCONSISTENT = "inconsistent: A is singular within rounding, and b is not in its range"
+MET = (CONVERGED, SINGULAR, AMBIGUOUS)
+"""The statuses that count as converged."""
 
 _ROUNDING_CURVATURE = 1e-13
 """Below this, in either direction, pᴴAp/pᴴp of the scaled system cannot be told from zero."""
@@ -39,28 +42,20 @@ class StoppingTest(NamedTuple):
     preconditioned: bool = False
     """The test of Figure 3.1 in Carmo (2005). The solve ends when that is met, with no restart."""
     watches_error: bool = False
-    """Whether the estimated error must also be at most the root of the relative tolerance."""
-    aim: float = math.inf
-    """A smaller error to pursue, as far as rounding allows. With it, a residual at the rounding
-    floor is no reason for another preconditioner."""
+    """Whether x is refined until its error is small. CG then ends at the rounding floor."""
 
 
 def is_flat(curvature: float) -> bool:
     return curvature < _ROUNDING_CURVATURE
 
 
+def is_negative(curvature: float) -> bool:
+    return curvature < -_ROUNDING_CURVATURE
+
+
 def error_tolerance(rtol: float) -> float:
     """One that x = 0 meets asks nothing of the error."""
     return math.sqrt(max(rtol, EPSILON)) if rtol < 1 else math.inf
-
-
-def doubt_of(curvature: float, ran_out: bool, is_sure: bool) -> str:
-    """The status of an x whose residual is small enough, and whose estimated error is not."""
-    if curvature < -ROUNDED_ENTRIES:
-        return NOT_POSITIVE_DEFINITE
-    if is_flat(curvature):
-        return SINGULAR
-    return STAGNATED if is_sure and not ran_out else ITERATION_LIMIT
 
 
 @dataclass
@@ -88,8 +83,8 @@ class Convergence:
     """The recurred ‖r‖/‖b‖ after each step, under the preconditioned test."""
     error: float = 0.0
     """The estimate of max|x − exact| / max|x|."""
-    doubt: str | None = None
-    """Why that is too large, if it is."""
+    cause: str = ""
+    """Where in A the reason for the status lies, if that is known."""
     outside: float = 0.0
     """The share of b that was projected out."""
 
@@ -98,12 +93,8 @@ class Convergence:
         return self.best_norm / (self.b_norm or 1.0)
 
     @property
-    def is_met(self) -> bool:
-        return self.best_norm <= self.tolerance
-
-    @property
     def is_at_floor(self) -> bool:
-        return self.status == STAGNATED and self.backward_error < FLOOR
+        return self.status in (STAGNATED, UNCONFIRMED) and self.backward_error < FLOOR
 
     @property
     def is_stuck(self) -> bool:
@@ -137,35 +128,25 @@ class Convergence:
         """Count the steps of a solve for this one's residual."""
         self.iterations += correction.iterations
         self.history += [norms * self.history[-1][-1] for norms in correction.norms]
+        self.coefficients += correction.coefficients
 
-    def count_direct_step(self, residual: float) -> None:
-        """It has α = 1 and β = 0, and left this relative residual."""
+    def count_direct_step(self) -> None:
+        """A solve with a complete factor is a step with α = 1 and β = 0."""
         self.iterations += 1
-        self.history.append(np.array([residual]))
+        self.history.append(self.history[-1][-1:].copy())
         self.coefficients.append(_DIRECT_COEFFICIENTS)
-
-    def record_direct_step(self, curvature: float) -> None:
-        """As a recurrence of its own."""
-        self.count_direct_step(self.measure / self.reference)
-        self.restarts += 1
-        self.curvature = min(self.curvature, curvature)
-
-    def conclude(self, is_met: bool) -> None:
-        """The last word, from the residual of the final x and from its error."""
-        if self.status in (CONVERGED, STAGNATED):
-            self.status = (self.doubt or CONVERGED) if is_met else STAGNATED
 
     def judge(self, outcome: int, previous_best: float, test: StoppingTest) -> None:
         """Set the status from the true residual after a recurrence, or leave None to go on."""
         if outcome != loop.RUNNING:
             has_halved = self.best_norm < 0.5 * previous_best
             self.idle_restarts = 0 if has_halved else self.idle_restarts + 1
-        near = self.measure < 4 * self.tolerance and test.aim == math.inf
+        near = self.measure < 4 * self.tolerance and not test.watches_error
         is_noise = self.best_norm < _NOISE_FLOOR * self.noise and self.restarts > 0
         patience = _IDLE_RESTARTS_NEAR_TOLERANCE if near else 0 if is_noise else _IDLE_RESTARTS
         if self.measure <= self.tolerance:
             self.status = CONVERGED
-        elif self.curvature < -_ROUNDING_CURVATURE:
+        elif is_negative(self.curvature):
             self.status = NOT_POSITIVE_DEFINITE
         elif outcome == loop.INDEFINITE_M:
             self.status = INDEFINITE_PRECONDITIONER

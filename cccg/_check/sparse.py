@@ -170,30 +170,6 @@ def compressed_arrays(A: Sparse, with_values: bool = True) -> tuple[Array, Array
     return kernel_ready(tidy.indptr, np.int64), kernel_ready(tidy.indices, np.int32), tidy.data
 
 
-@kernel
-def _transpose(ptr: Array, idx: Array, values: Array, out: tuple[Array, Array, Array]) -> None:
-    """`ends` has one place more than the result, so that filling the rows leaves their starts."""
-    ends, rows, moved = out
-    for p in range(idx.size):
-        ends[idx[p] + 2] += 1
-    for i in range(2, ends.size):
-        ends[i] += ends[i - 1]
-    for j in range(ptr.size - 1):
-        for p in range(ptr[j], ptr[j + 1]):
-            place = ends[idx[p] + 1]
-            rows[place], moved[place], ends[idx[p] + 1] = j, values[p], place + 1
-
-
-def row_arrays(A: Sparse) -> tuple[Array, Array, Array]:
-    """As `compressed_arrays`, but always by rows."""
-    ptr, idx, values = compressed_arrays(A)
-    if A.format != "csc":
-        return ptr, idx, values
-    out = np.zeros(A.shape[0] + 2, np.int64), np.empty_like(idx), np.empty_like(values)
-    _transpose(ptr, idx, values, out)
-    return out[0][:-1], out[1], out[2]
-
-
 def to_scipy(ptr: Array, idx: Array, values: Array, shape: tuple[int, int]) -> Sparse:
     """A CSR array on these arrays, with 32-bit indices where they fit."""
     narrow = ptr.astype(np.int32) if ptr[-1] < 2**31 else ptr

@@ -13,7 +13,17 @@ from cccg._jit import fast_step
 from cccg._jit.lanes import at, per_column, zero
 from cccg._system.matrix import Matrix
 from cccg._system.operator import PanelOperator
-from cccg._system.passes import RZ, Member, Vectors, contribute, meet, own_shares, rows_in, update
+from cccg._system.passes import (
+    RD,
+    RZ,
+    Member,
+    Vectors,
+    contribute,
+    meet,
+    own_shares,
+    rows_in,
+    update,
+)
 from cccg._system.preconditioner import Step
 from cccg._types import Array
 from cccg.factor.operator import Factor
@@ -21,7 +31,7 @@ from cccg.factor.scaling import Scaling, ScalingPasses, multiply_scaled
 
 _LEAST_GROUND, _MOST_GROUND = 1e-10, 1e-2
 """1ᵀA1 / 1ᵀD1. Less may be rounding, and with more the constant is not slow."""
-_NET = RZ + 1
+_NET = RD + 1
 """The sum 1ᵀr."""
 
 

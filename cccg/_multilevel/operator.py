@@ -51,7 +51,7 @@ class Hierarchy(PanelOperator):
 
     def _apply_padded(self, r: Array) -> Array:
         perm, position, scale = self._levels[0].smoother.numbering
-        ordered, z, out = np.empty_like(r), np.zeros_like(r), np.zeros_like(r)
+        (ordered, z), out = np.zeros((2, *r.shape)), np.zeros(r.shape)
         to_ordered(perm, scale, as_lanes(r), as_lanes(ordered))
         self._cycle(r.shape[1], self._size).apply(ordered, z)
         from_ordered(position, scale, *map(as_lanes, (z, out, out)))

@@ -9,6 +9,7 @@ from cccg._multilevel.operator import Hierarchy
 from cccg._system.passes import (
     PP,
     PQ,
+    RD,
     RR,
     RZ,
     Member,
@@ -54,11 +55,14 @@ class CyclePasses(NamedTuple):
     @fast_step
     def update(self, v: Vectors, alpha: Any, me: Member) -> None:
         for share in own_shares(me):
-            rr = real_zero(v.r)
+            rr = rd = real_zero(v.r)
             for j in rows_in(me, share):
                 r = move(v, alpha, j)
-                rr += self.diagonal[j] * inner(r, r)
+                square = inner(r, r)
+                rr += self.diagonal[j] * square
+                rd += square
             contribute(me, share, RR, rr)
+            contribute(me, share, RD, rd)
         meet(me)
 
 
@@ -72,6 +76,5 @@ class CycleStep(OrderedStep):
         if self.passes is None:
             self._cycle = self.hierarchy._cycle(v.r.shape[1], self.shares.size - 1)
             self.passes = CyclePasses(as_lanes(self._cycle.product), self.ordered.diagonal)
-            v.z[:] = 0
         self._cycle.apply(v.r, v.z)
         return 1

@@ -29,7 +29,8 @@ _FIRST_REVIEW, _FIRST_REVIEW_IF_RELAXED = 8, 14
 _EASY_STEPS, _HARD_STEPS = 30, 250
 """Of scaling alone on a matrix that shows no mesh: at best, and if nothing else is known."""
 _PROBE = 0.8
-"""The steps that the check of x adds to each one, unless the diagonal dominates."""
+"""The steps that the probe is taken to add to each one. Where most rows dominate, the choice is
+better without it."""
 _NEARLY_CONSISTENT = 0.05
 
 

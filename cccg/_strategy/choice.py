@@ -17,12 +17,13 @@ from cccg._strategy.driver import Strategy
 from cccg._strategy.evidence import examine
 from cccg._strategy.fixed import RitzCheck, fixed_plan
 from cccg._strategy.given import adopt
+from cccg._strategy.obvious import obvious_plan
 from cccg._strategy.offers import cheapest
 from cccg._strategy.setup import Built, Plan, Setup
 
 _TRIAL = StoppingTest(rtol=1e-8, atol=0.0, maxiter=2000)
 _FULL_ITERATION, _MORE_DIGITS = 3 * costs.ITERATION, 1.3
-"""What two more digits, and the corrections of x, make of the overhead and of the steps."""
+"""What more digits, and the corrections of x, make of the overhead and of the steps."""
 
 
 def strategy_for(setup: Setup, systems: float = 1, built: Any = None) -> Strategy:
@@ -47,6 +48,8 @@ def strategy_for(setup: Setup, systems: float = 1, built: Any = None) -> Strateg
 def strategy_for_full_accuracy(setup: Setup, calls: int, columns: int) -> Strategy:
     """There the complete factor needs no iteration around it, so a cheap one has no rival."""
     systems = calls * costs.systems_in(columns)
+    if plan := obvious_plan(setup):
+        return RitzCheck(setup, setup.build(plan))
     offer = CompleteFactor(Candidates(setup), systems).offer()
     if not setup.asked.has_modes and (plan := cheapest([offer], calls * _FULL_ITERATION)):
         return RitzCheck(setup, setup.build(plan))

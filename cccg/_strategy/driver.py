@@ -45,10 +45,8 @@ class Strategy:
 
     def solve(self, panel: Panel, test: StoppingTest, monitor: Monitor) -> ConjugateGradients:
         cg = ConjugateGradients(self.preconditioner, panel, test, monitor, self.setup.asked.threads)
-        if self.preconditioner.is_exact and test.watches_error:
-            cg.step_directly()
         while wanted := self._iterate(cg):
-            del cg.preconditioner
+            cg.release()
             self.change(*wanted)
             cg.restart(self.preconditioner)
         return cg

@@ -1,5 +1,6 @@
 """Set-up: the orderings and factors of one matrix, made when a strategy calls for them."""
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -16,6 +17,8 @@ from cccg._multilevel.hierarchy import Multilevel, build_multilevel
 from cccg._multilevel.nodes import Nodes, find_nodes
 from cccg._strategy.timings import Stopwatch
 from cccg._system.matrix import Matrix
+from cccg._system.rows import anchored
+from cccg._types import Array
 from cccg.factor.build import build_factor
 from cccg.factor.cholesky import Cholesky
 from cccg.factor.operator import Factor
@@ -80,6 +83,10 @@ class Setup:
     notes: dict[str, float] = field(default_factory=dict)
     """What "auto" has learnt about the matrix, kept so that no later solve learns it again."""
     coarsening: Coarsening | None = None
+    anchors: Array = field(default_factory=lambda: np.empty(0, np.int64))
+    """Those of the null space, at which a complete factor ties A down."""
+    most_shift: float = math.inf
+    """If a complete factor needs more, A is refused as indefinite."""
     _graph: Graph | None = None
 
     @cached_property
@@ -133,5 +140,10 @@ class Setup:
                 require_memory("diagonal scaling", 8 * A.n, "no smaller factor exists", limit)
                 scaling = Factor(plan.options, "natural", A)
                 return (with_constant_level if plan.constant_level else Scaling)(A, scaling)
-            factor = build_factor(plan.ordered, plan.options, self.asked.threads, limit)
-            return Cholesky(A, factor, plan.ordered)
+            ordered, most_shift = plan.ordered, math.inf
+            if plan.options.eta >= A.n - 1:
+                most_shift = self.most_shift
+                if self.anchors.size:
+                    ordered = ordered.with_values(anchored(A, self.anchors))
+            factor = build_factor(ordered, plan.options, self.asked.threads, limit, 0.0, most_shift)
+            return Cholesky(A, factor, ordered)

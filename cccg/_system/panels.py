@@ -8,7 +8,7 @@ import numpy as np
 from cccg._check.sparse import kernel_ready
 from cccg._types import Array
 
-WIDTHS = (1, 4, 16)
+WIDTHS = (1, 2, 4, 16)
 """Each width is a compiled variant of the kernels, so there are few."""
 
 
@@ -16,6 +16,19 @@ def panels(n_columns: int, is_complex: bool) -> list[slice]:
     """Lanes are real, so a complex matrix takes its columns one at a time."""
     width = 1 if is_complex else WIDTHS[-1]
     return [slice(first, first + width) for first in range(0, n_columns, width)]
+
+
+def has_room_beside(block: Array) -> bool:
+    """Whether one more column would at most double the compiled width."""
+    return block.dtype.kind != "c" and block.shape[1] not in WIDTHS[2:]
+
+
+def beside(block: Array, column: Array) -> Array:
+    """Both in one block of a compiled width."""
+    count = block.shape[1]
+    both = np.zeros((len(block), min(width for width in WIDTHS if width > count)))
+    both[:, :count], both[:, count] = block, column[:, 0]
+    return both
 
 
 def padded(block: Array) -> Array:

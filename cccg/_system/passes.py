@@ -7,8 +7,8 @@ from cccg._jit.lanes import at, put, store
 from cccg._jit.team import barrier
 from cccg._types import Array
 
-PQ, PP, RR, RZ = range(4)
-"""The sums pᴴq, pᴴp where A has a unit diagonal, the caller's own rᴴr, and rᴴz."""
+PQ, PP, RR, RZ, RD = range(5)
+"""The sums pᴴq, pᴴp where A has a unit diagonal, the caller's own rᴴr, rᴴz, and rᴴD⁻¹r."""
 
 
 class Vectors(NamedTuple):
@@ -44,7 +44,7 @@ def multiply(passes: Any, v: Vectors, beta: Any, me: Member) -> None:
 
 @abstract_step
 def update(passes: Any, v: Vectors, alpha: Any, me: Member) -> None:
-    """x += αp and r −= αq, with RR."""
+    """x += αp and r −= αq, with RR and RD."""
 
 
 @fast_step

@@ -15,12 +15,17 @@ class Preconditioner(Protocol):
     operator: Any
     """M⁻¹ as a SciPy LinearOperator."""
     probed: Any = None
-    """What a probe found of the spectrum of M⁻¹A, kept for later solves."""
+    """What a random load showed of M⁻¹A, or of A if M is complete, kept for later solves."""
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether M is known to be A, but for rounding and any shift that the factor needed."""
+        return False
 
     @property
     def is_exact(self) -> bool:
         """Whether M is known to be A, but for rounding."""
-        return False
+        return self.is_complete and not self.operator.shift
 
     def apply(self, r: Array) -> Array:
         """M⁻¹·r, for each column of r."""

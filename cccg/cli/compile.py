@@ -32,21 +32,21 @@ def _check_and_correct(A: Any, b: Any) -> None:
 
 
 def _spsolve(dtype: type, columns: int) -> None:
-    """A matrix that floats; a unit row that left its column; and columns to turn into rows."""
+    """A matrix that floats; a unit row that left its column; and stored zeros."""
     A = cccg.gallery.poisson((33, 33)).astype(dtype).tolil()
     A.setdiag(A.diagonal() - A.sum(axis=1))
     cccg.spsolve(A, np.zeros(33 * 33))
     A[0, 1:] = 0
     cccg.spsolve(A.tocsc(), np.ones((33 * 33, columns)))
+    stored = A.tocsr()
+    stored.data[stored.indices == 0] = 0
+    cccg.spsolve(stored, np.zeros(33 * 33))
 
 
 def _solve(dtype: type, columns: int) -> None:
     A, b = cccg.gallery.poisson((9, 9)).astype(dtype), np.ones((81, columns))
     for keywords in ({"eta": -81}, {"preconditioner": np.eye(81)}, {"ordering": "amd"}):
         cccg.solve(A, b, **keywords)
-    signed = abs(A).astype(dtype)
-    signed[0, 1] = signed[1, 0] = 0  # Stored zeros.
-    cccg.solve(signed, b, eta=-81)
     _check_and_correct(A, b)
     _spsolve(dtype, columns)
     C = cccg.cholesky(A)
@@ -130,9 +130,11 @@ def compile(
     folder = writable_folder()
     if folder is None:
         raise cccg.InputError("no cache folder can be written; name one in NUMBA_CACHE_DIR")
-    solves = [(_solve, *kind) for kind in ((float, 1), (complex, 1), (float, 4), (float, 16))]
+    solves = [
+        (_solve, *kind) for kind in ((float, 1), (complex, 1), (float, 2), (float, 4), (float, 16))
+    ]
     tasks: list[Any] = [solves[0], (_color,), (_order,), *solves[1:]]
-    tasks += [*((_levels, columns) for columns in (1, 4, 16)), (_read,)]
+    tasks += [*((_levels, columns) for columns in (1, 2, 4, 16)), (_read,)]
     processes = min(jobs or available_cores(), len(tasks))
     common.note(f"Compiling on {processes} processes.")
     with ProcessPoolExecutor(processes, multiprocessing.get_context("spawn")) as pool:

@@ -18,11 +18,11 @@ def _measures(A: Sparse, perm: Array | None = None) -> dict[str, int]:
 
 
 def _objection(A: Sparse) -> str | None:
-    from cccg._system.constraints import admit_with_constraints
+    from cccg._system.fixed import admit_with_fixed
     from cccg._system.matrix import whole_matrix
 
     try:
-        admit_with_constraints(whole_matrix(A, None))
+        admit_with_fixed(whole_matrix(A, None))
     except cccg.InputError as error:
         return str(error)
     return None

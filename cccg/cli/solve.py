@@ -35,10 +35,10 @@ def _fields(result: "cccg.Result") -> dict[str, Any]:
 
 
 def _default_load(A: Any) -> tuple[Any, str]:
-    from cccg._system.null_space import SIX_DIGITS
+    from cccg._system.null_modes import SIX_DIGITS
 
     diagonal, b = abs(A.diagonal()), A @ np.ones(A.shape[0])
-    if np.isfinite(b).all() and not (b.size and (abs(b) <= SIX_DIGITS * diagonal).all()):
+    if np.isfinite(b).all() and not (b.size and (abs(b) <= 2 * SIX_DIGITS * diagonal).all()):
         return b, "A*1"
     is_free = np.isfinite(diagonal)
     b = A @ (np.random.default_rng(0).standard_normal(b.size) * is_free)

@@ -25,12 +25,12 @@ _TINY_SHIFTS = (1e-14, 1e-12, 1e-10, 1e-8, 1e-6)
 """A complete factor breaks down only if A is singular to rounding, or indefinite."""
 
 
-def _growing_shifts(from_tiny: bool) -> Iterator[float]:
+def growing_shifts(from_tiny: bool, most: float = math.inf) -> Iterator[float]:
     yield 0.0
     if from_tiny:
-        yield from _TINY_SHIFTS
+        yield from (shift for shift in _TINY_SHIFTS if shift <= most)
     shift = _FIRST_SHIFT
-    while math.isfinite(shift):
+    while shift < most:
         yield shift
         shift *= 8 if from_tiny else 2
 
@@ -81,11 +81,12 @@ def build_factor(
     threads: int = 1,
     max_memory: int | None = None,
     least_shift: float = 0.0,
+    most_shift: float = math.inf,
 ) -> Factor:
     if options.by_rows and (F := _by_rows(ordered, options, max_memory)):
         return F
     elimination = _allocate(ordered, options, threads, max_memory)
-    for restarts, added in enumerate(_growing_shifts(options.shift == "search")):
+    for restarts, added in enumerate(growing_shifts(options.shift == "search", most_shift)):
         shift = least_shift + added
         if (d := elimination.attempt(shift)) is not None:
             scale = scale_for(ordered.matrix, shift) if options.supernodal else ordered.matrix.scale
@@ -96,10 +97,10 @@ def build_factor(
     )
 
 
-def exact_factor(ordered: OrderedMatrix, threads: int) -> Factor | None:
-    """The complete factor of a real matrix, with no shift. None if a pivot is not positive."""
+def exact_factor(ordered: OrderedMatrix, threads: int, shift: float = 0.0) -> Factor | None:
+    """The complete factor of a real matrix, with no other shift. None if a pivot fails."""
     elimination, A = SupernodalElimination(ordered, threads), ordered.matrix
-    if (d := elimination.attempt(0.0)) is None:
+    if (d := elimination.attempt(shift)) is None:
         return None
-    numeric = Numeric(*elimination.result(), d, ordered.perm, scale_for(A, 0.0), 0.0, 0)
+    numeric = Numeric(*elimination.result(), d, ordered.perm, scale_for(A, shift), shift, 0)
     return Factor(FactorOptions(A.n, supernodal=True), ordered.name, A, numeric)

@@ -18,6 +18,7 @@ from cccg._system.panels import in_panels
 from cccg._system.passes import (
     PP,
     PQ,
+    RD,
     RR,
     RZ,
     Member,
@@ -65,12 +66,15 @@ class CholeskyPasses(NamedTuple):
     @fast_step
     def update(self, v: Vectors, alpha: Any, me: Member) -> None:
         for share in own_shares(me):
-            rr = real_zero(v.r)
+            rr = rd = real_zero(v.r)
             for j in rows_in(me, share):
                 r = move(v, alpha, j)
                 put(v.z, j, r)
-                rr += self.diagonal[j] * inner(r, r)
+                square = inner(r, r)
+                rr += self.diagonal[j] * square
+                rd += square
             contribute(me, share, RR, rr)
+            contribute(me, share, RD, rd)
         meet(me)
 
 
@@ -187,9 +191,9 @@ class Cholesky(Preconditioner):
         return self.operator
 
     @property
-    def is_exact(self) -> bool:
+    def is_complete(self) -> bool:
         F, options = self.operator, self.operator._options
-        is_altered = F.shift or options.drop_tol or options.storage != "float64"
+        is_altered = options.drop_tol or options.storage != "float64"
         return F._is_complete and not (is_altered or self.is_given)
 
     @property

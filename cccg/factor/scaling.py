@@ -10,6 +10,7 @@ from cccg._jit.lanes import at, inner, put, real_zero, zero
 from cccg._system.matrix import Matrix
 from cccg._system.passes import (
     PP,
+    RD,
     RR,
     RZ,
     Member,
@@ -50,6 +51,7 @@ class ScalingPasses(NamedTuple):
                 rz += self.inverse[i] * square
             contribute(me, share, RR, rr)
             contribute(me, share, RZ, rz)
+            contribute(me, share, RD, rz)
         meet(me)
 
 
@@ -80,7 +82,7 @@ class Scaling(Preconditioner):
         return self.operator
 
     @property
-    def is_exact(self) -> bool:
+    def is_complete(self) -> bool:
         return self.matrix.nnz == self.matrix.n and not self.is_given
 
     def apply(self, r: Array) -> Array:

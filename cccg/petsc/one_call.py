@@ -11,15 +11,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cccg._cg import stopping
-from cccg._cg.refinement import Goal, probe, refine
-from cccg._cg.stopping import StoppingTest, doubt_of, error_tolerance
+from cccg._cg.stopping import StoppingTest, error_tolerance
 from cccg._check.options import choice, integer
+from cccg._types import EPSILON
 from cccg.errors import ConvergenceWarning, InputError
 from cccg.petsc.iteration import Iteration
 from cccg.petsc.library import anywhere, petsc
 from cccg.petsc.methods import conjugate_gradients, use_gamg, use_schwarz
 from cccg.petsc.preconditioner import CCF
 from cccg.solver.keywords import check_keywords, check_stopping_test
+from cccg.solver.panel import MARGIN
+from cccg.solver.refinement import Goal, Tally, refine
 
 _FEWEST_FOR_LEVELS = 1000
 
@@ -77,26 +79,31 @@ class _Attempt(NamedTuple):
     norm: float
     errors: list[str]
     error_estimate: float = math.inf
-    doubt: str | None = None
+    objection: str | None = None
+    floor: float = 0.0
 
 
 def _judge(
     cg: Iteration, b: Any, x: Any, test: StoppingTest, is_met: bool
-) -> tuple[float, str | None]:
-    """Improve x while its estimated error is too large. Returns that, and the doubt if any."""
+) -> tuple[float, str | None, float]:
+    """Improve x while its estimated error is too large. Returns that, any objection, and a residual
+    that may pass for the tolerance since rounding explains it."""
     load, start, b_norm = b.array_r[:, None].copy(), x.array[:, None].copy(), b.norm()
     if not b_norm:
-        return 0.0, None
-    tolerance, spectrum = max(test.rtol * b_norm, test.atol), cg.spectrum
+        return 0.0, None, 0.0
+    tolerance, goal = max(test.rtol * b_norm, test.atol), Goal(math.inf)
     most = error_tolerance(tolerance / b_norm) if test.watches_error and is_met else math.inf
-    spectrum.is_sure = cg.has_looked and cg.hides_nothing()
-    if most < math.inf and not spectrum.is_sure:
-        probe(cg, seed=b.getComm().getRank())
-    goal = Goal(np.array([most]), np.array([tolerance]), np.zeros(1))
-    found = refine(cg, cg.project(start), load, cg.residual(start, load), goal)
+    if most < math.inf:
+        cg.probe()
+        goal = Goal(most / MARGIN, tolerance)
+    found = refine(cg, cg.project(start), load, goal, Tally(1), with_rounding=True)
     x.array[:], error = found.x[:, 0], float(found.error[0])
-    doubt = doubt_of(spectrum.curvature, found.ran_out, spectrum.is_sure)
-    return error, doubt if error > most else None
+    if error <= most:
+        return error, None, float(found.floor[0]) * (most < math.inf and test.rtol >= EPSILON)
+    if cg.flaw:
+        return error, stopping.SINGULAR, 0.0
+    is_short = cg.ran_out or not cg.is_sure
+    return error, stopping.ITERATION_LIMIT if is_short else stopping.STAGNATED, 0.0
 
 
 def _attempt(
@@ -198,7 +205,8 @@ def solve(
             if found.errors
             else "another rank's block cannot be factored, or A holds NaN"
         )
-    status = found.doubt or stopping.CONVERGED if found.norm <= tolerance else _status(reason)
+    is_met = found.norm <= max(tolerance, found.floor)
+    status = found.objection or stopping.CONVERGED if is_met else _status(reason)
     converged, error = status in (stopping.CONVERGED, stopping.SINGULAR), found.error_estimate
     if status != stopping.CONVERGED:
         outcome = "stopped" if converged else "did not converge"

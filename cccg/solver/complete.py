@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg import LinAlgWarning
 
 from cccg._check.memory import format_bytes, require_memory
 from cccg._check.options import integer
@@ -16,18 +15,19 @@ from cccg._check.vectors import check_vectors
 from cccg._output.text import summary_table
 from cccg._strategy.complete import fill_reducing
 from cccg._strategy.setup import Keywords, Setup
-from cccg._system.matrix import Matrix, check_matrix, symmetrized
-from cccg._system.null_space import components_of, constant_modes
-from cccg._types import EPSILON, Array, MatrixLike, Sparse
-from cccg.errors import InputError, NotPositiveDefiniteError
-from cccg.factor.build import exact_factor
+from cccg._system.matrix import Matrix, check_matrix, hermitian_part, symmetrized
+from cccg._types import Array, MatrixLike, Sparse
+from cccg.errors import ConvergenceWarning, InputError
 from cccg.factor.operator import Factor
 from cccg.factor.ordered import OrderedMatrix
 from cccg.factor.storage import supernodal_bytes
 from cccg.factor.sweeps import solve_back
 from cccg.factor.takahashi import diagonal_of_inverse
 from cccg.orderings.registry import OrderingLike
+from cccg.solver.checked_factor import checked_factor
+from cccg.solver.inverse import Inverse
 from cccg.solver.keywords import check_keywords
+from cccg.solver.prepare import ASYMMETRY_OF_DOUBLES
 
 _BEARABLE_GROWTH = 2.0
 """An ordering is kept for another pattern while that takes at most this many times the work."""
@@ -63,6 +63,8 @@ def cholesky(
     ------
     NotPositiveDefiniteError
         If a pivot is not positive, or the rows of a component all sum to zero.
+    NotSymmetricError
+        Also if A is unsymmetric by little, but by too much for its condition number.
 
     Examples
     --------
@@ -73,7 +75,8 @@ def cholesky(
     """
     asked = check_keywords("auto", ordering, {}, threads, max_memory)
     given = check_matrix(A, triangle)
-    factored = _factored(_analysed(given, asked), given.is_complex, asked)
+    hermitian = _hermitian(given)
+    factored = _factored(given, hermitian, _analysed(hermitian, asked), asked)
     # The permutation is kept; a user's function might not pickle.
     asked = asked if asked.chooses_ordering else replace(asked, ordering="given")
     return CompleteCholesky(factored, asked, triangle)
@@ -84,6 +87,7 @@ class _Factored(NamedTuple):
     ordered: OrderedMatrix
     """Both are of the real form. This holds the symbolic work, and no values."""
     is_complex: bool
+    inverse: Inverse
 
 
 def _real_form(A: Matrix) -> Matrix:
@@ -107,37 +111,15 @@ def _analysed(A: Matrix, asked: Keywords) -> OrderedMatrix:
     return OrderedMatrix(_real_form(A), ordered.name, pairs.reshape(-1))
 
 
-def _factored(ordered: OrderedMatrix, is_complex: bool, asked: Keywords) -> _Factored:
+def _hermitian(A: Matrix) -> Matrix:
+    return hermitian_part(A) if A.asymmetry > ASYMMETRY_OF_DOUBLES else A
+
+
+def _factored(A: Matrix, hermitian: Matrix, ordered: OrderedMatrix, asked: Keywords) -> _Factored:
     require_memory("the complete factor", supernodal_bytes(ordered), _ADVICE, asked.max_memory)
-    F = exact_factor(ordered, asked.threads)
-    if F is None:
-        raise NotPositiveDefiniteError(
-            "A is not positive definite: a pivot of its Cholesky factor is negative, or zero "
-            "within rounding; cccg.spsolve takes singular and indefinite systems"
-        )
-    _check_pivots(ordered.matrix, F)
+    F, inverse = checked_factor(A, hermitian, ordered, asked.threads)
     ordered.keep_pattern_only()
-    return _Factored(F, ordered, is_complex)
-
-
-def _check_pivots(A: Matrix, F: Factor) -> None:
-    """Rounding leaves the last pivot of a singular matrix positive as often as not."""
-    if not A.n or (F.d * A.diagonal[F.perm]).min() > 4 * EPSILON * A.diagonal.sum():
-        return
-    load = np.sqrt(A.diagonal) * np.random.default_rng(0).uniform(-1, 2, A.n)
-    mode = F @ load
-    if (mode * load).sum() > EPSILON * (A.diagonal * mode * mode).sum():
-        return
-    if constant_modes(A, components_of(A), 0.0).vectors.any():
-        raise NotPositiveDefiniteError(
-            "A is not positive definite but singular: the rows of a component all sum to zero; "
-            "fix an unknown or add to the diagonal, or use cccg.spsolve for the x of least norm"
-        )
-    warnings.warn(
-        "A is singular within rounding, so its determinant and inverse are mostly rounding error",
-        LinAlgWarning,
-        stacklevel=4,
-    )
+    return _Factored(F, ordered, A.is_complex, inverse)
 
 
 class CompleteCholesky:
@@ -149,13 +131,13 @@ class CompleteCholesky:
     @property
     def perm(self) -> Array:
         """Row k of L stands for row ``perm[k]`` of A."""
-        F, _, is_complex = self._factored
+        F, _, is_complex, _ = self._factored
         return F.perm[::2] // 2 if is_complex else F.perm
 
     @property
     def L(self) -> Sparse:
         """The lower triangular factor, with its positive diagonal, as a new CSC array."""
-        F, _, is_complex = self._factored
+        F, _, is_complex, _ = self._factored
         L = F.L
         L.data *= np.repeat(np.sqrt(F.d), np.diff(L.indptr)) / F.scale[F.perm][L.indices]
         if not is_complex:
@@ -163,19 +145,17 @@ class CompleteCholesky:
         return sp.csc_array(L[::2, ::2] + 1j * sp.tril(L[1::2, ::2], -1))
 
     def solve(self, b: Any) -> Array:
-        """A⁻¹b, for b of shape (n,) or (n, k)."""
-        F, _, is_complex = self._factored
-        b = check_vectors(b, F.shape[0] // (1 + is_complex), "b")
-        block = b if b.ndim == 2 else b[:, None]
-        if not is_complex:
-            return F._matmat(block).reshape(b.shape)
-        parts = np.stack([block.real, block.imag], axis=1)
-        x = F._matmat(parts.reshape(F.shape[0], block.shape[1]))
-        return (x[::2] + 1j * x[1::2]).reshape(b.shape)
+        """A⁻¹b, for b of shape (n,) or (n, k), refined against A as it was given."""
+        inverse = self._factored.inverse
+        b = check_vectors(b, inverse.system.n, "b")
+        x, complaint = inverse(b if b.ndim == 2 else b[:, None])
+        if complaint:
+            warnings.warn(complaint, ConvergenceWarning, stacklevel=2)
+        return x.reshape(b.shape)
 
     def logdet(self) -> float:
         """The natural logarithm of the determinant of A."""
-        F, _, is_complex = self._factored
+        F, _, is_complex, _ = self._factored
         return float(np.log(F.d).sum() - 2 * np.log(F.scale).sum()) / (1 + is_complex)
 
     def inverse_diagonal(self) -> Array:
@@ -183,7 +163,7 @@ class CompleteCholesky:
 
         It takes as much memory again as the factor, while it runs.
         """
-        F, ordered, is_complex = self._factored
+        F, ordered, is_complex, _ = self._factored
         assert F._columns is not None and F._scale is not None
         values, threads = F._columns.values, self._asked.threads
         require_memory("the inverse's diagonal", values.nbytes, "estimate it from samples")
@@ -200,7 +180,7 @@ class CompleteCholesky:
         size : int or tuple of ints, optional
             The result has shape ``(*size, n)``, as from NumPy's `multivariate_normal`.
         """
-        F, _, is_complex = self._factored
+        F, _, is_complex, _ = self._factored
         assert F._columns is not None and F._scale is not None
         counts = () if size is None else size if isinstance(size, tuple | list) else (size,)
         shape = tuple(integer("size", count, least=0) for count in counts)
@@ -219,23 +199,24 @@ class CompleteCholesky:
         work. After an error nothing has changed.
         """
         given, asked = check_matrix(A, self._triangle), self._asked
-        _, old, was_complex = self._factored
+        _, old, was_complex, _ = self._factored
         if given.n != (n := old.matrix.n // (1 + was_complex)):
             raise InputError(
                 f"update needs a matrix of the same shape, {(n, n)}, "
                 f"not {(given.n, given.n)}; call cccg.cholesky"
             )
+        hermitian = _hermitian(given)
         if given.is_complex == was_complex:
-            ordered = old.with_values(_real_form(given))
+            ordered = old.with_values(_real_form(hermitian))
         else:
-            ordered = _analysed(given, replace(asked, ordering=self.perm))
+            ordered = _analysed(hermitian, replace(asked, ordering=self.perm))
         is_new = asked.chooses_ordering and ordered.tree is not old.tree
         if is_new and ordered.tree.flops > _BEARABLE_GROWTH * old.tree.flops:
-            ordered = _analysed(given, asked)
-        self._factored = _factored(ordered, given.is_complex, asked)
+            ordered = _analysed(hermitian, asked)
+        self._factored = _factored(given, hermitian, ordered, asked)
 
     def __repr__(self) -> str:
-        F, _, is_complex = self._factored
+        F, _, is_complex, _ = self._factored
         n = F.shape[0] // (1 + is_complex)
         nnz = (F.nnz + n) // 4 if is_complex else F.nnz
         rows = {"order": f"{n:,}", "ordering": F.ordering, "nnz(L)": f"{nnz:,}"}

@@ -30,9 +30,9 @@ from cccg.solver.keywords import (
     refuse_keywords,
 )
 from cccg.solver.path import solve_systems
-from cccg.solver.reduction import reduce
+from cccg.solver.prepare import for_published_method, prepare
 from cccg.solver.report import with_warning
-from cccg.solver.right_hand_sides import check_systems
+from cccg.solver.right_hand_sides import check_right_hand_sides
 
 _DEFAULT_SYSTEMS = 20
 
@@ -84,7 +84,8 @@ def solve(
         Up to 16 smooth modes that the coarse levels are to hold.
     null_space : array of shape (n, k), optional
         Vectors that A annihilates. Constants, and rigid modes from `coordinates`, are found
-        without it. They are projected out of b and x.
+        without it. They are projected out of b and x. With no columns, nothing is taken for a
+        null vector that may be data instead.
     preconditioner : LinearOperator, optional
         Use this symmetric positive definite approximation to A⁻¹, and make no factor.
     rtol, atol : float
@@ -142,10 +143,14 @@ def solve(
     given = whole_matrix(A, triangle)
     test = check_stopping_test(given.shape[0], rtol, atol, maxiter, stop)
     with helpers_kept():
-        reduction, setup = reduce(given, asked, clock, published=is_published(asked, test))
-        systems = check_systems(setup.matrix, b, x0)
-        strategy = strategy_for(setup, costs.systems_in(systems.b.shape[1]))
-        return with_warning(solve_systems(strategy, reduction, systems, test, callback, progress))
+        system, setup = prepare(given, asked, clock, published=is_published(asked, test))
+        sides = check_right_hand_sides(setup.matrix, b, x0)
+        strategy = strategy_for(setup, costs.systems_in(sides.b.shape[1]))
+        # An integer η is to keep its steps to the last bit, so no probe goes beside them.
+        is_once = asked.eta == "auto" and asked.preconditioner is None
+        return with_warning(
+            solve_systems(strategy, system, sides, test, callback, progress, is_once)
+        )
 
 
 class Solver:
@@ -215,14 +220,15 @@ class Solver:
             null_space=null_space,
         )
         expected = _DEFAULT_SYSTEMS if n_systems is None else integer("n_systems", n_systems, 1)
-        self._reduction, setup = reduce(whole_matrix(A, triangle), asked, clock, copy=True)
+        self._system, setup = prepare(whole_matrix(A, triangle), asked, clock, copy=True)
         asked, strategy = setup.asked, settled_strategy(setup, expected)
         # The preconditioner holds the permutation now; a user's function might not pickle.
         self._asked = asked if asked.chooses_ordering else replace(asked, ordering="given")
         self._built: Any = strategy.preconditioner
         self._decisions = tuple(strategy.decisions)
         self._adaptive = AdaptiveEta(expected) if asked.eta == "adaptive" else None
-        self._triangle, self._notes, self.timings = triangle, setup.notes, clock.read()
+        self._triangle, self._notes, self._anchors = triangle, setup.notes, setup.anchors
+        self.timings = clock.read()
 
     @property
     def factor(self) -> Factor | Any:
@@ -245,16 +251,17 @@ class Solver:
         """As `cccg.solve`, with the factor at hand. The result's timings are of this call alone."""
         clock = Stopwatch()
         refuse_keywords(mistyped)
-        built, reduction = self._built, self._reduction
+        built, system = self._built, self._system
         test = check_stopping_test(built.matrix.n, rtol, atol, maxiter, stop)
-        systems = check_systems(built.matrix, b, x0)
-        strategy = strategy_for(Setup(built.matrix, self._asked, clock, self._notes), built=built)
+        sides = check_right_hand_sides(built.matrix, b, x0)
+        setup = Setup(built.matrix, self._asked, clock, self._notes, anchors=self._anchors)
+        strategy = strategy_for(setup, built=built)
         strategy.decisions += self._decisions
         if self._adaptive:
             self._adaptive.prepare(strategy, built)
         if is_published(self._asked, test):
-            reduction = reduction.untouched()
-        result = with_warning(solve_systems(strategy, reduction, systems, test, callback, progress))
+            system = for_published_method(system, self._asked, built.matrix)
+        result = with_warning(solve_systems(strategy, system, sides, test, callback, progress))
         if self._adaptive:
             self._adaptive.observe(strategy.preconditioner, result.history)
         if self._built is built:
@@ -275,7 +282,7 @@ class Solver:
                 f"update needs a matrix of the same shape, {old.operator.shape}, "
                 f"not {given.shape}; make a new Solver"
             )
-        reduction, setup = reduce(given, self._asked, clock, copy=True)
+        system, setup = prepare(given, self._asked, clock, copy=True)
         matrix = setup.matrix
         if self._asked.preconditioner is not None:
             self._built = strategy_for(setup).preconditioner
@@ -287,7 +294,8 @@ class Solver:
             coarsening = None if matrix.is_complex else old.coarsening
             constant_level = isinstance(old, ScalingAndConstant)
             self._built = setup.build(Plan(ordered, options, coarsening, constant_level))
-        self._reduction, self._notes, self.timings = reduction, setup.notes, clock.read()
+        self._system, self._notes, self._anchors = system, setup.notes, setup.anchors
+        self.timings = clock.read()
 
     def __repr__(self) -> str:
         rows = {"order": f"{self._built.matrix.n:,}", **describe(self._built.operator)}

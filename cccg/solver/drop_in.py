@@ -1,7 +1,6 @@
-"""SciPy's `spsolve` and `factorized`: their shapes and types, and SciPy itself for an unfit A."""
+"""SciPy's `spsolve` and `factorized`: their shapes and types, and SuperLU for an unfit A."""
 
 import warnings
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,16 +8,14 @@ import scipy.sparse as sp
 from scipy.sparse import linalg
 
 from cccg._check.options import choice
-from cccg._check.sparse import checked_sparse, numeric_array, tidy_copy
+from cccg._check.sparse import checked_sparse, numeric_array
 from cccg._check.vectors import check_vectors
-from cccg._system.constraints import taken_out
-from cccg._system.matrix import check_symmetry, whole_matrix
+from cccg._system.matrix import unequal_entries, whole_matrix
 from cccg._system.operator import BlockOperator
 from cccg._types import Array, MatrixLike, Sparse
 from cccg.errors import ConvergenceWarning, NotPositiveDefiniteError, NotSymmetricError
-from cccg.solver.inverse import Inverse, Solved
+from cccg.solver.inverse import DefiniteInverse, Inverse, general_inverse
 from cccg.solver.keywords import check_direct_keywords
-from cccg.solver.tiny import TINY, TinyInverse, solve_by_parts
 
 _UNFIT = (NotSymmetricError, NotPositiveDefiniteError)
 _COLUMN_ORDERS = ("natural", "mmd-ata", "mmd-at-plus-a", "colamd")
@@ -26,7 +23,6 @@ _EXPECTED_CALLS = 100
 """Of what `factorized` returns: an eigenvalue solve, or a short run of time steps."""
 _DENSE_COLUMNS = 64
 """Of a sparse b, at a time."""
-_Solve = Callable[[Array], Solved]
 
 
 def spsolve(
@@ -34,16 +30,19 @@ def spsolve(
 ) -> Array | Sparse:
     """Solve A·x = b as `scipy.sparse.linalg.spsolve` does, and sooner if A is symmetric definite.
 
-    The error of x is about 10⁻¹⁰ of its largest entry, or what rounding allows.
+    x is refined until its error is 10⁻¹⁰ of its largest entry, and its componentwise backward
+    error is 10⁻¹⁴. If that cannot be had, as for a singular A, there is a `ConvergenceWarning`.
 
     Parameters
     ----------
     A : sparse or dense matrix
         Whatever `solve` takes, with either sign. One that is unsymmetric or indefinite goes to
-        SciPy, with a warning that says why.
+        SciPy's SuperLU, with a warning that says why.
     b : array or sparse matrix, of shape (n,) or (n, k)
-    permc_spec, use_umfpack
-        For SciPy, if it is called on.
+    permc_spec
+        For SuperLU, if it is called on.
+    use_umfpack
+        It has no effect.
     **keywords
         ``coordinates``, ``near_null_space``, ``null_space``, ``threads``, ``max_memory`` and
         ``triangle``, as for `solve`.
@@ -60,7 +59,7 @@ def spsolve(
     array([-1.5, -2. , -1.5])
     """
     if permc_spec is not None:
-        choice("permc_spec", permc_spec, _COLUMN_ORDERS)
+        permc_spec = choice("permc_spec", permc_spec, _COLUMN_ORDERS).upper().replace("-", "_")
     given = whole_matrix(A, keywords.pop("triangle", None))
     b = b if sp.issparse(b) else numeric_array(b, "b")
     dtype, count = _result_type(given, b), b.shape[1] if b.ndim == 2 else 1
@@ -69,21 +68,13 @@ def spsolve(
         b = checked_sparse(b, "b").tocsc()
     else:
         b = check_vectors(b, given.shape[0], "b").reshape(given.shape[0], count)
-    try:
-        solve = _inverse(given, keywords, 1, count)
-        x, doubt = _solve_sparse(solve, b, given.shape[0]) if stays_sparse else solve(b)
-    except _UNFIT as refusal:
-        _warn_of_scipy(given, refusal, stacklevel=3)
-        matrix = given.tocsc() if stays_sparse or given.format == "coo" else given
-        x = linalg.spsolve(matrix.astype(dtype), b.astype(dtype), permc_spec, use_umfpack)
-    else:
-        x = x[:, 0] if count == 1 else x
-        if doubt:
-            warnings.warn(doubt, ConvergenceWarning, stacklevel=2)
+    solve = _AnyInverse(given, keywords, 1, count, permc_spec)
+    x, complaint = _solve_sparse(solve, b, given.shape[0]) if stays_sparse else solve(b)
+    solve.warn(complaint, stacklevel=3)
     if stays_sparse:
         kind: Any = type(A) if getattr(A, "format", "") in ("csr", "csc") else sp.csc_array
         return kind(x, dtype=dtype)
-    return x.astype(dtype, copy=False)
+    return (x[:, 0] if count == 1 else x).astype(dtype, copy=False)
 
 
 def factorized(A: MatrixLike, **keywords: Any) -> linalg.LinearOperator:
@@ -103,32 +94,54 @@ def factorized(A: MatrixLike, **keywords: Any) -> linalg.LinearOperator:
     return _Factorized(whole_matrix(A, keywords.pop("triangle", None)).copy(), keywords)
 
 
+class _AnyInverse:
+    """Ours if A is definite. Otherwise SuperLU's, from whenever that shows."""
+
+    def __init__(
+        self, A: Sparse, keywords: dict[str, Any], calls: int, columns: int, permc_spec: str | None
+    ) -> None:
+        self._A, self._asked, self._permc_spec = A, check_direct_keywords(keywords), permc_spec
+        self._unsaid: str | None = None
+        self._inverse: Inverse | None = None
+        try:
+            if A.shape[0] * columns:
+                self._inverse = DefiniteInverse(A, self._asked, calls, columns)
+        except _UNFIT as refusal:
+            self._fall_back(refusal)
+
+    def _fall_back(self, refusal: Exception) -> None:
+        self._inverse = general_inverse(self._A, self._asked, self._permc_spec)
+        self._unsaid = f"cccg falls back on SciPy's solver, since {_why_unfit(self._A, refusal)}"
+
+    def __call__(self, b: Array) -> tuple[Array, str | None]:
+        if self._inverse is None:
+            return b, None
+        try:
+            return self._inverse(b)
+        except _UNFIT as refusal:  # An iteration may show it late.
+            self._fall_back(refusal)
+            return self._inverse(b)
+
+    def warn(self, complaint: str | None, stacklevel: int) -> None:
+        unsaid, self._unsaid = self._unsaid, None
+        if unsaid:
+            warnings.warn(unsaid, stacklevel=stacklevel)
+        if complaint:
+            warnings.warn(complaint, ConvergenceWarning, stacklevel=stacklevel)
+
+
 class _Factorized(BlockOperator):
     def __init__(self, A: Sparse, keywords: dict[str, Any]) -> None:
         super().__init__(_result_type(A, A), A.shape)
-        self._A = A
-        try:
-            self._solve = _inverse(A, keywords, _EXPECTED_CALLS, 1)
-        except _UNFIT as refusal:
-            self._fall_back(refusal, stacklevel=5)
-
-    def _fall_back(self, refusal: Exception, stacklevel: int) -> None:
-        _warn_of_scipy(self._A, refusal, stacklevel)
-        lu, is_complex = linalg.splu(tidy_copy(self._A).tocsc()), self.dtype.kind == "c"
-        self._solve = lambda b: Solved(solve_by_parts(lu, is_complex, b))
+        self._A, self._solve = A, _AnyInverse(A, keywords, _EXPECTED_CALLS, 1, None)
+        self._solve.warn(None, stacklevel=4)
 
     def __call__(self, b: Any) -> Array:
         """x, in the shape of b."""
         b = b if sp.issparse(b) else numeric_array(b, "b")
         dtype, b = _result_type(self._A, b), check_vectors(b, self.shape[0], "b")
-        block = b if b.ndim == 2 else b[:, None]
-        try:
-            x, doubt = self._solve(block) if block.size else Solved(block)
-        except _UNFIT as refusal:  # Conjugate gradients may show it late.
-            self._fall_back(refusal, stacklevel=4)
-            x, doubt = self._solve(block)
-        if doubt:
-            warnings.warn(doubt, ConvergenceWarning, stacklevel=2)
+        x, complaint = self._solve(b if b.ndim == 2 else b[:, None])
+        self._solve.warn(complaint, stacklevel=3)
         return x.reshape(b.shape).astype(dtype, copy=False)
 
     def _apply_block(self, X: Array) -> Array:
@@ -141,36 +154,19 @@ def _result_type(A: Sparse, b: Array | Sparse) -> Any:
     return both if both.char in "fF" else np.dtype(complex if both.kind == "c" else float)
 
 
-def _inverse(A: Sparse, keywords: dict[str, Any], calls: int, columns: int) -> _Solve:
-    asked = check_direct_keywords(keywords)
-    if not A.shape[0] * columns:
-        return Solved
-    if A.shape[0] < TINY and not asked.describes_modes:
-        return TinyInverse(A)
-    return Inverse(A, asked, calls, columns)
-
-
-def _solve_sparse(solve: _Solve, b: Sparse, n: int) -> Solved:
-    blocks, doubts = [], []
+def _solve_sparse(solve: _AnyInverse, b: Sparse, n: int) -> tuple[Sparse, str | None]:
+    blocks, complaints = [], []
     for first in range(0, b.shape[1], _DENSE_COLUMNS):
-        x, doubt = solve(check_vectors(b[:, first : first + _DENSE_COLUMNS].toarray(), n, "b"))
+        x, complaint = solve(check_vectors(b[:, first : first + _DENSE_COLUMNS].toarray(), n, "b"))
         blocks.append(sp.csc_array(x))
-        doubts.append(doubt)
-    return Solved(sp.hstack(blocks, format="csc"), next(filter(None, doubts), None))
+        complaints.append(complaint)
+    return sp.hstack(blocks, format="csc"), next(filter(None, complaints), None)
 
 
 def _why_unfit(A: Sparse, refusal: Exception) -> str:
     """The refusal may be of A with some rows negated, which makes a saddle point unsymmetric."""
-    A = tidy_copy(A)
-    if isinstance(refusal, NotSymmetricError) and not (A.diagonal().real < 0).any():
-        return str(refusal)
-    try:
-        check_symmetry(taken_out(A, np.diff(A.indptr) == 1))
-    except NotSymmetricError as error:
-        return str(error)
+    if isinstance(refusal, NotSymmetricError):
+        is_negative = A.diagonal().real < 0
+        if is_negative.all() or not is_negative.any() or unequal_entries(A, A.conj().T).nnz:
+            return str(refusal).removesuffix("; use cccg.spsolve")
     return "A is indefinite: neither it nor its negative is positive definite"
-
-
-def _warn_of_scipy(A: Sparse, refusal: Exception, stacklevel: int) -> None:
-    reason = _why_unfit(A, refusal)
-    warnings.warn(f"cccg falls back on SciPy's solver, since {reason}", stacklevel=stacklevel)

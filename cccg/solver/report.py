@@ -6,58 +6,44 @@ from typing import Any
 
 import numpy as np
 
-from cccg._cg.stopping import CONVERGED, INCONSISTENT, SINGULAR, Convergence, StoppingTest
+from cccg._cg.residual import true_residual
+from cccg._cg.stopping import CONVERGED, Convergence
+from cccg._check.sparse import kernel_ready
 from cccg._strategy.driver import Strategy
+from cccg._system.panels import padded
+from cccg._system.system import System
 from cccg._types import Array
 from cccg.errors import ConvergenceWarning
 from cccg.result import Result, factor_of
-from cccg.solver.right_hand_sides import Reduced
-
-_OTHER_UNITS = 1e3
-
-
-def references(reduced: Reduced) -> tuple[Array, Array]:
-    """The norms to which the given and the reduced residuals are relative.
-
-    Unit rows that left their columns can make b tiny beside the forces that it causes. Both
-    residuals are then relative to those.
-    """
-    given, lifted = reduced.given.norms(reduced.given.b), reduced.given.norms(reduced.b)
-    return np.where(lifted > _OTHER_UNITS * given, lifted, given), lifted
+from cccg.solver.right_hand_sides import RightHandSides
+from cccg.solver.verdict import Verdict, worst
 
 
-def judge_as_given(
-    reduced: Reduced, x: Array, columns: list[Convergence], test: StoppingTest
+def measure_as_given(
+    system: System,
+    given: RightHandSides,
+    b: Array,
+    x: Array,
+    references: Array,
+    columns: list[Convergence],
 ) -> None:
-    """Where a part of b was projected out, the residual test is that of the rest."""
-    reduction, systems = reduced.reduction, reduced.given
-    A = reduction.matrix.to_scipy() if reduction.given is None else reduction.given
-    with np.errstate(all="ignore"):
-        r = systems.b - A @ x
-        r[reduction.infinite] = 0
-        sizes, b_norms = systems.norms(r), references(reduced)[0]
-        norm = reduction.rows.norm if reduction.given is None else abs(A).sum(axis=1).max()
-        products = norm * systems.norms(x)
+    """The residual as the caller's own ``b - A @ x`` gives it, with what was projected out of b."""
+    wide_x, wide_b = (kernel_ready(padded(block), b.dtype) for block in (x, b))
+    r, norm, _ = true_residual(system.given, wide_x, wide_b, system.threads)
+    sizes, x_sizes = given.norms(r[:, : b.shape[1]]).tolist(), given.norms(x).tolist()
     for k, column in enumerate(columns):
-        is_met = bool(sizes[k] <= max(test.rtol * b_norms[k], test.atol))
-        if not test.preconditioned:
-            column.conclude(is_met or bool(reduction.null and column.is_met))
-        if reduced.is_inconsistent[k]:
-            column.status = INCONSISTENT
-        column.best_norm, column.b_norm = float(sizes[k]), float(b_norms[k])
-        column.backward_error = column.best_norm / (products[k] + column.b_norm or 1.0)
-        column.outside = float(reduced.outside[k]) / (column.b_norm or 1.0)
+        column.best_norm, column.b_norm = sizes[k], float(references[k])
+        column.backward_error = column.best_norm / (norm * x_sizes[k] + column.b_norm or 1.0)
 
 
 def _summary(columns: list[Convergence]) -> dict[str, Any]:
     """The fields of a Result that describe these columns taken together."""
     columns = columns or [Convergence(0.0, status=CONVERGED, best_norm=0.0, history=[np.zeros(1)])]
     slowest = max(columns, key=lambda column: column.iterations)
-    worst = max(
-        columns, key=lambda c: (c.status not in (CONVERGED, SINGULAR), c.status != CONVERGED)
-    )
+    status, cause = worst([Verdict(str(column.status), column.cause) for column in columns])
     return {
-        "status": worst.status,
+        "status": status,
+        "_cause": cause,
         "iterations": slowest.iterations,
         "residual": max(column.residual for column in columns),
         "backward_error": float(max(column.backward_error for column in columns)),
@@ -68,8 +54,10 @@ def _summary(columns: list[Convergence]) -> dict[str, Any]:
     }
 
 
-def result_of(strategy: Strategy, reduced: Reduced, x: Array, columns: list[Convergence]) -> Result:
-    x, reduction = reduced.given.restore(x), reduced.reduction
+def result_of(
+    strategy: Strategy, system: System, given: RightHandSides, x: Array, columns: list[Convergence]
+) -> Result:
+    x = given.restore(np.ascontiguousarray(x))
     result = Result(
         x=x,
         timings=strategy.setup.clock.read(),
@@ -77,13 +65,13 @@ def result_of(strategy: Strategy, reduced: Reduced, x: Array, columns: list[Conv
         preconditioner=strategy.preconditioner.operator,
         refactorizations=tuple(strategy.refactorizations),
         decisions=(*strategy.decisions, *strategy.remarks),
-        fixed=reduction.constraints.fixed.copy() if reduction.constraints else None,
-        _null_basis=reduction.null.basis if reduction.null else None,
+        fixed=system.fixed.unknowns.copy() if system.fixed else None,
+        _null_basis=system.null.basis if system.null else None,
         **_summary(columns),
     )
     if x.ndim == 1:
         return result
-    each = 2 if reduced.given.split else 1
+    each = 2 if given.split else 1
     singles = (
         replace(result, x=x[:, k], **_summary(columns[each * k : each * (k + 1)]))
         for k in range(x.shape[1])
@@ -94,7 +82,8 @@ def result_of(strategy: Strategy, reduced: Reduced, x: Array, columns: list[Conv
 def complaint(result: Result) -> str:
     outcome = "stopped" if result.converged else "did not converge"
     return (
-        f"cccg {outcome} after {result.iterations} iterations: {result.status} "
+        f"cccg {outcome} after {result.iterations} iterations: "
+        f"{Verdict(result.status, result._cause)} "
         f"(residual {result.residual:.2e}, backward error {result.backward_error:.2e}, "
         f"estimated error of x {result.error_estimate:.1e})"
     )

@@ -86,6 +86,10 @@ def many(out: Path) -> str:
     )
 
 
+_PROBE_ROW = 72
+"""Bytes that the probe's lane adds under "auto"."""
+
+
 def _large_solve(side: int) -> list[Any]:
     small = cccg.gallery.poisson((40, 40, 40))
     cccg.solve(small, random_rhs(small))
@@ -94,8 +98,11 @@ def _large_solve(side: int) -> list[Any]:
     before = reset_peak()
     r = cccg.solve(A, b)
     peak = resident("VmHWM") - before
-    estimate = cccg.estimate_memory(
-        A, eta=r.eta, ordering=r.ordering, whole_solve=True, **r.factor.refinements
+    estimate = (
+        cccg.estimate_memory(
+            A, eta=r.eta, ordering=r.ordering, whole_solve=True, **r.factor.refinements
+        )
+        + _PROBE_ROW * A.shape[0]
     )
     timings = [r.timings, *(cccg.solve(A, b).timings for _ in range(2))]
     setup, step = (

@@ -11,6 +11,7 @@ import cccg
 from cccg._multilevel.nodes import find_nodes
 from cccg._system.matrix import check_matrix
 from tests.multilevel.problems import bricks, diffusion, part, patches, rigid_modes, simplices
+from tests.support import solve_quietly
 
 
 def steps(A, b=None, **keywords):
@@ -59,9 +60,11 @@ def test_floating_parts_neither_stall_the_iteration_nor_drift(levels):
 def test_a_floating_solid(known):
     K, points = simplices((20, 7, 7), clamped=False)
     exact = np.sin(points / 5).ravel()
-    x = cccg.solve(
+    r = solve_quietly(
         K, K @ exact, levels=3, coordinates=points if known else None, rtol=1e-10, maxiter=50
-    ).x
+    )
+    x = r.x
+    assert r.converged and ("one of many" in r.status) != known
     B = rigid_modes(points)
     assert abs(x - exact - B @ np.linalg.lstsq(B, x - exact, rcond=None)[0]).max() < 1e-6
 

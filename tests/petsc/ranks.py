@@ -15,6 +15,7 @@ from experiments.benchmarks.system import System
 from experiments.petsc_poisson import poisson
 from tests.multilevel.problems import bricks
 from tests.solver import troubles
+from tests.solver.systems import shift_below_a_mode
 
 SIDE = 14
 
@@ -118,11 +119,13 @@ def coarse_levels():
 
 def right_answers():
     cube, wave = np.ones((20, 20, 20)), np.cos(np.arange(8000) / 900)
+    shifted, mode = shift_below_a_mode(0)
     cases = {
         "layers": troubles.slab(troubles.layers((140, 60), 1e-7)),
         "penalty": troubles.slab(cube, "penalty"),
         "units": troubles.slab(1e-9 * cube, "unit rows"),
         "floating": troubles.floating(cube, wave),
+        "below a mode": troubles.Case(shifted, shifted @ mode, mode),
     }
     found = {}
     for name, case in cases.items():

@@ -3,6 +3,7 @@
 import pickle
 import warnings
 from fractions import Fraction
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -11,8 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cccg
-from cccg._cg.compensated import compensated_residual
 from cccg._system.matrix import check_matrix
+from cccg._system.residual import accurate_residual
+from cccg._system.rows import rows_of
 from tests.multilevel.problems import diffusion, simplices
 from tests.solver import troubles
 from tests.solver.troubles import Case, refined
@@ -78,8 +80,7 @@ def test_a_sealed_layer_whose_unknowns_have_changed_signs(keywords, signs):
     assert_right(case, cccg.solve(case.A, case.b, **keywords))
 
 
-def test_a_mass_matrix_needs_no_probe(monkeypatch):
-    monkeypatch.delattr("cccg.solver.accuracy.probe")
+def test_a_mass_matrix():
     line = sp.diags_array([1.0, 4.0, 1.0], offsets=[-1, 0, 1], shape=(20, 20))
     A, x = sp.kron(sp.kron(line, line), line, format="csr"), np.cos(np.arange(8000.0))
     assert_right(Case(A, A @ x, x), cccg.solve(A, A @ x, eta=-8000))
@@ -179,8 +180,8 @@ def test_a_gaussian_kernel_without_jitter(twice):
     assert "singular" in r.status
 
 
-@given(seeds, st.booleans())
-def test_the_compensated_residual_is_rounded_once(seed, is_complex):
+@given(seeds, st.booleans(), st.sampled_from([0, 1000]))
+def test_the_accurate_residual_is_rounded_once_by_numpy_or_a_kernel(seed, is_complex, small_order):
     rng = np.random.default_rng(seed)
     A = random_spd(seed, complex_values=is_complex)
     x = rng.standard_normal((A.shape[0], 2)) * (1 + 0.3j if is_complex else 1)
@@ -189,5 +190,7 @@ def test_the_compensated_residual_is_rounded_once(seed, is_complex):
     parts = (exact(b.real) - exact(M.real) @ exact(x.real) + exact(M.imag) @ exact(x.imag)).astype(
         float
     )
-    found = compensated_residual(check_matrix(A), x, b).real
-    assert (abs(found - parts) <= 1e-28 * (abs(M) @ abs(x))).all()
+    with mock.patch("cccg._system.residual.SMALL_ORDER", small_order):
+        r, terms = accurate_residual(rows_of(check_matrix(A)), x, b)
+    assert (abs(r.real - parts) <= 1e-28 * (abs(M) @ abs(x))).all()
+    assert terms == pytest.approx(abs(M) @ abs(x) + abs(b), rel=1 if is_complex else 1e-14)

@@ -1,4 +1,4 @@
-"""``cccg.spsolve`` and ``cccg.factorized`` against SciPy's, on each of their paths."""
+"""``cccg.spsolve`` and ``cccg.factorized`` against SciPy's, with each of their methods."""
 
 import inspect
 import itertools
@@ -13,6 +13,7 @@ from scipy.sparse import linalg
 import cccg
 from cccg.gallery import poisson
 from tests.solver import troubles
+from tests.solver.systems import error_of, needs_extended_precision
 from tests.solver.troubles import STYLES, Case, floating, layers, refined, slab
 from tests.support import run_python
 
@@ -23,21 +24,14 @@ GRIDS = {
     "a long band": (3500, 3),
     "reordered": (35, 33),
     "supernodes": (14, 10, 9),
-    "usual path": (105, 100),
+    "a larger plane": (105, 100),
     "iterated": (28, 21, 20),
 }
-needs_extended_precision = pytest.mark.skipif(
-    np.finfo(np.longdouble).nmant == 52, reason="the oracle needs a long double that is longer"
-)
-on_each_path = pytest.mark.parametrize("grid", GRIDS.values(), ids=GRIDS)
+with_each_method = pytest.mark.parametrize("grid", GRIDS.values(), ids=GRIDS)
 
 
 def load_for(A, *columns):
     return np.random.default_rng(0).uniform(-1, 2, (A.shape[0], *columns))
-
-
-def error_of(x, exact):
-    return abs(x - exact).max() / abs(exact).max()
 
 
 def scipys(A, b):
@@ -98,7 +92,7 @@ def test_nothing_to_solve():
         assert not cccg.spsolve(A, np.zeros(n)).any()
 
 
-@on_each_path
+@with_each_method
 @pytest.mark.parametrize("style", STYLES)
 @needs_extended_precision
 def test_constraints_and_either_sign(grid, style):
@@ -107,7 +101,7 @@ def test_constraints_and_either_sign(grid, style):
     assert_solves(Case(-case.A.tocsc(), -case.b, case.x))
 
 
-@on_each_path
+@with_each_method
 @pytest.mark.parametrize("style", ["unit rows", "rows alone"])
 def test_negative_definite_with_positive_unit_rows(grid, style):
     A, b, x = slab(np.ones(grid), style, load=0.01)
@@ -115,7 +109,7 @@ def test_negative_definite_with_positive_unit_rows(grid, style):
     assert_solves(Case(sp.coo_array(sp.diags_array(1.0 * signs) @ A), signs * b, x))
 
 
-@on_each_path
+@with_each_method
 def test_rough_and_smooth_loads_together(grid):
     A = poisson(grid)
     B = np.column_stack([A @ load_for(A), np.ones(A.shape[0]), 1e-200 * load_for(A)])
@@ -123,7 +117,7 @@ def test_rough_and_smooth_loads_together(grid):
         assert all(error_of(x, refined(A, b)) <= 1e-10 for x, b in zip(X.T, B.T, strict=True))
 
 
-@on_each_path
+@with_each_method
 def test_hermitian(grid):
     A = poisson(grid)
     phases = sp.diags_array(np.exp(1j * load_for(A)))
@@ -131,7 +125,7 @@ def test_hermitian(grid):
     assert_solves(Case(A.tocsc(), b, refined(A, b)))
 
 
-@on_each_path
+@with_each_method
 def test_rounded_symmetry_is_solved_as_given(grid):
     A = sp.csr_array(poisson(grid))
     A.data *= 1 + 1e-7 * np.random.default_rng(0).uniform(-1, 1, A.nnz)
@@ -139,7 +133,7 @@ def test_rounded_symmetry_is_solved_as_given(grid):
         assert_solves(Case(form, b := load_for(A), refined(A, b)))
 
 
-@on_each_path
+@with_each_method
 def test_a_floating_system_gets_the_x_of_least_norm(grid):
     conductivity = np.random.default_rng(0).uniform(1, 2, grid)
     A, b, x = case = floating(conductivity, np.cos(np.linspace(0, 7, conductivity.size)))
@@ -151,8 +145,7 @@ def test_a_floating_system_gets_the_x_of_least_norm(grid):
 
 
 @pytest.mark.parametrize("sign", [1, -1])
-def test_small_floating_parts_need_no_usual_path(sign, monkeypatch):
-    monkeypatch.delattr("cccg.solver.inverse._UsualPath")
+def test_floating_parts_beside_a_held_one(sign):
     rng, held = np.random.default_rng(0), poisson((9, 9))
     parts = [floating(layers((m, 20), 1e3), rng.normal(size=20 * m)) for m in (21, 35)]
     parts.append(Case(held, b := load_for(held), refined(held, b)))
@@ -180,7 +173,7 @@ def test_no_warning_at_the_rounding_floor(n):
     assert_solves(Case(A, b := np.ones(n), refined(A, b)), most=1e-4)
 
 
-@pytest.mark.parametrize("grid", [GRIDS["tiny"], GRIDS["reordered"], GRIDS["usual path"]])
+@pytest.mark.parametrize("grid", [GRIDS["tiny"], GRIDS["reordered"], GRIDS["a larger plane"]])
 def test_a_null_space_that_is_not_found_is_never_silent(grid):
     size = np.prod(grid)
     A, b, _ = troubles.scaled(
@@ -206,15 +199,13 @@ def unfit_matrices(grid):
     yield "indefinite", sp.bmat([[A, ties.T], [ties, -sp.eye_array(3)]])
 
 
-@on_each_path
-def test_what_is_unfit_goes_to_scipy_with_the_reason(grid, monkeypatch):
-    if np.prod(grid) > 2000:  # SuperLU would take seconds.
-        monkeypatch.setattr(linalg, "spsolve", lambda A, b, *rest: A @ b.ravel())
+@pytest.mark.parametrize("grid", [*list(GRIDS.values())[:-1], (22, 20, 15)], ids=GRIDS)
+def test_what_is_unfit_goes_to_scipy_with_the_reason(grid):
     for reason, A in unfit_matrices(grid):
         with pytest.warns(UserWarning, match=f"SciPy.*{reason}") as caught:
-            x = cccg.spsolve(A, b := load_for(A))
+            x = cccg.spsolve(A, b := load_for(A), "MMD_AT_PLUS_A")
         assert [warning.filename for warning in caught] == [__file__]
-        assert error_of(x, scipys(A, b)) < 1e-8
+        assert (abs(b - A @ x) <= 1e-14 * (abs(A) @ abs(x) + abs(b))).all()
 
 
 @pytest.mark.parametrize("grid", [GRIDS["tiny"], GRIDS["reordered"]])
@@ -243,7 +234,7 @@ def test_eigsh_gets_a_true_inverse(grid):
     np.testing.assert_allclose(np.sort(found), exact, rtol=1e-9)
 
 
-@on_each_path
+@with_each_method
 def test_factorized_keeps_its_own_copy_and_serves_threads(grid):
     A = sp.csr_array(poisson(grid))
     solve, exact = cccg.factorized(A, max_memory=None), load_for(A, 4)
@@ -253,7 +244,7 @@ def test_factorized_keeps_its_own_copy_and_serves_threads(grid):
         assert error_of(np.column_stack(list(pool.map(solve, B.T))), exact) < 1e-10
 
 
-@on_each_path
+@with_each_method
 def test_neither_argument_is_changed(grid):
     A, b, _ = slab(np.ones(grid), "rows alone")
     A = -sp.csr_array(A)

@@ -11,7 +11,6 @@ import cccg
 from cccg._check.sparse import compressed_arrays
 from cccg._system.matrix import check_matrix
 from cccg._system.mirrors import match_mirrors
-from cccg._system.survey import survey
 from tests.support import random_spd, seeds
 
 A = cccg.gallery.poisson((7, 6))
@@ -252,14 +251,11 @@ def test_numpy_and_two_threads_check_a_matrix_as_the_dense_form_does(seed, small
     A[i, j] += (0, 1e-9, 1e-2, -A[i, j])[seed % 4]
     gaps, is_paired = abs(A - A.T) / np.sqrt(np.outer(*[A.diagonal()] * 2)), (A != 0) == (A.T != 0)
     expected = gaps.max() if is_paired.all() and gaps.max() <= 1e-5 else -1
-    diagonal, M = np.empty(len(A)), check_matrix(A + A.T + np.eye(len(A)))
+    diagonal = np.empty(len(A))
     with (
         mock.patch("cccg._jit.team._LEAST_PIECE", 1e-3),
         mock.patch("cccg._system.mirrors.SMALL_ORDER", small_order),
     ):
         found = match_mirrors(compressed_arrays(sp.csr_array(A)), diagonal, 2)
-        shared = survey(M, 2)
     assert found == pytest.approx(expected, rel=1e-12, abs=0)
     assert expected < 0 or np.array_equal(diagonal, A.diagonal())
-    for one, other in zip(survey(M), shared, strict=True):
-        assert np.allclose(one, other, rtol=1e-12)

@@ -7,9 +7,6 @@ from scipy.sparse.linalg import spsolve
 
 import cccg
 from cccg._strategy.setup import Setup
-from cccg._system.matrix import check_matrix
-from cccg._system.sealed import has_false_ground
-from cccg._system.survey import SIGNED, survey
 
 LINEAR, CUBIC = [4.0, 1.0], [2416.0, 1191.0, 120.0, 1.0]
 """The mass matrices of B-splines on a line, from the diagonal outwards."""
@@ -50,16 +47,6 @@ def test_a_border_that_comes_first_does_not_hide_a_cheap_complete_factor():
         sp.block_array([[1e3 * sp.eye_array(5), border], [border.T, band([2.01, -1], 6000)]])
     )
     assert (r.eta, r.ordering) == (6005, "amd") and r.iterations < 20
-
-
-@pytest.mark.parametrize("sign", [1.0, -1.0])
-def test_a_triangle_is_found_anywhere_in_the_row_of_a_hub(sign):
-    """Each rim node's strongest entry is with the hub. Only a positive rim frustrates the wheel."""
-    spokes = sp.csr_array(np.ones((1, 3000)))
-    A = check_matrix(sp.block_array([[[[4e3]], spokes], [spokes.T, band([2, sign / 2], 3000)]]))
-    rows = survey(A)
-    assert rows.counts[SIGNED] > 2900
-    assert has_false_ground(A, rows.kinds, 1) == (sign < 0)
 
 
 def test_a_bar_between_fixed_walls_is_not_taken_for_a_long_mesh():

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -5,6 +7,7 @@ import scipy.sparse as sp
 import cccg
 from tests.multilevel.problems import diffusion, rigid_modes, simplices
 from tests.solver import troubles
+from tests.solver.systems import in_decimals
 from tests.solver.troubles import Case
 
 RNG = np.random.default_rng(0)
@@ -12,14 +15,8 @@ NEUMANN = troubles.floating(RNG.uniform(1, 2, (18, 18, 18)), np.cos(np.linspace(
 KEYWORDS = [{}, {"eta": 0}, {"levels": 3}]
 
 
-def in_six_digits(A):
-    A = sp.csr_array(A, copy=True)
-    A.data = np.char.mod("%.5e", A.data).astype(float)
-    return A
-
-
 @pytest.mark.parametrize("keywords", KEYWORDS)
-@pytest.mark.parametrize("stored", [sp.csr_array, lambda A: A.astype("f4"), in_six_digits])
+@pytest.mark.parametrize("stored", [sp.csr_array, lambda A: A.astype("f4"), in_decimals])
 def test_quadrature_error_is_projected_out_and_reported(stored, keywords):
     A, b, _ = NEUMANN
     r = cccg.solve(stored(A), b + 1e-7, **keywords)
@@ -80,11 +77,17 @@ def test_a_floating_solid(free_solid, told, dtype):
     assert r.null_space.shape[1] == 6
 
 
-def test_a_floating_solid_without_its_rotations_has_no_vouched_x(free_solid):
-    case, _ = free_solid
-    r = cccg.solve(case.A, case.A @ case.x)
-    assert r.converged
-    assert r.error_estimate >= 1
+@pytest.mark.parametrize("dtype", ["f8", "f4"])
+def test_a_floating_solid_without_its_rotations_gets_one_x_of_many(free_solid, dtype):
+    case, points = free_solid
+    A, b, Z = case.A.astype(dtype), case.A @ case.x, np.linalg.qr(rigid_modes(points))[0]
+    with pytest.warns(cccg.ConvergenceWarning, match="one of many"):
+        r = cccg.solve(A, b)
+    assert r.converged and r.error_estimate >= 1
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", cccg.ConvergenceWarning)
+        for x in (r.x, cccg.spsolve(A, b)):
+            assert case.error(x - Z @ (Z.T @ x)) <= (1e-5 if dtype == "f4" else 1e-10)
 
 
 def test_a_given_null_space_may_be_complex_and_dependent():

@@ -44,7 +44,8 @@ def test_truthful_and_as_accurate_as_cholmod(name):
         default, published = solve_quietly(A, b), solve_quietly(A, b, eta=10, ordering="amd")
         for r in (default, published):
             assert r.residual == pytest.approx(relative_residual(A, r.x, b), rel=1e-9)
-            assert r.residual <= 1e-8 or not r.converged
+            floor = 2.0**-51 * np.linalg.norm(abs(A) @ abs(r.x)) / np.linalg.norm(b)
+            assert r.residual <= max(1e-8, floor) or not r.converged
             assert r.error_estimate <= 1e-4 or r.status != "converged"
             assert "not positive definite" not in r.status
         try:

@@ -1,0 +1,122 @@
+"""A as the caller gave it, and the way from its vectors to those of the matrix that is solved."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from cccg._system.fixed import FixedUnknowns
+from cccg._system.null_space import NullSpace
+from cccg._system.pieces import Pieces
+from cccg._system.precision import precisions
+from cccg._system.residual import Residual, accurate_residual
+from cccg._system.rows import Rows, with_diagonal_added
+from cccg._types import Array
+
+_LEAST_DOMINANCE = 1e-6
+"""With a smaller excess of the diagonal, the bound that it gives is too loose to be of use."""
+_UNDERFLOW = 1e-275
+"""Smaller terms of a row leave a residual that has lost its digits to underflow."""
+
+
+@dataclass(frozen=True)
+class System:
+    """Every x is judged against it. Vectors are blocks of columns, of the type of its entries."""
+
+    given: Rows
+    """Every row stores an entry. Rows may have changed sign, and an infinite one is a unit row."""
+    gross: Array
+    """Σⱼ |aᵢⱼ| of each row."""
+    threads: int
+    infinite: Array = field(default_factory=lambda: np.empty(0, np.int64))
+    fixed: FixedUnknowns | None = None
+    null: NullSpace | None = None
+    is_unsymmetric: bool = False
+    """Whether it is so by more than the rounding of doubles, apart from the fixed unknowns."""
+    signs: Array | None = None
+    """Of each row, as a column."""
+
+    @property
+    def n(self) -> int:
+        return self.gross.size
+
+    @property
+    def is_complex(self) -> bool:
+        return self.given.values.dtype.kind == "c"
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether it is singular only as far as its entries were coarsely rounded."""
+        return self.null is not None and self.null.mending is not None
+
+    def is_rough_at(self, mode: Array | None) -> bool:
+        """Whether this mode moves most in a component that floats, and A is rough."""
+        if self.null is None or mode is None or not self.is_rough:
+            return False
+        return bool((self.null.basis.indices == abs(mode).argmax()).any())
+
+    def load(self, b: Array) -> Array:
+        """The caller's b, as the right-hand side that goes with `given`."""
+        if self.signs is not None:
+            b = self.signs * b
+        if self.infinite.size:
+            b = b.copy()
+            b[self.infinite] = 0
+        return b
+
+    @cached_property
+    def judged(self) -> Rows:
+        """`given`, with the coarse rounding undone that would spoil its null space."""
+        if self.null is None or self.null.mending is None:
+            return self.given
+        return with_diagonal_added(self.given, self.null.mending)
+
+    @cached_property
+    def least_terms(self) -> Array:
+        return _UNDERFLOW * np.maximum(self.gross, 1.0)[:, None]
+
+    def residual(self, x: Array, b: Array) -> Residual:
+        """Without the part that no x could remove."""
+        if not x.any():
+            return Residual(self.project(b), abs(b))
+        r, terms = accurate_residual(self.judged, x, b, self.threads)
+        return Residual(self.project(r), terms)
+
+    def project(self, v: Array) -> Array:
+        """Onto the space in which the matrix is definite."""
+        return v if self.null is None or self.null.is_anchored else self.null.without(v)
+
+    def reduce(self, b: Array) -> Array:
+        """The right-hand side that is left for the free unknowns."""
+        return self.project(self.fixed.lift(b) if self.fixed else b)
+
+    def start(self, x0: Array, b: Array) -> Array:
+        """A guess for x, as one for the reduced system."""
+        return self.project(self.fixed.start(x0, b) if self.fixed else x0)
+
+    def expand(self, y: Array, b: Array) -> Array:
+        """x, from the solution y for `reduce(b)`."""
+        return self.project(self.fixed.restore(y.copy(), b) if self.fixed else y)
+
+    def through(self, inverse: Callable[[Array], Array], b: Array) -> Array:
+        """What the inverse of the reduced matrix, or an approximation to it, makes of b."""
+        return self.expand(inverse(self.reduce(b)), b)
+
+    def least_norm(self, x: Array) -> Array:
+        return self.null.without(x) if self.null and self.null.is_anchored else x
+
+    @cached_property
+    def dominance(self) -> Array | None:
+        """The excess of each diagonal entry over the rest of its row, if all have enough. The error
+        of x is then at most the largest |r| / excess (Varah 1975)."""
+        diagonal = abs(self.given.diagonal)
+        if self.null or not (self.gross < (2 - _LEAST_DOMINANCE) * diagonal).all():
+            return None
+        return ((2 - _LEAST_DOMINANCE / 2) * diagonal - self.gross)[:, None]
+
+    @cached_property
+    def has_rounded_entries(self) -> bool:
+        """Whether they seem to have been rounded to float32 or to a few digits."""
+        whole = Pieces(np.zeros(self.n, np.int32), 1)
+        return len(list(precisions(self.given, self.gross, whole, np.ones(self.n)))) > 1
