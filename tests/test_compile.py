@@ -45,7 +45,9 @@ def compile_into(folder):
 
 @pytest.mark.slow
 def test_afterwards_nothing_is_left_to_compile(tmp_path):
-    fields = json.loads(compile_into(tmp_path).stdout)
+    done = compile_into(tmp_path)
+    assert b"Warning" not in done.stderr
+    fields = json.loads(done.stdout)
     cached = [name.partition("-")[0] for name in os.listdir(fields["folder"])]
     assert len(cached) == fields["kernels"]
     assert set(cached) == set(run_python(EVERY_KERNEL).split())

@@ -133,5 +133,5 @@ def precisions(A: Rows, gross: Array, pieces: Pieces, misfit: Array) -> Iterator
     if (applies := applies & (last != 0)).any():
         of = pieces.of.repeat(np.diff(A.ptr))
         halves = _decimal_rounding(abs(A.values), digits[of], last[of])
-        rounding = np.add.reduceat(halves, A.ptr[:-1]) + DOUBLE * gross
-        yield Precision(applies, rounding, 1.0 + (A.values.dtype.kind == "c"))
+        halves[A.values.imag != 0] *= 2**0.5  # Both parts were rounded.
+        yield Precision(applies, np.add.reduceat(halves, A.ptr[:-1]) + DOUBLE * gross, 1.0)

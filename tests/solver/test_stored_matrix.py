@@ -190,6 +190,14 @@ def test_nor_does_one_that_was_assembled_axis_by_axis(dtype, seed):
     assert error_of(cccg.spsolve(L, b), x - x.mean()) <= 1e-6
 
 
+@on_each_call
+@pytest.mark.parametrize("dtype", [float, complex])
+def test_a_complex_dtype_does_not_make_real_decimals_coarser(call, dtype):
+    """The entries have ten digits, and the ground is barely more than their rounding."""
+    A, b = 1e-6 * laplacian((9, 9)) + 1e-15 * cccg.gallery.poisson((9, 9)), np.full(81, 1e-15)
+    assert error_of(call(A.astype(dtype), b), oracle(A, b, [])[0]) <= 1e-5
+
+
 @pytest.fixture(scope="module")
 def two_readings():
     """Six digits make each inner row sum to 10⁻⁵, which a shift of the diagonal would do too."""
