@@ -15,7 +15,7 @@ from cccg._system.operator import PanelOperator
 from cccg._types import Array, Sparse
 from cccg.factor.columns import Columns, pack
 from cccg.factor.options import FactorOptions
-from cccg.factor.sweeps import apply_back, apply_forward, apply_inverse
+from cccg.factor.sweeps import all_columns, sweep_back, sweep_forward
 
 
 class Numeric(NamedTuple):
@@ -148,18 +148,20 @@ class Factor(PanelOperator):
         if self._columns is None or self._perm is None or self._scale is None:
             np.multiply(self._inverse_d, r, out=out)
         else:
-            apply_inverse(self._columns, self._inverse_d, self._perm, self._scale, r, scratch, out)
+            whole = self._columns, all_columns(r.size), self._perm, self._scale
+            sweep_forward(*whole, r, scratch)
+            sweep_back(*whole, self._inverse_d, scratch, out)
 
     def _half_into(self, r: Array, out: Array, is_first: bool) -> None:
         """The inverse is Hᴴ·H, where H = D^-½·L⁻¹P·S. This applies H, or else Hᴴ."""
-        root = np.sqrt(self._inverse_d)
+        root, runs = np.sqrt(self._inverse_d), all_columns(r.size)
         if self._columns is None or self._perm is None or self._scale is None:
             np.multiply(root, r, out=out)
         elif is_first:
-            apply_forward(self._columns, self._perm, self._scale, r.copy(), out)
+            sweep_forward(self._columns, runs, self._perm, self._scale, r.copy(), out)
             out *= root
         else:
-            apply_back(self._columns, self._perm, self._scale, root * r, out)
+            sweep_back(self._columns, runs, self._perm, self._scale, root, r.copy(), out)
 
     def _apply_padded(self, r: Array) -> Array:
         out = np.empty_like(r)

@@ -1,4 +1,4 @@
-"""Both triangular solves, whole. The columns of a supernode go four at a time, which reads their
+"""Both triangular solves. The columns of a supernode go four at a time, which reads their
 rows and the entries of z once instead of four times."""
 
 import numpy as np
@@ -65,61 +65,56 @@ def _substitute_four(L: Columns, z: Array, j: int) -> None:
     put(z, j + 3, x3)
 
 
-@fast_step
-def _sweep_back(L: Columns, perm: Array, scale: Array, z: Array, out: Array) -> None:
-    j = perm.size
-    while j > 0:
-        if _starts_four(L, j - 4):
-            j -= 4
-            _substitute_four(L, z, j)
-        else:
-            j -= 1
-            substitute_back(L, z, j)
-    for k in range(perm.size):
-        put(out, perm[k], scale[perm[k]] * at(z, k))
-
-
-@fast_step
-def _sweep_forward(L: Columns, perm: Array, scale: Array, r: Array, z: Array) -> None:
-    n, j = perm.size, 0
-    for k in range(n):
-        put(z, k, scale[perm[k]] * at(r, perm[k]))
-    while j < n:
-        if _starts_four(L, j):
-            _eliminate_four(L, z, j)
-            j += 4
-        else:
-            eliminate(L, z, j, at(z, j))
-            j += 1
+def all_columns(n: int) -> Array:
+    """As runs. Each row of those is the first and the end of some whole supernodes' columns."""
+    return np.array([[0, n]], np.int64)
 
 
 @fast_kernel
-def apply_inverse(
-    L: Columns, inverse_d: Array, perm: Array, scale: Array, r: Array, z: Array, out: Array
+def sweep_forward(L: Columns, runs: Array, perm: Array, scale: Array, r: Array, z: Array) -> None:
+    """z ← L⁻¹P·S·r on these runs of columns. Other rows of z receive their updates."""
+    for run in range(len(runs)):
+        for k in range(runs[run, 0], runs[run, 1]):
+            put(z, k, scale[perm[k]] * at(r, perm[k]))
+    for run in range(len(runs)):
+        j = runs[run, 0]
+        while j < runs[run, 1]:
+            if _starts_four(L, j):
+                _eliminate_four(L, z, j)
+                j += 4
+            else:
+                eliminate(L, z, j, at(z, j))
+                j += 1
+
+
+@fast_kernel
+def sweep_back(
+    L: Columns, runs: Array, perm: Array, scale: Array, weights: Array, z: Array, out: Array
 ) -> None:
-    """out ← S·Pᵀ(L·D·Lᴴ)⁻¹P·S·r, by way of z."""
-    _sweep_forward(L, perm, scale, r, z)
-    for k in range(perm.size):
-        put(z, k, inverse_d[k] * at(z, k))
-    _sweep_back(L, perm, scale, z, out)
+    """out ← S·Pᵀ·L⁻ᴴ·diag(weights)·z on these runs of columns, which overwrites z.
+
+    Any other row of z that they touch must hold its part of the solution already.
+    """
+    for run in range(len(runs) - 1, -1, -1):
+        first, end = runs[run, 0], runs[run, 1]
+        for k in range(first, end):
+            put(z, k, weights[k] * at(z, k))
+        j = end
+        while j > first:
+            if _starts_four(L, j - 4):
+                j -= 4
+                _substitute_four(L, z, j)
+            else:
+                j -= 1
+                substitute_back(L, z, j)
+        for k in range(first, end):
+            put(out, perm[k], scale[perm[k]] * at(z, k))
 
 
-@fast_kernel
-def apply_forward(L: Columns, perm: Array, scale: Array, r: Array, out: Array) -> None:
-    """out ← L⁻¹P·S·r."""
-    _sweep_forward(L, perm, scale, r, out)
-
-
-@fast_kernel
-def apply_back(L: Columns, perm: Array, scale: Array, z: Array, out: Array) -> None:
-    """out ← S·Pᵀ·L⁻ᴴ·z, which overwrites z."""
-    _sweep_back(L, perm, scale, z, out)
-
-
-def solve_back(L: Columns, perm: Array, scale: Array, block: Array) -> None:
-    """block ← S·Pᵀ·L⁻ᵀ·block, for a real factor."""
+def solve_back(L: Columns, perm: Array, scale: Array, weights: Array, block: Array) -> None:
+    """block ← S·Pᵀ·L⁻ᵀ·diag(weights)·block, for a real factor."""
     for cut in panels(block.shape[1], is_complex=False):
         z = np.array(padded(block[:, cut]), order="C")
         out = np.empty_like(z)
-        apply_back(L, perm, scale, as_lanes(z), as_lanes(out))
+        sweep_back(L, all_columns(perm.size), perm, scale, weights, as_lanes(z), as_lanes(out))
         block[:, cut] = out[:, : block[:, cut].shape[1]]

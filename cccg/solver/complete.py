@@ -187,8 +187,7 @@ class CompleteCholesky:
         if not isinstance(rng, np.random.RandomState):
             rng = np.random.default_rng(rng)
         draws = rng.standard_normal((math.prod(shape), F.shape[0]))
-        draws /= np.sqrt((1 + is_complex) * F._d)
-        solve_back(F._columns, F._perm, F._scale, draws.T)
+        solve_back(F._columns, F._perm, F._scale, 1 / np.sqrt((1 + is_complex) * F._d), draws.T)
         draws = draws.reshape(*shape, F.shape[0])
         return draws.view(np.complex128) if is_complex else draws
 
