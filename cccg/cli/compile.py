@@ -94,7 +94,7 @@ def _levels(columns: int) -> None:
 def _order() -> None:
     A = cccg.gallery.poisson((30, 30))
     cccg.orderings.profile(A, cccg.factorize(A, eta=0, parts=2).perm)
-    cccg.cholesky(cccg.gallery.poisson((16, 16, 16)), threads=2)
+    cccg.cholesky(cccg.gallery.poisson((28, 28, 28)), threads=2)
     for name in set(cccg.orderings.names()) - {"nd"}:
         cccg.order(A, name)
 

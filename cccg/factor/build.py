@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from cccg._check.memory import require_memory
 from cccg._types import Array
 from cccg.errors import NotPositiveDefiniteError
+from cccg.factor.branches import find_branches
 from cccg.factor.ccf import Elimination
 from cccg.factor.operator import Factor, Numeric
 from cccg.factor.options import FactorOptions, check_supernodal
@@ -89,8 +90,13 @@ def build_factor(
     for restarts, added in enumerate(growing_shifts(options.shift == "search", most_shift)):
         shift = least_shift + added
         if (d := elimination.attempt(shift)) is not None:
-            scale = scale_for(ordered.matrix, shift) if options.supernodal else ordered.matrix.scale
-            numeric = Numeric(*elimination.result(), d, ordered.perm, scale, shift, restarts)
+            scale, branches = ordered.matrix.scale, None
+            if options.supernodal:
+                scale = scale_for(ordered.matrix, shift)
+                branches = find_branches(ordered.supernodes, threads)
+            numeric = Numeric(
+                *elimination.result(), d, ordered.perm, scale, shift, restarts, branches
+            )
             return Factor(options, ordered.name, ordered.matrix, numeric)
     raise NotPositiveDefiniteError(
         "A is not positive definite: an entry so exceeds the diagonal that no shift helps"
@@ -102,5 +108,6 @@ def exact_factor(ordered: OrderedMatrix, threads: int, shift: float = 0.0) -> Fa
     elimination, A = SupernodalElimination(ordered, threads), ordered.matrix
     if (d := elimination.attempt(shift)) is None:
         return None
-    numeric = Numeric(*elimination.result(), d, ordered.perm, scale_for(A, shift), shift, 0)
+    scale, branches = scale_for(A, shift), find_branches(ordered.supernodes, threads)
+    numeric = Numeric(*elimination.result(), d, ordered.perm, scale, shift, 0, branches)
     return Factor(FactorOptions(A.n, supernodal=True), ordered.name, A, numeric)

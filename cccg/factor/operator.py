@@ -13,6 +13,7 @@ from cccg._output.text import summary_table
 from cccg._system.matrix import Matrix
 from cccg._system.operator import PanelOperator
 from cccg._types import Array, Sparse
+from cccg.factor.branches import Branches, solve_by_branches
 from cccg.factor.columns import Columns, pack
 from cccg.factor.options import FactorOptions
 from cccg.factor.sweeps import all_columns, sweep_back, sweep_forward
@@ -27,6 +28,7 @@ class Numeric(NamedTuple):
     """The one that L and d are of. If it is not A's own, they are converted when they are read."""
     shift: float
     restarts: int
+    branches: Branches | None = None
 
 
 def _shown(value: Any) -> Any:
@@ -57,15 +59,19 @@ class Factor(PanelOperator):
     ordering : str
     """
 
+    _branches: Branches | None = None
+
     def __init__(
         self, options: FactorOptions, ordering: str, A: Matrix, numeric: Numeric | None = None
     ) -> None:
         """Without `numeric` the factor is the scaling alone, and holds the diagonal only."""
         super().__init__(A.values.dtype, (A.n, A.n))
         self._options, self.eta, self.ordering = options, options.eta, ordering
-        parts: Any = numeric or (None, A.n, None, None, None, 0.0, 0)
+        parts: Any = numeric[:-1] if numeric else (None, A.n, None, None, None, 0.0, 0)
         self._columns, self.nnz, self._d, self._perm, self._scale, self.shift, self.restarts = parts
-        if not numeric:
+        if numeric:
+            self._branches = numeric.branches
+        else:
             self._inverse_d = 1.0 / A.diagonal
         self._unit_scale: Any = A.scale if numeric else None
 
@@ -164,6 +170,8 @@ class Factor(PanelOperator):
             sweep_back(self._columns, runs, self._perm, self._scale, root, r.copy(), out)
 
     def _apply_padded(self, r: Array) -> Array:
+        if B := self._branches:
+            return solve_by_branches(self._columns, B, self._perm, self._scale, self._inverse_d, r)
         out = np.empty_like(r)
         self._apply_into(as_lanes(r), as_lanes(np.empty_like(r)), as_lanes(out))
         return out

@@ -6,7 +6,7 @@ import numpy as np
 
 from cccg._jit import kernel
 from cccg._types import NONE, Array
-from cccg.factor.supernodes import Supernodes
+from cccg.factor.supernodes import Supernodes, subtree_sums
 
 WORK_BETWEEN_INTERRUPTS = 2e9
 _LEAST_WORK_PER_THREAD = 5e6
@@ -29,9 +29,6 @@ def _cut_into_tasks(
     parent: Array, queue: Queue, below: Array, by_urgency: Array, grain: float
 ) -> int:
     """Cut the subtrees with less than `grain` of work into tasks; the rest go one to a task."""
-    for s in range(parent.size):
-        if parent[s] != NONE:
-            below[parent[s]] += below[s]
     n_tasks = turn = 0
     gathered = 0.0
     queue.bounds[0] = 0
@@ -95,5 +92,5 @@ def schedule(S: Supernodes, threads: int) -> Schedule:
     order, bounds = np.empty(count, np.int32), np.empty(count + 1, np.int64)
     queue = Queue(order, bounds, work, np.zeros(1, np.int64), np.zeros(count, np.int64))
     by_urgency = _by_urgency(S.parent, work) if team > 1 else np.arange(count)
-    n_tasks = _cut_into_tasks(S.parent, queue, work.copy(), by_urgency, grain)
+    n_tasks = _cut_into_tasks(S.parent, queue, subtree_sums(S.parent, work), by_urgency, grain)
     return Schedule(queue._replace(bounds=bounds[: n_tasks + 1]), team, total, tallest)

@@ -122,6 +122,20 @@ def _list_updates(S: Supernodes, owner: Array, end: Array) -> None:
                 previous = target
 
 
+@kernel
+def _add_to_parents(parent: Array, sums: Array) -> None:
+    for s in range(parent.size):
+        if parent[s] != NONE:
+            sums[parent[s]] += sums[s]
+
+
+def subtree_sums(parent: Array, work: Array) -> Array:
+    """The work of each supernode together with that of its descendants."""
+    sums = work.copy()
+    _add_to_parents(parent, sums)
+    return sums
+
+
 def find_supernodes(
     graph: Graph, perm: Array, position: Array, parent: Array, shapes: Shapes
 ) -> Supernodes:
