@@ -9,6 +9,7 @@ from cccg._system.mirrors import SYMMETRY_TOLERANCE
 from cccg._system.pieces import Pieces
 from cccg._system.precision import DOUBLE, ROUNDINGS_OF_DOUBLE, precisions
 from cccg._system.residual import accurate_residual
+from cccg._system.row_sums import RowSums
 from cccg._system.rows import Rows
 from cccg._types import Array
 
@@ -41,12 +42,17 @@ class Nullity(NamedTuple):
     """The share by which the entries may have been rounded."""
 
 
+def _none_null(count: int) -> Nullity:
+    return Nullity(*np.zeros((2, count), bool), *np.zeros((2, count)))
+
+
 class ModeJudge:
     """`forms` are A as it is stored and, if that is unsymmetric, its Hermitian part or adjoint."""
 
-    def __init__(self, forms: list[Rows], gross: Array, pieces: Pieces, threads: int) -> None:
-        self._forms, self._gross, self._pieces, self._threads = forms, gross, pieces, threads
-        self._unit = pieces.largest(gross)
+    def __init__(self, forms: list[Rows], sums: RowSums, pieces: Pieces, threads: int) -> None:
+        self._forms, self._pieces, self._threads = forms, pieces, threads
+        self._net, self._gross = sums
+        self._unit = pieces.largest(sums.gross)
 
     def image(self, z: Array, form: int = 0) -> Array:
         """A·z."""
@@ -56,6 +62,8 @@ class ModeJudge:
 
     def of_constant(self, is_declared: Array) -> Nullity:
         """Where the caller has declared a mode null, six digits will do."""
+        if (self._pieces.largest(self._net / self._gross) > 2 * SIX_DIGITS).all():
+            return _none_null(self._pieces.count)  # So far off, the plain sums settle it.
         image, sizes = self._images(np.ones(self._gross.size))
         is_possible = np.ones(self._pieces.count, bool)
         if image.dtype.kind == "c":
@@ -95,7 +103,7 @@ class ModeJudge:
         A, pieces, gross = self._forms[0], self._pieces, self._gross
         worst = pieces.largest(misfit := sizes / gross)
         is_open = is_possible & (worst <= SIX_DIGITS) & (worst > 0)
-        found = Nullity(worst == 0, np.zeros_like(is_open), *np.zeros((2, pieces.count)))
+        found = _none_null(pieces.count)._replace(is_null=worst == 0)
         if not is_open.any():
             return found
         unit = pieces.spread(self._unit)  # It keeps the squares below in range.

@@ -234,7 +234,7 @@ def find_null_space(
     if pieces is None:
         return None
     forms = [rows_of(A)] if stored is A else [rows_of(stored), rows_of(A)]
-    judge = ModeJudge(forms, sums.gross, pieces, threads)
+    judge = ModeJudge(forms, sums, pieces, threads)
     null = _null_space(A, judge, pieces, hints, _all_modes(A, judge, pieces, hints))
     if hints.declared is not None:
         _require_spanned(hints.declared, null)
@@ -250,6 +250,6 @@ def find_floating_components(
     sums = RowSums(np.where(A.diagonal == 0, np.inf, sums.net), sums.gross + 1e-300)
     if not (pieces := _components_if_one_may_float(graph, sums)):
         return None
-    judge = ModeJudge([A, adjoint_of(A)], sums.gross, pieces, threads)
+    judge = ModeJudge([A, adjoint_of(A)], sums, pieces, threads)
     hints = Hints(declared=declared)
     return _null_space(graph, judge, pieces, hints, _constants(graph, judge, pieces, hints))
