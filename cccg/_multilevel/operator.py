@@ -3,7 +3,6 @@
 import numpy as np
 
 from cccg._check.memory import format_bytes
-from cccg._jit.lanes import as_lanes
 from cccg._multilevel.cycle import Cycle, SmoothedLevel
 from cccg._output.text import aligned
 from cccg._system.operator import PanelOperator
@@ -50,12 +49,10 @@ class Hierarchy(PanelOperator):
         return Cycle(self._levels, self.factors[-1], width, size)
 
     def _apply_padded(self, r: Array) -> Array:
-        perm, position, scale = self._levels[0].smoother.numbering
-        (ordered, z), out = np.zeros((2, *r.shape)), np.zeros(r.shape)
-        to_ordered(perm, scale, as_lanes(r), as_lanes(ordered))
+        numbering, (ordered, z) = self._levels[0].smoother.numbering, np.zeros((2, *r.shape))
+        to_ordered(numbering, r, ordered, self._size)
         self._cycle(r.shape[1], self._size).apply(ordered, z)
-        from_ordered(position, scale, *map(as_lanes, (z, out, out)))
-        return out
+        return from_ordered(numbering, z, np.zeros(r.shape), self._size)
 
     def __repr__(self) -> str:
         rows = [

@@ -34,7 +34,7 @@ from cccg._system.product import product_work, team_size
 from cccg._types import Array
 from cccg.factor.columns import AHEAD, Columns, forward, substitute_back
 from cccg.factor.operator import Factor
-from cccg.factor.ordered import OrderedMatrix
+from cccg.factor.ordered import Numbering, OrderedMatrix
 from cccg.factor.triangle import Triangle
 
 
@@ -141,15 +141,36 @@ def _backward(
 
 
 @fast_kernel
-def to_ordered(perm: Array, scale: Array, r: Array, out: Array) -> None:
+def _gather(perm: Array, scale: Array, r: Array, out: Array) -> None:
     for j in range(perm.size):
         put(out, j, scale[perm[j]] * at(r, perm[j]))
 
 
 @fast_kernel
-def from_ordered(position: Array, scale: Array, e: Array, x: Array, out: Array) -> None:
+def _add_gathered(position: Array, scale: Array, e: Array, x: Array, out: Array) -> None:
     for i in range(position.size):
         put(out, i, at(x, i) + scale[i] * at(e, position[i]))
+
+
+def to_ordered(numbering: Numbering, r: Array, out: Array, threads: int) -> None:
+    """out ← P·S·r."""
+
+    def fill(first: int, end: int) -> None:
+        _gather(numbering.perm[first:end], numbering.scale, as_lanes(r), as_lanes(out[first:end]))
+
+    share_out(fill, len(r), 2 * len(r), threads)
+
+
+def from_ordered(numbering: Numbering, e: Array, x: Array, threads: int) -> Array:
+    """x + S·Pᵀ·e."""
+    out, (_, position, scale) = np.empty_like(x), numbering
+
+    def fill(first: int, end: int) -> None:
+        rows = slice(first, end)
+        _add_gathered(position[rows], scale[rows], *map(as_lanes, (e, x[rows], out[rows])))
+
+    share_out(fill, len(x), 2 * len(x), threads)
+    return out
 
 
 def shares_of(parts: Array, n: int, size: int) -> Array:
@@ -164,17 +185,10 @@ class OrderedStep(Step):
     ordered: OrderedMatrix
 
     def enter(self, r: Array, out: Array) -> None:
-        to_ordered(self.ordered.perm, self.ordered.matrix.scale, as_lanes(r), as_lanes(out))
+        to_ordered(self.ordered.numbering, r, out, self.shares.size - 1)
 
     def leave(self, e: Array, x: Array) -> Array:
-        out, position, scale = np.empty_like(x), self.ordered.position, self.ordered.matrix.scale
-
-        def fill(first: int, end: int) -> None:
-            rows = slice(first, end)
-            from_ordered(position[rows], scale[rows], *map(as_lanes, (e, x[rows], out[rows])))
-
-        share_out(fill, len(x), 2 * len(x), self.shares.size - 1)
-        return out
+        return from_ordered(self.ordered.numbering, e, x, self.shares.size - 1)
 
 
 @dataclass
