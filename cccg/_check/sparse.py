@@ -7,6 +7,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
 from cccg._jit import kernel
+from cccg._jit.team import share_out
 from cccg._types import Array, MatrixLike, Sparse
 from cccg.errors import InputError
 
@@ -132,24 +133,30 @@ def row_of_entries(ptr: Array) -> Array:
 
 @kernel
 def _descends_only_between_rows(ptr: Array, idx: Array) -> bool:
-    descents = 0
-    for p in range(1, idx.size):
+    """Within the rows that these pointers bound."""
+    descents, first = 0, ptr[0]
+    for p in range(first + 1, ptr[ptr.size - 1]):
         descents += idx[p] <= idx[p - 1]
     for i in range(1, ptr.size - 1):
         p = ptr[i]
-        if 0 < p < ptr[i + 1]:
+        if first < p < ptr[i + 1]:
             descents -= idx[p] <= idx[p - 1]
     return descents == 0
 
 
-def _strictly_ascending(ptr: Array, idx: Array) -> bool:
+def _strictly_ascending(ptr: Array, idx: Array, threads: int) -> bool:
+    def of_rows(first: int, end: int) -> bool:
+        return _descends_only_between_rows(ptr[first : end + 1], idx)
+
     if ptr.size > SMALL_ORDER:
-        return _descends_only_between_rows(ptr, idx)
+        return all(share_out(of_rows, ptr.size - 1, idx.size / 2 + 2 * ptr.size, threads))
     rows = row_of_entries(ptr)
     return bool(((idx[1:] > idx[:-1]) | (rows[1:] > rows[:-1])).all())
 
 
-def compressed_arrays(A: Sparse, with_values: bool = True) -> tuple[Array, Array, Array]:
+def compressed_arrays(
+    A: Sparse, with_values: bool = True, threads: int = 1
+) -> tuple[Array, Array, Array]:
     """(ptr, idx, values) of a checked matrix, sorted and without duplicates.
 
     They run by columns for CSC, else by rows, and share memory with `A` where they can. Without
@@ -162,7 +169,7 @@ def compressed_arrays(A: Sparse, with_values: bool = True) -> tuple[Array, Array
     ptr = kernel_ready(A.indptr, np.int64)
     idx = kernel_ready(A.indices[: ptr[-1]], np.int32)
     values = kernel_ready(A.data[: ptr[-1]], dtype)
-    if _strictly_ascending(ptr, idx):
+    if _strictly_ascending(ptr, idx, threads):
         return ptr, idx, values
     shape = A.shape[::-1] if A.format == "csc" else A.shape
     tidy = sp.csr_array((values, idx, ptr), shape=shape, copy=True)

@@ -205,7 +205,7 @@ def whole_matrix(A: MatrixLike, triangle: str | None) -> Sparse:
 
 def _finite_nonzeros(A: Sparse, threads: int) -> tuple[Array, Array, Array]:
     """As `compressed_arrays`, without stored zeros."""
-    ptr, idx, values = compressed_arrays(A)
+    ptr, idx, values = compressed_arrays(A, threads=threads)
     if A.shape[0] < SMALL_ORDER:
         if not np.isfinite(values).all():
             refuse_non_finite(checked_csr(A))
