@@ -259,3 +259,15 @@ def test_numpy_and_two_threads_check_a_matrix_as_the_dense_form_does(seed, small
         found = match_mirrors(compressed_arrays(sp.csr_array(A)), diagonal, 2)
     assert found == pytest.approx(expected, rel=1e-12, abs=0)
     assert expected < 0 or np.array_equal(diagonal, A.diagonal())
+
+
+@pytest.mark.parametrize("row", [0, 99_999, 100_000, 199_999])
+def test_one_unsorted_row_is_seen_in_either_threads_share(row):
+    A = cccg.gallery.poisson(200_000)
+    scrambled, entries = A.copy(), slice(A.indptr[row], A.indptr[row + 1])
+    scrambled.indices[entries] = A.indices[entries][::-1]
+    scrambled.data[entries] = A.data[entries][::-1]
+    _, idx, values = compressed_arrays(scrambled, threads=2)
+    assert np.array_equal(idx, A.indices)
+    assert np.array_equal(values, A.data)
+    assert np.shares_memory(compressed_arrays(A, threads=2)[2], A.data)
