@@ -74,10 +74,12 @@ def of_flaw(system: System, found: Refined, references: Array, rtol: float) -> l
     if flaw.curvature < -allowed:
         return [Verdict(stopping.NOT_POSITIVE_DEFINITE)] * references.size
     cause, verdicts = moving_unknowns(flaw.mode), []
-    for residual, reference, is_met in zip(found.residual, references, found.is_met, strict=True):
+    # Where rounding x alone can leave a residual as large as b, a smaller one is luck.
+    is_regular = found.is_met & (np.maximum(found.residual, found.floor) < references)
+    for residual, reference, is_so in zip(found.residual, references, is_regular, strict=True):
         if residual <= max(rtol, _IN_RANGE) * reference:
             verdicts.append(Verdict(stopping.SINGULAR, cause))
-        elif is_met and residual < reference:  # As it is stored, A is regular.
+        elif is_so:  # As it is stored, A is regular.
             verdicts.append(Verdict(stopping.STAGNATED, f"A is singular within rounding; {cause}"))
         else:
             verdicts.append(Verdict(stopping.INCONSISTENT, cause))

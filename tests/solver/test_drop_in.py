@@ -173,7 +173,9 @@ def test_no_warning_at_the_rounding_floor(n):
     assert_solves(Case(A, b := np.ones(n), refined(A, b)), most=1e-4)
 
 
-@pytest.mark.parametrize("grid", [GRIDS["tiny"], GRIDS["reordered"], GRIDS["a larger plane"]])
+@pytest.mark.parametrize(
+    "grid", [(7, 8), (9, 20), (21, 8), GRIDS["tiny"], GRIDS["reordered"], GRIDS["a larger plane"]]
+)
 def test_a_null_space_that_is_not_found_is_never_silent(grid):
     size = np.prod(grid)
     A, b, _ = troubles.scaled(
