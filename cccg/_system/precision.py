@@ -16,6 +16,8 @@ from cccg._types import EPSILON, Array
 DOUBLE, SINGLE = EPSILON / 2, 2.0**-24
 """The share of a number by which one rounding may change it."""
 _SAMPLED_ROWS = 512
+_TELLING = 0.01
+"""Rows with less than this share of the largest misfit say nothing of where that came from."""
 _FEWEST_DIGITS, _PLAIN_DIGITS, _MOST_DIGITS = 6, 13, 15
 """Shorter decimals may have ended in zeros. Beyond the second number, only printing an entry tells
 it from other doubles, and beyond the third nothing does."""
@@ -87,7 +89,8 @@ def _in_decimals(sample: _Sample, may_be_long: bool) -> tuple[Array, Array, Arra
     with np.errstate(all="ignore"):
         digits = np.nan_to_num(sizes / 10.0**first * 10.0 ** (_PLAIN_DIGITS - 1), posinf=0.5)
     whole = np.rint(digits)
-    counts = _PLAIN_DIGITS - np.rint(np.log10(np.gcd(whole.astype(np.int64), 10**_PLAIN_DIGITS)))
+    powers = 10 ** np.arange(1, _PLAIN_DIGITS + 1, dtype=np.int64)
+    counts = _PLAIN_DIGITS - (whole.astype(np.int64)[:, None] % powers == 0).sum(axis=1)
     is_long = abs(digits - whole) > 4 * EPSILON * digits
     counts[is_long] = _MOST_DIGITS + 1
     for count in range(_MOST_DIGITS, _PLAIN_DIGITS, -1) if may_be_long else ():
@@ -112,7 +115,7 @@ def precisions(A: Rows, gross: Array, pieces: Pieces, misfit: Array) -> Iterator
     sampled. No format applies where their entries off the diagonal are short, as integers are: the
     diagonal would then hold their sum exactly, so the misfit is data.
     """
-    rows = np.flatnonzero(misfit)
+    rows = np.flatnonzero(misfit > _TELLING * pieces.spread(pieces.largest(misfit)))
     rows = np.union1d(rows[:: 1 + rows.size // _SAMPLED_ROWS], pieces.where_largest(misfit))
     sample = _sample(A, pieces, rows)
     binade = np.ldexp(1.0, np.frexp(sample.diagonal)[1] - 1)
