@@ -6,9 +6,11 @@ Where entries were rounded, A has two readings: as a singular matrix, and as it 
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
+from cccg._system.null_space import NullSpace
 from cccg._system.system import System
-from cccg._types import EPSILON, Array
+from cccg._types import EPSILON, Array, Sparse
 
 QUADRATURE = 1e-4
 """The net load along a null vector may be this share of the gross load on the same component."""
@@ -16,6 +18,8 @@ _ALL_NULL = 1e-13
 """What projection leaves of a load that lies in the null space."""
 _NOTICEABLE, _DECISIVE = 1e-4, 0.1
 """Shares of x by which the two readings differ."""
+_ONE_ROW = 0.9
+"""Of the sizes of a component's row sums."""
 
 
 class Balance(NamedTuple):
@@ -45,6 +49,16 @@ def balance(system: System, b: Array) -> Balance:
     return Balance(b, net, gross, is_inconsistent)
 
 
+def _pull_of_a_leak(null: NullSpace, support: Sparse, x: Array) -> Array:
+    """Where one row alone has a sum, that may be a leak. Under a balanced load nothing flows
+    through it, so x is zero there, and the whole component moves by this much."""
+    if null.mending is None or null.is_anchored:
+        return np.zeros((support.shape[0], x.shape[1]))
+    sums = support @ sp.diags_array(abs(null.mending))
+    totals, largest = sums.sum(axis=1), sums.max(axis=1).toarray().ravel()
+    return abs(sums @ x) / np.where(largest > _ONE_ROW * totals, totals, np.inf)[:, None]
+
+
 def ambiguity(system: System, loads: Balance, x: Array) -> tuple[Array, Array]:
     """For each column: whether A as it is stored would give another x, and whether only that one
     can be meant.
@@ -61,6 +75,7 @@ def ambiguity(system: System, loads: Balance, x: Array) -> tuple[Array, Array]:
         offset = loads.net / energy * sizes.max(axis=1).toarray().reshape(-1, 1) / x_size
         is_offset = (offset > _NOTICEABLE) & (loads.net > null.rounding[:, None] * loads.gross)
         x, b = x / x_size, loads.b / x_size
+        is_offset |= _pull_of_a_leak(null, support, x) > _NOTICEABLE
         volume, work = support @ (diagonal * abs(x) ** 2), support @ (x.conj() * b).real
         change = energy / (sizes.power(2) @ diagonal) * volume / abs(work)
     is_decisive = (energy > 0) & (loads.is_inconsistent | (change > _DECISIVE))

@@ -280,3 +280,29 @@ DRIFT_WHOSE_FIRST_CORRECTION_IS_SMALL_BUT_NOT_ITS_SECOND = 14254
 )
 def test_drawn_systems_against_superlu_and_extended_precision(seed):
     assert faults_of(seed) == []
+
+
+def sealed_halves_with_a_leak(seal, row, leak):
+    """Rows 50 to 69 touch the seal. The load is balanced, so x is zero at the leak."""
+    half, b = np.arange(120) >= 60, np.cos(np.arange(120))
+    L = laplacian((12, 10), lambda i, j: np.where(half[i] != half[j], seal, 1.0))
+    return plus(L, leak * (np.arange(120) == row)), b - b.mean()
+
+
+@pytest.mark.parametrize(
+    ("seal", "row", "leak"),
+    [(9e-6, 25, 4e-9), (9e-6, 55, 4e-9), (9e-7, 25, 1e-9), (3e-8, 25, 2e-10)],
+)
+def test_a_leak_of_one_digit_among_short_decimals_is_data(seal, row, leak):
+    A, b = sealed_halves_with_a_leak(seal, row, leak)
+    exact, doubt = oracle(A, b, [])
+    assert error_of(cccg.spsolve(A, b), exact) < max(1e-6, 10 * doubt)
+
+
+@on_each_call
+def test_a_leak_within_the_last_digit_of_its_row_has_two_readings(call):
+    A, b = sealed_halves_with_a_leak(9e-7, 55, 1e-9)
+    with pytest.warns(cccg.ConvergenceWarning, match="singular matrix with rounded entries"):
+        call(A, b)
+    x = cccg.spsolve(A, b, null_space=np.empty((120, 0)))
+    assert error_of(x, oracle(A, b, [])[0]) < 1e-6
