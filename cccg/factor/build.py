@@ -11,6 +11,7 @@ from cccg._types import Array
 from cccg.errors import NotPositiveDefiniteError
 from cccg.factor.branches import find_branches
 from cccg.factor.ccf import Elimination
+from cccg.factor.columns import Columns
 from cccg.factor.operator import Factor, Numeric
 from cccg.factor.options import FactorOptions, check_supernodal
 from cccg.factor.ordered import OrderedMatrix
@@ -76,6 +77,22 @@ def _allocate(
     return Elimination(ordered, options, quota, room, threads)
 
 
+def _finished(
+    ordered: OrderedMatrix,
+    options: FactorOptions,
+    result: tuple[Columns, int],
+    d: Array,
+    shift: float,
+    restarts: int,
+    threads: int,
+) -> Factor:
+    A = ordered.matrix
+    scale = scale_for(A, shift) if options.supernodal else A.scale
+    branches = find_branches(ordered.supernodes, threads) if options.supernodal else None
+    numeric = Numeric(*result, d, ordered.perm, scale, shift, restarts, branches)
+    return Factor(options, ordered.name, A, numeric)
+
+
 def build_factor(
     ordered: OrderedMatrix,
     options: FactorOptions,
@@ -90,14 +107,7 @@ def build_factor(
     for restarts, added in enumerate(growing_shifts(options.shift == "search", most_shift)):
         shift = least_shift + added
         if (d := elimination.attempt(shift)) is not None:
-            scale, branches = ordered.matrix.scale, None
-            if options.supernodal:
-                scale = scale_for(ordered.matrix, shift)
-                branches = find_branches(ordered.supernodes, threads)
-            numeric = Numeric(
-                *elimination.result(), d, ordered.perm, scale, shift, restarts, branches
-            )
-            return Factor(options, ordered.name, ordered.matrix, numeric)
+            return _finished(ordered, options, elimination.result(), d, shift, restarts, threads)
     raise NotPositiveDefiniteError(
         "A is not positive definite: an entry so exceeds the diagonal that no shift helps"
     )
@@ -108,6 +118,5 @@ def exact_factor(ordered: OrderedMatrix, threads: int, shift: float = 0.0) -> Fa
     elimination, A = SupernodalElimination(ordered, threads), ordered.matrix
     if (d := elimination.attempt(shift)) is None:
         return None
-    scale, branches = scale_for(A, shift), find_branches(ordered.supernodes, threads)
-    numeric = Numeric(*elimination.result(), d, ordered.perm, scale, shift, 0, branches)
-    return Factor(FactorOptions(A.n, supernodal=True), ordered.name, A, numeric)
+    options = FactorOptions(A.n, supernodal=True)
+    return _finished(ordered, options, elimination.result(), d, shift, 0, threads)

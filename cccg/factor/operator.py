@@ -28,7 +28,7 @@ class Numeric(NamedTuple):
     """The one that L and d are of. If it is not A's own, they are converted when they are read."""
     shift: float
     restarts: int
-    branches: Branches | None = None
+    branches: Branches | None
 
 
 def _shown(value: Any) -> Any:
@@ -67,11 +67,10 @@ class Factor(PanelOperator):
         """Without `numeric` the factor is the scaling alone, and holds the diagonal only."""
         super().__init__(A.values.dtype, (A.n, A.n))
         self._options, self.eta, self.ordering = options, options.eta, ordering
-        parts: Any = numeric[:-1] if numeric else (None, A.n, None, None, None, 0.0, 0)
-        self._columns, self.nnz, self._d, self._perm, self._scale, self.shift, self.restarts = parts
-        if numeric:
-            self._branches = numeric.branches
-        else:
+        parts: Any = numeric or (None, A.n, None, None, None, 0.0, 0, None)
+        self._columns, self.nnz, self._d, self._perm, self._scale = parts[:5]
+        self.shift, self.restarts, self._branches = parts[5:]
+        if not numeric:
             self._inverse_d = 1.0 / A.diagonal
         self._unit_scale: Any = A.scale if numeric else None
 
