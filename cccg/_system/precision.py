@@ -111,9 +111,9 @@ def _decimal_rounding(sizes: Array, digits: Array, last: Array) -> Array:
 def precisions(A: Rows, gross: Array, pieces: Pieces, misfit: Array) -> Iterator[Precision]:
     """Double precision first, then the coarser formats.
 
-    `misfit` is how far each row is from what is claimed of it, and the rows that have one are
-    sampled. No format applies where their entries off the diagonal are short, as integers are: the
-    diagonal would then hold their sum exactly, so the misfit is data.
+    `misfit` is how far each row is from what is claimed of it, and the rows with a large one
+    are sampled. No format applies where their entries off the diagonal are short, as integers are:
+    the diagonal would then hold their sum exactly, so the misfit is data.
     """
     rows = np.flatnonzero(misfit > _TELLING * pieces.spread(pieces.largest(misfit)))
     rows = np.union1d(rows[:: 1 + rows.size // _SAMPLED_ROWS], pieces.where_largest(misfit))
