@@ -3,11 +3,11 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from cccg._check.sparse import kernel_ready, working_dtype
 from cccg._types import Array, Sparse
 from cccg.errors import FormatError
-from cccg.formats.by_rows import compress
 from cccg.formats.limits import check_shape
 
 SYMMETRIES = ("general", "symmetric", "hermitian", "skew-symmetric")
@@ -65,19 +65,21 @@ def assemble(
     check_shape(*shape, rows.size)
     is_pattern = values is None
     data = np.ones(rows.size) if values is None else kernel_ready(values, working_dtype(values))
-    mirror = None
+    rows, columns = kernel_ready(rows, np.int32), kernel_ready(columns, np.int32)
     if symmetry != "general":
         if shape[0] != shape[1]:
             raise FormatError(f"it is marked {symmetry}, but {shape[0]} × {shape[1]} is not square")
         symmetry = "symmetric" if is_pattern else symmetry
         mirror = rows != columns
         if (rows < columns).any() and (rows > columns).any():
-            stored = compress(rows, columns, data, shape).tocoo()
+            stored = sp.csr_array((data, (rows, columns)), shape).tocoo()
             if is_pattern:
                 stored.data[:] = 1
             rows, columns, data = stored.row, stored.col, stored.data
             mirror = _unmatched(stored, symmetry)
-    A = compress(rows, columns, data, shape, mirror, _mirrored(data, symmetry))
+        rows, columns = np.append(rows, columns[mirror]), np.append(columns, rows[mirror])
+        data = np.append(data, _mirrored(data[mirror], symmetry))
+    A = sp.csr_array((data, (rows, columns)), shape)
     if is_pattern:
         A.data[:] = 1
     return Content(A, is_pattern, is_tidy=True)

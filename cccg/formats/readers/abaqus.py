@@ -8,10 +8,10 @@ import re
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from cccg._types import Array, Sparse
 from cccg.errors import FormatError
-from cccg.formats.by_rows import compress
 from cccg.formats.entries import Content, assemble
 from cccg.formats.limits import check_dense
 from cccg.formats.request import Request
@@ -91,7 +91,7 @@ def _is_one_triangle(rows: Array, columns: Array, n: int, remarks: str) -> bool:
     if (rows >= columns).all():
         return True
     # Abaqus's own order of the nodes need not be ours, so one triangle may lie on both sides.
-    pattern = compress(rows, columns, (rows != columns).astype(float), (n, n))
+    pattern = sp.csr_array((rows != columns, (rows, columns)), (n, n))
     return not pattern.multiply(pattern.T).count_nonzero()
 
 
