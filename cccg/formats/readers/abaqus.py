@@ -18,7 +18,7 @@ from cccg.formats.request import Request
 from cccg.formats.source import Source, about, as_text, open_source
 from cccg.formats.text.counted import check_count, check_last_value
 from cccg.formats.text.sample import first_lines, is_real, whole_numbers
-from cccg.formats.text.table import read_table
+from cccg.formats.text.table import read_indexed
 
 _LOAD = re.compile(rb"(?<![^\r\n])[ \t]*\*CLOAD\b", re.IGNORECASE)
 _MATRIX = re.compile(rb"(?<![^\s])\*(MATRIX INPUT|\*\s*Assembled operator)", re.IGNORECASE)
@@ -71,7 +71,7 @@ def _starred(source: Source) -> tuple[Source, list[tuple[int, str]]]:
 def _read_labelled(source: Source, start: int, n_pairs: int) -> tuple[Array, Array]:
     """Keys that sort as the pairs (node, dof) do, and the values."""
     bounds = (2**_LABEL_BITS,) * 2 * n_pairs
-    labels, values = read_table(source, start, 1, bounds, _LEAST_LABEL)
+    labels, values = read_indexed(source, start, 1, bounds, _LEAST_LABEL)
     check_last_value(source)
     keys = labels[::2].astype(np.int64)
     keys <<= _LABEL_BITS

@@ -21,7 +21,7 @@ from cccg.formats.text.sample import (
     is_whole,
     whole_numbers,
 )
-from cccg.formats.text.table import read_table
+from cccg.formats.text.table import read_lines, read_table
 
 _COUNTER_NAMES = {"", "i", "index", "row", "node", "dof", "id", "idx", "unnamed: 0"}
 _SAMPLE_LINES = 100
@@ -32,16 +32,16 @@ _ASK = 'pass layout="{0}" (--rhs-layout {0} on the command line), or layout="col
 
 def _under_sizes(text: Delimited, lines: list[Line], sizes: list[int]) -> Array:
     """The lines below are of another width: the rows, or one vector wrapped."""
-    values = read_table(text.source, lines[1].offset, 1, one_row_a_line=False).values
+    values = read_lines(text.source, lines[1].offset).numbers
     n_rows, width = sizes[0], len(lines[1].words)
     n_columns = sizes[1] if sizes[1:] else width if values.size == n_rows * width else 1
     check_count(text.source, text.start, n_rows * n_columns, values.size)
     if 1 in (n_rows, n_columns):
-        return values
+        return values[:, None]
     if n_columns != width:
         problem = "ambiguous: the values may run by rows or by columns; put a row on each line"
         raise text.source.error(text.start, problem)
-    return read_table(text.source, lines[1].offset, width).values
+    return read_table(text.source, lines[1].offset, width)
 
 
 def _first_line_is_no_value(lines: list[Line], table: Array, n: int | None) -> tuple[bool, str]:
@@ -121,7 +121,7 @@ def read(text: Delimited, request: Request) -> Content:
         start, width = text.start, text.n_columns
         if layout == "headed":
             start, width = lines[1].offset, len(lines[1].words)
-        table = read_table(text.source, start, width).values
+        table = read_table(text.source, start, width)
         is_counter = bool(text.names[1:]) and text.names[0] in _COUNTER_NAMES
         if layout is None and (text.has_index or (is_counter and counts_up(table[:, 0]))):
             return Content(table[:, 1:])

@@ -25,10 +25,10 @@ def read_rows(text: Delimited) -> Array:
     first, second = lines[0].words, lines[-1].words
     sizes = whole_numbers(first)
     if len(first) < len(second) and sizes[:2] == sizes and sizes[-1:] == [len(second)]:
-        table = read_table(text.source, lines[1].offset, len(second)).values
+        table = read_table(text.source, lines[1].offset, len(second))
         check_count(text.source, text.start, sizes[0] * sizes[-1], table.size)
         return table
-    table = read_table(text.source, text.start, text.n_columns).values
+    table = read_table(text.source, text.start, text.n_columns)
     n_rows, n_columns = table.shape
     is_numbered = is_whole(second[0]) and counts_up(table[:, 0])
     if text.has_index or (is_numbered and n_columns == n_rows + 1 > 2):

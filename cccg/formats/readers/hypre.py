@@ -15,7 +15,7 @@ from cccg.formats.request import Request
 from cccg.formats.source import Source, about, as_text, open_source
 from cccg.formats.text.counted import check_last_value
 from cccg.formats.text.sample import first_lines, is_real, whole_numbers
-from cccg.formats.text.table import read_table
+from cccg.formats.text.table import read_indexed
 
 _PART_NAME = re.compile(r"(.+)\.([0-9]{5,6})((?:\.gz|\.bz2|\.xz)?)")
 
@@ -67,7 +67,7 @@ def _read_part(source: Source, name: str, n_indices: int) -> _Part:
     ranges = whole_numbers(lines[0].words) if lines else []
     if len(ranges) != 2 * n_indices or not -1 <= min(ranges) <= max(ranges) < MAX_ORDER:
         raise source.error(0, f"a part must open with its {2 * n_indices} first and last indices")
-    indices, values = read_table(source, lines[0].following, 1, (MAX_ORDER,) * n_indices)
+    indices, values = read_indexed(source, lines[0].following, 1, (MAX_ORDER,) * n_indices)
     check_last_value(source)
     return _Part(name, np.reshape(ranges, (-1, 2)), indices, values[:, 0])
 

@@ -5,14 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cccg._types import Array
 from cccg.errors import FormatError
 from cccg.formats.entries import SYMMETRIES, Content, assemble
 from cccg.formats.limits import check_dense, check_shape
 from cccg.formats.request import Request
 from cccg.formats.source import Source
 from cccg.formats.text.counted import check_count
-from cccg.formats.text.table import as_numbers, read_table
+from cccg.formats.text.table import as_numbers, read_indexed, read_lines
 
 _BANNER = re.compile(rb"%%matrixmarket|^[ \t]*%+[ \t]*matrixmarket\b", re.IGNORECASE | re.MULTILINE)
 _REAL_FIELDS = ("real", "double", "integer", "unsigned-integer")
@@ -69,9 +68,9 @@ def _read_header(source: Source, banner: int) -> _Header:
 
 def _read_array(source: Source, header: _Header) -> Content:
     rows, columns = header.sizes
-    values: Array = read_table(source, header.body, header.n_values, one_row_a_line=False).values
-    numbers = as_numbers(values)
-    assert numbers is not None
+    numbers = read_lines(source, header.body).numbers
+    if header.n_values == 2:
+        numbers = numbers[: numbers.size // 2 * 2].view(complex)
     check_shape(rows, columns, len(numbers))
     if header.symmetry == "general":
         check_count(source, header.size_line, rows * columns, len(numbers))
@@ -93,7 +92,7 @@ def read(source: Source, request: Request) -> Content:
     rows, columns, promised = header.sizes
     check_shape(rows, columns, min(promised, source.data.size // 4))
     bounds = (rows,) if header.is_vector else (rows, columns)
-    indices, values = read_table(source, header.body, header.n_values, bounds, base=1)
+    indices, values = read_indexed(source, header.body, header.n_values, bounds, base=1)
     check_count(source, header.size_line, promised, len(values))
     j = np.zeros_like(indices[0]) if header.is_vector else indices[1]
     return assemble(indices[0], j, as_numbers(values), (rows, columns), header.symmetry)

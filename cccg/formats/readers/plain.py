@@ -51,7 +51,7 @@ def _square_or_triplets(
     is_labelled = text.had_labels and (len(square) == 2 or (text.names and not is_written_so))
     if text.has_index or is_labelled:
         return Content(square)
-    indices = read_table(text.source, entries[0].offset, width).values[:, :2]
+    indices = read_table(text.source, entries[0].offset, width)[:, :2]
     if not are_indices(indices):
         return Content(square)
     if len(square) > 2 and np.array_equal(square, square.T):

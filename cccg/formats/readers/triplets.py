@@ -9,7 +9,7 @@ from cccg.formats.entries import Content, assemble
 from cccg.formats.request import Request
 from cccg.formats.text.delimited import Delimited
 from cccg.formats.text.sample import are_indices, first_lines, whole_numbers
-from cccg.formats.text.table import as_numbers, read_table
+from cccg.formats.text.table import as_numbers, read_indexed, read_table
 
 _ROW_NAMES = {"i", "r", "row", "rows", "row_index", "row index", "irow"}
 _COLUMN_NAMES = {"j", "c", "col", "cols", "column", "columns", "col_index", "column index", "jcol"}
@@ -23,7 +23,7 @@ def is_named(text: Delimited) -> bool:
 
 def _by_header(text: Delimited, start: int, width: int) -> tuple[Array, Array, list[str]]:
     """The indices, the values and the names, where the indices are not the first two columns."""
-    table, names = read_table(text.source, start, width).values, text.names
+    table, names = read_table(text.source, start, width), text.names
     if text.has_index:
         table, names = table[:, 1:], names[1:]
     where = [0, 1]
@@ -46,7 +46,7 @@ def _read_entries(text: Delimited) -> tuple[Array, Array, list[int]]:
         raise text.source.error(start, f"row, column and value were expected, not {width} numbers")
     is_in_order = not is_named(text) or (names[0] in _ROW_NAMES and names[1] in _COLUMN_NAMES)
     if is_in_order and not (text.has_index and width > 3):
-        indices, values = read_table(text.source, start, width - 2, (MAX_ORDER, MAX_ORDER))
+        indices, values = read_indexed(text.source, start, width - 2, (MAX_ORDER, MAX_ORDER))
     else:
         indices, values, names = _by_header(text, start, width)
     if text.had_labels and not values.shape[1]:

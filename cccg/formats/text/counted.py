@@ -6,7 +6,7 @@ from cccg._types import Array
 from cccg.formats.limits import check_shape
 from cccg.formats.source import Source
 from cccg.formats.text.sample import first_lines
-from cccg.formats.text.table import as_numbers, read_table
+from cccg.formats.text.table import as_numbers, read_indexed, read_lines
 
 _TAIL = 200
 _CUT_SHORT = re.compile(
@@ -41,10 +41,9 @@ def _without_brackets(source: Source, start: int) -> tuple[Source, int]:
 def read_values(source: Source, header: int, start: int, count: int) -> Array:
     """Real or complex numbers from the offset `start` on, however many there are on a line."""
     source, n_values = _without_brackets(source, start)
-    values = as_numbers(read_table(source, start, n_values, one_row_a_line=False).values)
-    assert values is not None
-    check_count(source, header, count, values.size)
-    return values
+    numbers = read_lines(source, start).numbers
+    check_count(source, header, n_values * count, numbers.size)
+    return numbers.view(complex if n_values == 2 else float)
 
 
 def read_entries(
@@ -54,6 +53,6 @@ def read_entries(
     rows, columns, count = sizes
     check_shape(rows, columns, min(count, source.data.size // 4))
     source, n_values = _without_brackets(source, start)
-    indices, values = read_table(source, start, n_values, (rows, columns), base)
+    indices, values = read_indexed(source, start, n_values, (rows, columns), base)
     check_count(source, header, count, len(values))
     return indices[0], indices[1], as_numbers(values)

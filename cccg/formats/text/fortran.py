@@ -9,10 +9,10 @@ from cccg._jit import kernel, step
 from cccg._types import Array
 from cccg.errors import FormatError
 from cccg.formats.source import Source
-from cccg.formats.text.decimal import BAD, HARD, digit_at, parse_hard, parse_real, powers_of_ten
+from cccg.formats.text.decimal import Word, new_word, to_double
 from cccg.formats.text.table import is_line_end
 
-_SPACE, _DOT, _MINUS = b" .-"
+_SPACE, _DOT, _PLUS, _MINUS, _E, _ZERO, _NINE = b" .+-e09"
 _WIDEST = 400
 _DONE, _TRUNCATED, _NOT_A_NUMBER = range(3)
 _LONGEST_RECORD = 2**23
@@ -83,17 +83,9 @@ def _overflowing_decimals(text: Array, first: int, end: int, count: int, width: 
     for p in range(first, end):
         if text[p] == _DOT:
             points, last_point = points + 1, p
-        elif text[p] != _MINUS and digit_at(text, p, end) > 9:
+        elif text[p] != _MINUS and not _ZERO <= text[p] <= _NINE:
             return 0
     return end - 1 - last_point if points == count and end - first > count * width else 0
-
-
-@step
-def _has_point(text: Array, first: int, end: int) -> bool:
-    found = False
-    for p in range(first, end):
-        found |= text[p] == _DOT
-    return found
 
 
 @step
@@ -112,24 +104,25 @@ def _field_end(text: Array, p: int, end: int, width: int, by_words: bool, decima
 
 
 @step
-def _copy_field(text: Array, first: int, end: int, field: Array) -> int:
-    """Fortran ignores the blanks in a field. Returns the length without them."""
-    length = 0
-    for p in range(first, min(end, first + field.size)):
-        field[length] = text[p]
-        length += text[p] > _SPACE
-    return length
+def _field_value(text: Array, first: int, end: int, form: Format, word: Word) -> tuple[float, bool]:
+    """Fortran ignores blanks, and may leave out the exponent's letter. A number without a point
+    has the format's implied decimals, and one without an exponent has its scale factor."""
+    length, decimals, scale = 0, form.decimals, form.scale
+    for p in range(first, end):
+        letter = word.spelling[text[p]]
+        if (letter == _PLUS or letter == _MINUS) and length and word.letters[length - 1] != _E:
+            word.letters[length], length, scale = _E, length + 1, 0
+        decimals, scale = decimals * (letter != _DOT), scale * (letter != _E)
+        word.letters[length] = letter
+        length += letter > _SPACE
+    value, is_number = to_double(word, length)
+    return value / 10.0 ** (decimals + scale), is_number
 
 
 @kernel
-def _read_fields(
-    text: Array, p: int, form: Format, out: Array, field: Array, hard: Array, powers: Array
-) -> tuple[int, int, int]:
-    """Returns the verdict, the offset reached and the number of hard values.
-
-    Where a hard value's field begins and ends is left in its row of `hard`.
-    """
-    done = n_hard = 0
+def _read_fields(text: Array, p: int, form: Format, out: Array, word: Word) -> tuple[int, int]:
+    """Returns the verdict and the offset reached."""
+    done = 0
     while done < out.size:
         while p < text.size and is_line_end(text[p]):
             p += 1
@@ -139,7 +132,7 @@ def _read_fields(
             filled = end if text[end - 1] > _SPACE else filled
         if filled == p:
             if end == text.size:
-                return _TRUNCATED, end, n_hard
+                return _TRUNCATED, end
             p = end
             continue
         for _ in range(form.indent):
@@ -149,27 +142,21 @@ def _read_fields(
         decimals = 0 if by_words else _overflowing_decimals(text, p, filled, count, form.width)
         # A file cut inside its last number leaves that field well short of its width.
         if end == text.size and end - p < count * (form.width - 1) and text[p] <= _SPACE:
-            return _TRUNCATED, p, n_hard
+            return _TRUNCATED, p
         for _ in range(count):
             if p >= end:
-                return _TRUNCATED, end, n_hard
-            first = p
-            p = _field_end(text, p, end, form.width, by_words, decimals)
-            length = _copy_field(text, first, p, field)
-            value, parsed, verdict = parse_real(
-                field, 0, length, powers, True, form.decimals, form.scale
-            )
-            if p - first > field.size or (length and (verdict == BAD or parsed < length)):
-                return _NOT_A_NUMBER, first, n_hard
-            if verdict == HARD:
-                hard[done, 0], hard[done, 1] = first, p
-                n_hard += 1
-            out[done] = value
+                return _TRUNCATED, end
+            first, p = p, _field_end(text, p, end, form.width, by_words, decimals)
+            out[done], is_number = _field_value(text, first, min(p, first + _WIDEST), form, word)
+            if p - first > _WIDEST or not is_number:
+                return _NOT_A_NUMBER, first
             done += 1
         # Some writers start the values on the last line of the indices.
-        if done < out.size or not _has_point(text, p, end):
-            p = end
-    return _DONE, p, n_hard
+        values_follow = False
+        for q in range(p, end):
+            values_follow |= done == out.size and text[q] == _DOT
+        p = p if values_follow else end
+    return _DONE, p
 
 
 class Cards:
@@ -182,25 +169,14 @@ class Cards:
         text = self.source.data
         if count > text.size - self.offset:
             raise FormatError(f"it is truncated: {count:,} {what} are promised, and cannot fit")
-        out, hard = np.empty(count), np.zeros((count, 2), np.int64)
-        field = np.empty(2 * _WIDEST, np.uint8)
-        verdict, self.offset, n_hard = _read_fields(
-            text, self.offset, form, out, field, hard, powers_of_ten()
-        )
-        if verdict == _TRUNCATED:
-            raise self.source.error(
-                self.offset, f"truncated: fewer than the {count:,} {what} promised"
-            )
-        complaint = f"a field of width {form.width} among the {what} is not a number"
-        if verdict == _NOT_A_NUMBER:
-            raise self.source.error(self.offset, complaint)
-        for slot in np.flatnonzero(hard[:, 1]).tolist() if n_hard else ():
-            first, end = hard[slot].tolist()
-            word = b"".join(text[first:end].tobytes().split())
-            try:
-                out[slot] = parse_hard(word, form.decimals, form.scale)
-            except ValueError:
-                raise self.source.error(first, complaint) from None
+        out = np.empty(count)
+        verdict, self.offset = _read_fields(text, self.offset, form, out, new_word(2 * _WIDEST))
+        problems = {
+            _TRUNCATED: f"truncated: fewer than the {count:,} {what} promised",
+            _NOT_A_NUMBER: f"a field of width {form.width} among the {what} is not a number",
+        }
+        if verdict != _DONE:
+            raise self.source.error(self.offset, problems[verdict])
         return out
 
     def indices(self, what: str, count: int, form: Format, most: int) -> Array:

@@ -1,11 +1,11 @@
 """Lines of blank-separated numbers, read strictly and on several threads.
 
-SciPy's Matrix Market reader stops at the first character that it does not expect, so it takes
-"1,5" and "1.0D+02" for 1. This one refuses or understands them, and knows the line.
+Blank lines and comments after % or # are skipped. Memory follows the file, not its claims.
 """
 
 import re
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -13,27 +13,21 @@ from cccg._jit import kernel, step
 from cccg._jit.cores import default_threads
 from cccg._jit.team import run_each
 from cccg._types import Array
-from cccg.errors import FormatError
 from cccg.formats.source import Source
-from cccg.formats.text.decimal import BAD, HARD, digit_at, parse_hard, parse_real, powers_of_ten
+from cccg.formats.text.decimal import Word, new_word, to_double
 
+_Part = TypeVar("_Part")
 _LF, _CR, _SPACE, _PERCENT, _HASH = b"\n\r %#"
-_DONE, _NOT_A_NUMBER, _NOT_AN_INDEX, _OUT_OF_RANGE, _TOO_FEW, _TOO_MANY, _FULL = range(7)
-_BYTES_PER_THREAD = 2**20
-_WORD: Any = re.compile(rb"[^\x00-\x20%#]+")
+_PIECE_BYTES = 2**20
+_WORD: Any = re.compile(rb"[^\x00-\x20%#]{1,40}")
+_LINE_END: Any = re.compile(rb"[\r\n]|\Z")
 
 
-class Table(NamedTuple):
-    indices: Array
-    """[index column, row], counted from 0."""
-    values: Array
-    """[row, value column]."""
-
-
-class _Layout(NamedTuple):
-    base: int
-    bounds: Array
-    one_row_a_line: bool
+class Lines(NamedTuple):
+    numbers: Array
+    widths: Array
+    """How many numbers each line has. Lines without any are left out."""
+    offsets: Array
 
 
 @step
@@ -41,176 +35,89 @@ def is_line_end(byte: int) -> bool:
     return (byte == _LF) | (byte == _CR)
 
 
-@step
-def _skip_blanks(text: Array, p: int, end: int) -> int:
-    """Go to the next word of this line, or past any comment to the line's end."""
-    while p < end and text[p] <= _SPACE and not is_line_end(text[p]):
-        p += 1
-    if p < end and (text[p] == _PERCENT or text[p] == _HASH):
-        while p < end and not is_line_end(text[p]):
-            p += 1
-    return p
-
-
-@step
-def _next_word(text: Array, p: int, end: int) -> int:
-    p = _skip_blanks(text, p, end)
-    while p < end and is_line_end(text[p]):
-        p = _skip_blanks(text, p + 1, end)
-    return p
-
-
-@step
-def _word_ends(text: Array, p: int, end: int) -> bool:
-    return p == end or text[p] <= _SPACE or text[p] == _PERCENT or text[p] == _HASH
-
-
-@step
-def _parse_index(text: Array, p: int, end: int, powers: Array) -> tuple[int, int, bool]:
-    first, index = p, 0
-    while digit_at(text, p, end) <= 9:
-        index = 10 * index + digit_at(text, p, end)
-        p += 1
-    if p - first < 18 and _word_ends(text, p, end):
-        return index, p, True
-    # NumPy and MATLAB write indices as 1.0000000e+00.
-    value, p, verdict = parse_real(text, first, end, powers, False, 0, 0)
-    whole = verdict != BAD and verdict != HARD and value == np.floor(value)
-    return int(max(min(value, 1e18), -1e18)), p, whole and _word_ends(text, p, end)
-
-
 @kernel
-def _count_rows(text: Array, by_line: bool) -> int:
-    """At least as many as there are: the ends of lines that are not empty, or of words."""
-    count = 1
-    if by_line:
-        for p in range(1, text.size):
-            ends = (text[p] == _LF) | (text[p] == _CR)
-            count += ends & (text[p - 1] != _LF) & (text[p - 1] != _CR)
-        return count - (text.size == 0 or is_line_end(text[text.size - 1]))
-    for p in range(1, text.size):
-        count += (text[p] <= _SPACE) & (text[p - 1] > _SPACE)
-    return count
-
-
-@kernel
-def _parse_rows(
-    text: Array,
-    p: int,
-    end: int,
-    layout: _Layout,
-    out: Table,
-    hard: Array,
-    row: int,
-    full: int,
-    powers: Array,
-) -> tuple[int, int, int, int]:
-    """Fill rows from `row` up to `full`. Returns the verdict, offset, next row and hard numbers."""
-    n_indices, n_hard = layout.bounds.size, 0
-    p = _next_word(text, p, end)
+def _split_lines(text: Array, p: int, end: int, word: Word, out: Lines) -> tuple[int, int, int]:
+    """Returns the counts of numbers and lines, and the offset of a word that is no number or −1."""
+    n_numbers = n_lines = 0
+    is_new_line = True
     while p < end:
-        if row == full:
-            return _FULL, p, row, n_hard
-        for field in range(n_indices + out.values.shape[1]):
-            first = (
-                _skip_blanks(text, p, end) if layout.one_row_a_line else _next_word(text, p, end)
-            )
-            if first == end or is_line_end(text[first]):
-                return _TOO_FEW, p, row, n_hard
-            if field < n_indices:
-                index, p, whole = _parse_index(text, first, end, powers)
-                if not whole or not 0 <= index - layout.base < layout.bounds[field]:
-                    return _OUT_OF_RANGE if whole else _NOT_AN_INDEX, first, row, n_hard
-                out.indices[field, row] = index - layout.base
-                continue
-            value, p, verdict = parse_real(text, first, end, powers, False, 0, 0)
-            if verdict == BAD or not _word_ends(text, p, end):
-                return _NOT_A_NUMBER, first, row, n_hard
-            out.values[row, field - n_indices] = value
-            if verdict == HARD:
-                hard[row, field - n_indices] = first + 1
-                n_hard += 1
-        p = _skip_blanks(text, p, end)
-        if layout.one_row_a_line and p < end and not is_line_end(text[p]):
-            return _TOO_MANY, p, row, n_hard
-        p = _next_word(text, p, end)
-        row += 1
-    return _DONE, p, row, n_hard
+        first = p
+        while p < end and text[p] > _SPACE and text[p] != _PERCENT and text[p] != _HASH:
+            word.letters[p - first] = word.spelling[text[p]]
+            p += 1
+        if p > first:
+            out.numbers[n_numbers], is_number = to_double(word, p - first)
+            if not is_number:
+                return n_numbers, n_lines, first
+            if is_new_line:
+                out.widths[n_lines], out.offsets[n_lines] = 0, first
+                n_lines, is_new_line = n_lines + 1, False
+            out.widths[n_lines - 1] += 1
+            n_numbers += 1
+        elif text[p] > _SPACE:
+            while p < end and not is_line_end(text[p]):
+                p += 1
+        else:
+            is_new_line |= is_line_end(text[p])
+            p += 1
+    return n_numbers, n_lines, -1
 
 
-def _cut_at_lines(source: Source, start: int, pieces: int) -> list[int]:
-    size = source.data.size
-    inner = (start + (size - start) * k // pieces for k in range(1, pieces))
-    return [start, *(next(source.lines(offset)).following for offset in inner), size]
+def _in_pieces(source: Source, start: int, finish: Callable[[Lines], _Part]) -> list[_Part]:
+    cuts = [start]
+    while len(cuts) == 1 or cuts[-1] < source.data.size:
+        cuts.append(_LINE_END.search(source.data, cuts[-1] + _PIECE_BYTES).end())
+
+    def piece(k: int) -> _Part:
+        size = cuts[k + 1] - cuts[k]
+        out = Lines(*(np.empty(size // 2 + 1, dtype) for dtype in (float, np.int64, np.int64)))
+        n_numbers, n_lines, bad = _split_lines(source.data, *cuts[k : k + 2], new_word(size), out)
+        if bad >= 0:
+            shown = bytes(_WORD.match(source.data, bad)[0]).decode("utf-8", "replace")
+            raise source.error(bad, f"{shown!r} is not a number")
+        return finish(Lines(out.numbers[:n_numbers], out.widths[:n_lines], out.offsets[:n_lines]))
+
+    # The first piece goes alone, so that a fault of every line is reported for the first line.
+    work, threads = 5 * (source.data.size - start), default_threads()
+    return [piece(0), *run_each(lambda k: piece(k + 1), len(cuts) - 2, work, threads)]
 
 
-def _complaint(
-    source: Source, verdict: int, offset: int, layout: _Layout, fields: int
-) -> FormatError:
-    word = _WORD.match(source.data, offset)
-    shown = repr(bytes(word[0][:40]).decode("utf-8", "replace")) if word else "this"
-    ranges = " and ".join(f"{layout.base} to {bound - 1 + layout.base}" for bound in layout.bounds)
-    at_end = not bytes(source.data[offset : offset + 64]).strip()
-    problems = {
-        _NOT_A_NUMBER: f"{shown} is not a number",
-        _NOT_AN_INDEX: f"the index {shown} is not a whole number",
-        _OUT_OF_RANGE: f"the index {shown} is out of range (rows and columns are {ranges})",
-        _TOO_FEW: f"{fields} numbers were expected" + ", so the file is truncated" * at_end,
-    }
-    return source.error(offset, problems.get(verdict, f"more than {fields} numbers"))
+def read_lines(source: Source, start: int) -> Lines:
+    """All lines from the offset `start` on, of whatever width."""
+    pieces = _in_pieces(source, start, lambda lines: [field.copy() for field in lines])
+    return Lines(*map(np.concatenate, zip(*pieces, strict=True)))
 
 
-def resolve_hard(source: Source, values: Array, hard: Array) -> None:
-    for slot in np.flatnonzero(hard).tolist():
-        offset = int(hard.flat[slot]) - 1
-        word = bytes(_WORD.match(source.data, offset)[0])
-        try:
-            values.flat[slot] = parse_hard(word)
-        except ValueError:
-            raise source.error(offset, f"{word[:40].decode('latin-1')!r} is not a number") from None
+def read_indexed(
+    source: Source, start: int, n_values: int, bounds: tuple[int, ...], base: int = 0
+) -> tuple[Array, Array]:
+    """Lines of an index for each bound, then values: [index, line] from 0, and [line, value]."""
+    n_indices, width = len(bounds), len(bounds) + n_values
+
+    def finish(lines: Lines) -> tuple[Array, Array]:
+        if (is_uneven := lines.widths != width).any():
+            offset, found = lines.offsets[is_uneven][0], lines.widths[is_uneven][0]
+            is_last = next(source.lines(offset)).following == source.data.size
+            too_few = f"{width} numbers were expected" + ", so the file is truncated" * is_last
+            raise source.error(offset, too_few if found < width else f"more than {width} numbers")
+        table = lines.numbers.reshape(-1, width)
+        given = np.subtract(table.T[:n_indices], base, order="C")
+        with np.errstate(invalid="ignore"):
+            indices = given.astype(np.int32)
+        if (is_wrong := (indices != given) | (given < 0) | (given.T >= bounds).T).any():
+            line, field = np.argwhere(is_wrong.T)[0]
+            index, ranges = table[line, field], [f"{base} to {n - 1 + base}" for n in bounds]
+            problem = f"is out of range (rows and columns are {' and '.join(ranges)})"
+            problem = problem if index.is_integer() else "is not a whole number"
+            raise source.error(lines.offsets[line], f"the index '{index:.15g}' {problem}")
+        return indices, table[:, n_indices:].copy()
+
+    indices, values = zip(*_in_pieces(source, start, finish), strict=True)
+    return np.concatenate(indices, axis=1), np.concatenate(values)
 
 
-def read_table(
-    source: Source,
-    start: int,
-    n_values: int,
-    bounds: tuple[int, ...] = (),
-    base: int = 0,
-    one_row_a_line: bool = True,
-) -> Table:
-    """All rows from the offset `start` on. Each is an index below each bound, then the values.
-
-    Blank lines and comments after % or # are skipped. Memory follows the file, not its claims.
-    """
-    text, powers = source.data, powers_of_ten()
-    layout = _Layout(base, np.array(bounds, np.int64), one_row_a_line)
-    fields = len(bounds) + n_values
-    pieces = min(default_threads(), 1 + (text.size - start) // _BYTES_PER_THREAD)
-    cuts = _cut_at_lines(source, start, pieces if one_row_a_line or fields == 1 else 1)
-    pieces = len(cuts) - 1
-
-    def count(k: int) -> int:
-        piece = text[cuts[k] : cuts[k + 1]]
-        return min(_count_rows(piece, one_row_a_line), piece.size // fields + 1)
-
-    firsts = np.cumsum([0, *run_each(count, pieces, text.size / 4, pieces)])
-    out = Table(np.empty((len(bounds), firsts[-1]), np.int32), np.empty((firsts[-1], n_values)))
-    hard = np.zeros(out.values.shape, np.int64)
-
-    def parse(k: int) -> tuple[int, ...]:
-        rows = firsts[k], firsts[k + 1]
-        return _parse_rows(text, cuts[k], cuts[k + 1], layout, out, hard, *rows, powers)
-
-    outcomes = np.array(run_each(parse, pieces, 2 * text.size, pieces), np.int64)
-    for verdict, offset in outcomes[:, :2].tolist():
-        if verdict != _DONE:
-            raise _complaint(source, verdict, offset, layout, fields)
-    if outcomes[:, 3].any():
-        resolve_hard(source, out.values, hard)
-    if (outcomes[:-1, 2] == firsts[1:-1]).all():
-        return Table(out.indices[:, : outcomes[-1, 2]], out.values[: outcomes[-1, 2]])
-    filled = np.concatenate(list(map(np.arange, firsts, outcomes[:, 2])))
-    return Table(out.indices[:, filled], out.values[filled])
+def read_table(source: Source, start: int, width: int) -> Array:
+    return read_indexed(source, start, width, ())[1]
 
 
 def as_numbers(values: Array) -> Array | None:
