@@ -1,12 +1,11 @@
 """From a path to plain bytes: compression, archives and text encodings are undone here."""
 
 import bz2
-import codecs
 import contextlib
 import gzip
 import io
+import json
 import lzma
-import os
 import re
 import tarfile
 import zipfile
@@ -18,7 +17,6 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 from cccg._check.memory import require_memory
-from cccg._types import Array
 from cccg.errors import FormatError, InputError
 from cccg.formats.limits import MAX_NESTING, check_expansion, expansion_limit
 
@@ -29,37 +27,9 @@ _COMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _LINE: Any = re.compile(rb"([^\r\n]*)(?:\r*\n|\r|$)")
 _BLANK_LINES: Any = re.compile(rb"(?:\s*[\r\n])?")
 _LONGEST_HEADER_LINE = 2**20
-
-
-class _View(io.RawIOBase):
-    """A file on a buffer, which unlike BytesIO does not copy it."""
-
-    def __init__(self, buffer: memoryview) -> None:
-        self._buffer, self._offset = buffer, 0
-
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        self._offset = max(offset + (0, self._offset, len(self._buffer))[whence], 0)
-        return self._offset
-
-    def read(self, size: int | None = -1) -> bytes:
-        piece = self._buffer[self._offset :][: None if size is None or size < 0 else size]
-        self._offset += len(piece)
-        return piece.tobytes()
 
 
 class Line(NamedTuple):
@@ -74,26 +44,22 @@ class Line(NamedTuple):
 
 
 class Source:
-    """The bytes of a file, as a read-only array that kernels can take."""
+    """The bytes of a file."""
 
-    def __init__(self, content: Any, limit: int) -> None:
-        self.data: Array = np.frombuffer(content, np.uint8)
-        self.data.flags.writeable = False
+    def __init__(self, content: bytes | memoryview, limit: int) -> None:
+        self.content, self.data = content, np.frombuffer(content, np.uint8)
         self.limit = limit
         """How far anything inside may still expand."""
 
     def head(self, count: int = 4096) -> bytes:
-        return self.data[:count].tobytes()
+        return bytes(self.content[:count])
 
     def up_to(self, end: int) -> "Source":
-        return Source(self.data[:end], self.limit)
+        return Source(self.data[:end].data, self.limit)
 
     def translated(self, old: bytes, new: bytes) -> "Source":
         """A copy with each character of `old` replaced by that of `new`."""
-        return Source(self.data.tobytes().translate(bytes.maketrans(old, new)), self.limit)
-
-    def stream(self) -> Any:
-        return _View(self.data.data)
+        return Source(bytes(self.content).translate(bytes.maketrans(old, new)), self.limit)
 
     def lines(self, offset: int = 0) -> Iterator[Line]:
         """Any code page will do."""
@@ -129,14 +95,25 @@ def about(name: str) -> Iterator[None]:
         raise FormatError(f"in {name}: {error}") from None
 
 
-def read_limited(stream: IO[bytes], limit: int) -> bytearray:
-    content = bytearray()
+@contextlib.contextmanager
+def complaints_as(problem: str) -> Iterator[None]:
+    """Libraries raise errors of many kinds on a damaged file."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        raise FormatError(f"{problem}: {error}") from None
+
+
+def read_limited(stream: IO[bytes], limit: int) -> bytes:
+    content = io.BytesIO()
     while chunk := stream.read(_CHUNK):
-        check_expansion(len(content) + len(chunk), limit)
-        if len(content) % (16 * _CHUNK) < len(chunk):
-            require_memory("unpacking it", len(content) / 4 + 8 * _CHUNK, "unpack it first")
-        content += chunk
-    return content
+        check_expansion(content.tell() + len(chunk), limit)
+        if content.tell() % (16 * _CHUNK) < len(chunk):
+            require_memory("unpacking it", content.tell() / 4 + 8 * _CHUNK, "unpack it first")
+        content.write(chunk)
+    return content.getvalue()
 
 
 def _pick_member(names: list[str], vector: bool) -> str:
@@ -167,17 +144,17 @@ def unpacked_head(path: Path, count: int) -> bytes:
         return (opener(file) if opener else file).read(count)
 
 
-def _unwrap(source: Source, vector: bool) -> bytearray | None:
+def _unwrap(source: Source, vector: bool) -> bytes | None:
     """What lies inside a compressed file or an archive; None if it is neither."""
-    head = source.head()
+    head, stream = source.head(), io.BytesIO(source.content)
     if opener := _decompressor(head):
-        return read_limited(opener(source.stream()), source.limit)
+        return read_limited(opener(stream), source.limit)
     if head[257:262] == b"ustar":
-        with tarfile.open(fileobj=source.stream(), mode="r:") as tar:
+        with tarfile.open(fileobj=stream, mode="r:") as tar:
             name = _pick_member([member.name for member in tar if member.isfile()], vector)
             return read_limited(tar.extractfile(name) or io.BytesIO(), source.limit)
     if head.startswith(b"PK\x03\x04"):
-        with zipfile.ZipFile(source.stream()) as archive:
+        with zipfile.ZipFile(stream) as archive:
             names = [name for name in archive.namelist() if not name.endswith("/")]
             if "[Content_Types].xml" in names or "mimetype" in names:
                 raise FormatError("it is a spreadsheet or document; save it as CSV")
@@ -187,19 +164,13 @@ def _unwrap(source: Source, vector: bool) -> bytearray | None:
 
 
 def open_source(path: Path, vector: bool) -> Source:
-    with path.open("rb") as file:
-        size = os.fstat(file.fileno()).st_size
-        require_memory("reading it", size, "use a machine with more memory")
-        content: Any = np.empty(size, np.uint8)
-        content = content[: file.readinto(content)] if size else read_limited(file, 2**32)
+    require_memory("reading it", size := path.stat().st_size, "use a machine with more memory")
+    with path.open("rb", buffering=0) as file:
+        content = file.readall() if size else read_limited(file, 2**32)  # A pipe has no size.
     source = Source(content, expansion_limit(len(content)))
     for _ in range(MAX_NESTING + 1):
-        try:
+        with complaints_as("the compressed data are damaged or truncated"):
             inner = _unwrap(source, vector)
-        except InputError:
-            raise
-        except (*DAMAGE, RuntimeError, ValueError) as error:
-            raise FormatError(f"the compressed data are damaged or truncated: {error}") from None
         if inner is None:
             return source
         source = Source(inner, source.limit)
@@ -207,18 +178,11 @@ def open_source(path: Path, vector: bool) -> Source:
 
 
 def as_text(source: Source) -> Source:
-    """The same text without a byte-order mark, in an encoding that agrees with ASCII."""
-    head = source.head(64)
-    if head.startswith(codecs.BOM_UTF8):
-        return as_text(Source(source.data[3:], source.limit))
-    encoding = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
-    if encoding is None and len(head) > 1 and (head[0] == 0) != (head[1] == 0):
-        encoding = "utf-16-be" if head[0] == 0 else "utf-16-le"
-    if encoding:
-        try:
-            source = Source(codecs.decode(source.data.data, encoding).encode(), source.limit)
-        except UnicodeError:
-            raise FormatError(f"it is neither a known binary format nor whole {encoding}") from None
+    """As UTF-8 without a byte-order mark. Other code pages agree with it in all but comments."""
+    encoding = json.detect_encoding(source.head(4))
+    if encoding != "utf-8":
+        with complaints_as(f"it is neither a known binary format nor whole {encoding}"):
+            source = Source(str(source.content, encoding).lstrip("\ufeff").encode(), source.limit)
     if b"\0" in source.head() or source.head(1) == b"\x80":
         raise FormatError(
             "it holds NUL or other binary bytes, but is of no known binary format "

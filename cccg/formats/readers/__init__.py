@@ -42,8 +42,7 @@ def _refused(pattern: bytes, message: str) -> _Format:
 _NASTRAN = "which cccg does not read; pyNastran does"
 _BINARY = (
     _refused(rb"\Z", "the file is empty"),
-    _Format(_opening(numpy_files.NPY), numpy_files.read_npy),
-    _Format(_opening(numpy_files.NPZ), numpy_files.read_npz),
+    _Format(_opening(numpy_files.OPENING), numpy_files.read),
     _Format(_opening(matlab_hdf5.OPENING), matlab_hdf5.read),
     _Format(_opening(matlab.OPENING), matlab.read),
     _Format(_opening(petsc.OPENING), petsc.read),

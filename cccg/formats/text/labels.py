@@ -137,4 +137,4 @@ def without_labels(source: Source, labels: Labels) -> Source:
     is_label[labels.columns] = True
     if (offset := _blank_labels(text, labels.start, ord(labels.separator), is_label)) >= 0:
         raise source.error(offset, "this line has no value")
-    return Source(text, source.limit)
+    return Source(text.data.toreadonly(), source.limit)
