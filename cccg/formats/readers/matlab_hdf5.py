@@ -27,7 +27,7 @@ from cccg.formats.source import Source
 from cccg.formats.variables import Variable, choose
 
 OPENING = rb"MATLAB 7\.3|.{124}(\x00\x02IM|\x02\x00MI)"
-_WORKER = Path(__file__).with_name("matlab_hdf5_worker.py")
+_WORKER = Path(__file__).with_name("matlab_worker.py")
 
 
 def _ask(worker: Any, question: Any, payload: Any = b"") -> Any:
