@@ -46,7 +46,7 @@ def pick(names: list[str], request: Request, usual: tuple[str, ...]) -> str:
 def _fitting(variables: dict[str, Variable], request: Request) -> list[str]:
     """The names that remain when each preference that some variable meets is applied in turn."""
     preferences: list[Callable[[str, Variable], bool]] = [
-        lambda _, v: len(v.shape) == 2 and max(v.shape) > 1,
+        lambda _, v: len(v.shape) == 2 and v.shape[0] * v.shape[1] > 1,
         lambda name, _: "." not in name,
         lambda _, v: (min(v.shape) == 1) == request.vector,
         lambda _, v: request.length in v.shape,

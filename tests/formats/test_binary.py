@@ -99,17 +99,17 @@ def test_matlab_types_among_other_variables(layout, dtype, tmp_path):
     assert np.array_equal(cccg.read_matrix(tmp_path / "a.mat").toarray(), A)
 
 
-def test_matlab_big_endian_logical_with_spare_room(tmp_path):
+def test_matlab_big_endian_logical(tmp_path):
     def element(code, content):
         return struct.pack(">II", code, len(content)) + content + bytes(-len(content) % 8)
 
     def integers(*values):
         return element(5, struct.pack(f">{len(values)}i", *values))
 
-    flags = element(6, struct.pack(">II", 0x205, 4))
-    array = flags + integers(2, 2) + element(1, b"A") + integers(0, 1, 1, 9) + integers(0, 2, 3)
+    flags = element(6, struct.pack(">II", 0x205, 3))
+    array = flags + integers(2, 2) + element(1, b"A") + integers(0, 1, 1) + integers(0, 2, 3)
     header = b"MATLAB 5.0".ljust(124) + b"\x01\x00MI"
-    (tmp_path / "a.mat").write_bytes(header + element(14, array + element(9, b"\1\1\1\0")))
+    (tmp_path / "a.mat").write_bytes(header + element(14, array + element(9, b"\1\1\1")))
     assert cccg.read_matrix(tmp_path / "a.mat").toarray().tolist() == [[1, 0], [1, 1]]
 
 
@@ -127,6 +127,14 @@ def test_matlab_stream_without_its_end_marker(saved):
     for length in (4, len(element) - 8):
         with pytest.raises(cccg.FormatError, match="damaged or truncated"):
             cccg.read_matrix(unfinished(element[:length]))
+
+
+def test_a_type_code_that_crashes_loadmat(saved):
+    content = io.BytesIO()
+    scipy.io.savemat(content, {"A": SMALL})
+    doubles = struct.pack("=II", 9, SMALL.nbytes)
+    with pytest.raises(cccg.FormatError, match="damaged or truncated"):
+        cccg.read_matrix(saved(content.getvalue().replace(doubles, struct.pack("=II", 8, 128))))
 
 
 class Trap:

@@ -68,6 +68,6 @@ def test_a_claimed_size_is_not_allocated(saved):
 
 def test_a_crash_of_the_library_is_an_error(saved, monkeypatch):
     worker = saved("import os\nos._exit(11)\n", "crash.py")
-    monkeypatch.setattr("cccg.formats.readers.matlab_hdf5._WORKER", worker)
+    monkeypatch.setattr("cccg.formats.readers.matlab._WORKER", worker)
     with pytest.raises(cccg.FormatError, match="crashed"):
         cccg.read_matrix(saved(matlab_73({"K": np.ones((300, 300))})))

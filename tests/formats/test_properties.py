@@ -30,7 +30,6 @@ WRITERS = {
     "triplets": lambda A: triplets(A, 0, ",").encode(),
     "npz": through(lambda file, A: sp.save_npz(file, A, compressed=False)),
     "npy": through(lambda file, A: np.save(file, A.toarray())),
-    "mat": through(lambda file, A: scipy.io.savemat(file, {"Problem": {"A": A, "name": "x"}})),
 }
 
 
@@ -175,12 +174,19 @@ def test_a_mutated_export_gives_a_sound_array_or_our_error(name, path, seed):
     assert found.dtype in (float, complex)
 
 
+MATLAB = {
+    "7": through(lambda file, A: scipy.io.savemat(file, {"A": A}, do_compression=True)),
+    "7.3": lambda A: exporters.matlab_73({"A": A}, compression="gzip"),
+}
+
+
+@pytest.mark.parametrize("version", MATLAB)
 @settings(max_examples=30)
 @given(seed=seeds)
-def test_a_mutated_hdf5_file_gives_the_matrix_or_our_error(path, seed):
+def test_a_mutated_matlab_file_gives_the_matrix_or_our_error(version, path, seed):
     """Its values are under a checksum. Each reading starts a process, so these are few."""
     A = symmetric(seed)
-    path.write_bytes(mutated(exporters.matlab_73({"A": A}, compression="gzip"), seed))
+    path.write_bytes(mutated(MATLAB[version](A), seed))
     try:
         found = cccg.read_matrix(path)
     except cccg.FormatError as error:

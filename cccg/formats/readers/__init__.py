@@ -12,7 +12,6 @@ from cccg.formats.readers import (
     harwell_boeing,
     hypre,
     matlab,
-    matlab_hdf5,
     matrix_market,
     numpy_files,
     octave,
@@ -43,7 +42,6 @@ _NASTRAN = "which cccg does not read; pyNastran does"
 _BINARY = (
     _refused(rb"\Z", "the file is empty"),
     _Format(_opening(numpy_files.OPENING), numpy_files.read),
-    _Format(_opening(matlab_hdf5.OPENING), matlab_hdf5.read),
     _Format(_opening(matlab.OPENING), matlab.read),
     _Format(_opening(petsc.OPENING), petsc.read),
     _refused(

@@ -1,67 +1,69 @@
-"""The process in which h5py reads a MATLAB 7.3 file. It imports nothing of cccg, to start quickly.
+"""The process in which a library reads a MATLAB file. It imports no cccg, to start quickly.
 
 Questions and answers are lines of JSON. The first question comes with the file's bytes, and is
-answered with its variables. Each later one names a dataset, whose bytes follow the answer.
+answered with its variables. Each later one names a part of one, whose bytes follow the answer.
+The parts are those of version 7.3: "data", transposed, and if it is sparse "ir" and "jc".
 """
 
 import contextlib
 import faulthandler
+import importlib
 import io
 import json
-import math
 import sys
 from typing import Any
 
-import h5py
 import numpy as np
 
+Variables = dict[str, tuple[list[int], dict[str, Any]]]
+"""The shape and the parts of each."""
 _SECONDS, _BYTES_A_SECOND = 3.0, 5e6
 """The time after which the library is taken to be in an endless loop."""
 _SPARE_MEMORY = 2**28
-_NUMERIC = ("double", "single", "logical", "int", "uint")
+_NUMERIC = (b"double", b"single", b"logical", b"int", b"uint")
+
+
+def _loadmat_variables(workspace: dict[str, Any], prefix: str = "") -> Variables:
+    found: Variables = {}
+    for name, A in workspace.items():
+        if name.startswith("__"):
+            continue
+        if hasattr(A, "tocsc"):
+            A = A.tocsc()
+            found[prefix + name] = A.shape, {"data": A.data, "ir": A.indices, "jc": A.indptr}
+        elif type(A) is np.ndarray and A.dtype.kind in "biufc":
+            found[prefix + name] = list(A.shape), {"data": A.T}
+        elif type(A) is np.ndarray and A.dtype.names and A.size == 1 and not prefix:
+            found |= _loadmat_variables(dict(zip(A.dtype.names, A.item(), strict=True)), f"{name}.")
+    return found
 
 
 def _members(group: Any) -> dict[str, Any]:
     """Other links are left alone: an external one opens a file, and a soft one may lead to that."""
     links = {name: group.get(name, getlink=True) for name in group}
-    return {name: group[name] for name, link in links.items() if isinstance(link, h5py.HardLink)}
+    return {name: group[name] for name, link in links.items() if isinstance(link, library.HardLink)}
 
 
-def _class(item: Any) -> str:
-    name = item.attrs.get("MATLAB_class", "double" if isinstance(item, h5py.Dataset) else "struct")
-    return name.decode("latin-1") if isinstance(name, bytes) else str(name)
-
-
-def _describe(item: Any) -> dict[str, Any]:
-    if isinstance(item, h5py.Group):
-        datasets = _members(item)
-        if len(datasets) < len(item) or not datasets["jc"].size:
-            raise ValueError(f"{item.name} is incomplete, or links to another file")
-        shape = [int(np.ravel(item.attrs["MATLAB_sparse"])[0]), datasets["jc"].size - 1]
-    elif item.attrs.get("MATLAB_empty"):
-        datasets, shape = {}, [0, 0]
-    else:
-        datasets, shape = {"data": item}, [*item.shape[::-1], 1, 1][: max(item.ndim, 2)]
-    return {
-        "shape": shape,
-        "datasets": {name: dataset.name for name, dataset in datasets.items()},
-        "bytes": sum(math.prod(d.shape) * d.dtype.itemsize for d in datasets.values()),
-    }
-
-
-def _variables(group: Any, prefix: str = "") -> dict[str, Any]:
-    found = {}
+def _hdf5_variables(group: Any, prefix: str = "") -> Variables:
+    found: Variables = {}
     for name, item in _members(group).items():
-        is_array = isinstance(item, h5py.Dataset) or "MATLAB_sparse" in item.attrs
-        if is_array and ("MATLAB_sparse" in item.attrs or _class(item).startswith(_NUMERIC)):
-            found[prefix + name] = _describe(item)
-        elif not is_array and not prefix and name[0] != "#" and _class(item) == "struct":
-            found |= _variables(item, f"{name}.")
+        is_dataset = isinstance(item, library.Dataset)
+        kind = np.bytes_(item.attrs.get("MATLAB_class", "double" if is_dataset else "struct"))
+        if not is_dataset and "MATLAB_sparse" in item.attrs:
+            parts, n_rows = _members(item), int(np.ravel(item.attrs["MATLAB_sparse"])[0])
+            if len(parts) < len(item) or not parts["jc"].size:
+                raise ValueError(f"{item.name} is incomplete, or links to another file")
+            found[prefix + name] = [n_rows, parts["jc"].size - 1], parts
+        elif is_dataset and kind.startswith(_NUMERIC):
+            whole = [*item.shape[::-1], 1, 1][: max(item.ndim, 2)], {"data": item}
+            found[prefix + name] = ([0, 0], {}) if item.attrs.get("MATLAB_empty") else whole
+        elif not is_dataset and not prefix and name[0] != "#" and kind == b"struct":
+            found |= _hdf5_variables(item, f"{name}.")
     return found
 
 
 def _values(dataset: Any) -> Any:
-    if dataset.external or dataset.is_virtual:
+    if not isinstance(dataset, np.ndarray) and (dataset.external or dataset.is_virtual):
         raise ValueError(f"{dataset.name} keeps its values in another file, which is not followed")
     fields = [dataset.dtype[name] for name in dataset.dtype.names or ()] or [dataset.dtype]
     if any(field.kind not in "biufc" for field in fields):
@@ -69,9 +71,7 @@ def _values(dataset: Any) -> Any:
     stored = np.atleast_2d(dataset[()])
     if not stored.dtype.names:
         return np.ascontiguousarray(stored, stored.dtype.newbyteorder("="))
-    values = np.empty(stored.shape, complex)
-    values.real, values.imag = stored["real"], stored["imag"]
-    return values
+    return np.stack([stored["real"], stored["imag"]], -1, dtype=float).view(complex)[..., 0]
 
 
 def _limit_memory(more: int) -> None:
@@ -99,18 +99,24 @@ def _serve() -> None:
     _limit_memory(opening["memory"])
     content = io.BytesIO(sys.stdin.buffer.read(opening["size"]))
     _allow_time_for(opening["size"])
-    file = h5py.File(content, "r")
-    _answer({"variables": _variables(file)})
-    for question in sys.stdin.buffer:
-        _allow_time_for(0)
-        dataset = file[json.loads(question)]
-        _allow_time_for(dataset.size * dataset.dtype.itemsize)
-        values = _values(dataset)
+    if library.__name__ == "h5py":
+        found = _hdf5_variables(library.File(content, "r"))
+    else:
+        found = _loadmat_variables(library.loadmat(content, chars_as_strings=False))
+    listed = {
+        name: {"shape": shape, "parts": [*parts], "bytes": sum(p.nbytes for p in parts.values())}
+        for name, (shape, parts) in found.items()
+    }
+    _answer({"variables": listed})
+    for name, part in map(json.loads, sys.stdin.buffer):
+        _allow_time_for(listed[name]["bytes"])
+        values = _values(found[name][1][part])
         _answer({"shape": values.shape, "dtype": values.dtype.str}, values.ravel().view(np.uint8))
 
 
 if __name__ == "__main__":
+    library: Any = importlib.import_module(sys.argv[1])
     try:
         _serve()
-    except Exception as error:  # h5py turns the library's complaints into errors of many kinds.
-        _answer({"error": f"it is damaged, truncated or unusual: {error or 'out of memory'}"})
+    except Exception as error:  # The libraries raise errors of many kinds.
+        _answer({"error": str(error) or "out of memory"})
