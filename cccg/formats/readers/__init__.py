@@ -20,6 +20,7 @@ from cccg.formats.readers import (
 )
 from cccg.formats.request import Request
 from cccg.formats.source import Source, as_text, open_source
+from cccg.formats.text.counted import check_last_value
 
 
 class _Format(NamedTuple):
@@ -87,6 +88,7 @@ def read_content(request: Request) -> Content:
         if form.recognizes(source, request):
             return form.read(source, request)
     source = as_text(source)
+    check_last_value(source)
     for form in _TEXT:
         if form.recognizes(source, request):
             return form.read(source, request)

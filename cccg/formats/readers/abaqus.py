@@ -72,7 +72,6 @@ def _read_labelled(source: Source, start: int, n_pairs: int) -> tuple[Array, Arr
     """Keys that sort as the pairs (node, dof) do, and the values."""
     bounds = (2**_LABEL_BITS,) * 2 * n_pairs
     labels, values = read_indexed(source, start, 1, bounds, _LEAST_LABEL)
-    check_last_value(source)
     keys = labels[::2].astype(np.int64)
     keys <<= _LABEL_BITS
     keys |= labels[1::2]
@@ -126,6 +125,7 @@ def _matrix_beside(request: Request) -> Sparse:
         )
     with about(path.name):
         source, request = as_text(open_source(path, False)), request._replace(vector=False)
+        check_last_value(source)
         if not recognizes_matrix(source, request):
             raise FormatError("it does not have Abaqus's five columns, which number a load")
         return read_matrix(source, request).data

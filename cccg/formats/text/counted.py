@@ -1,5 +1,6 @@
 """Numbers whose count a header has promised."""
 
+import itertools
 import re
 
 from cccg._types import Array
@@ -8,10 +9,12 @@ from cccg.formats.source import Source
 from cccg.formats.text.sample import first_lines
 from cccg.formats.text.table import as_numbers, read_indexed, read_lines
 
-_TAIL = 200
-_CUT_SHORT = re.compile(
-    rb"\d\.\d{9,}[eE][+-]\d\d+[,\s]+([\d,\s-]*[,\s])?-?\d(\.\d*([eE][+-]?\d?)?)?\Z"
-)
+_TAIL = 4096
+_FRACTION = re.compile(rb"[+-]?\d*(\.\d*(?:[ed][+-]?\d*)?|)")
+_PADDED = re.compile(rb"\.\d+0(?!\d)|[ed][+-]0+[0-4]\b")
+"""What only a fixed format writes."""
+_SHAPE = bytes.maketrans(b"123456789-", b"000000000+")
+_ALL_DIGITS = 14
 
 
 def check_count(source: Source, header: int, promised: int, found: int) -> None:
@@ -24,11 +27,37 @@ def check_count(source: Source, header: int, promised: int, found: int) -> None:
         raise source.error(header, problem)
 
 
+def _shape(word: bytes) -> bytes | None:
+    """How a number is written from its point on. An exponent may outgrow its two digits."""
+    found = _FRACTION.fullmatch(re.sub(rb"(?<=[ed][+-])[1-9](?=\d\d)", b"", word))
+    return found and found[1].translate(_SHAPE)
+
+
+def _is_cut(last: bytes, above: list[bytes]) -> bool:
+    """Whether the values above have one fixed width, of which the last falls short."""
+    shape, stump = _shape(above[-1]), _shape(last)
+    run = list(itertools.takewhile(lambda word: _shape(word) == shape, reversed(above)))
+    if not shape or stump in (None, shape) or not shape.startswith(stump or b"") or len(run) < 2:
+        return False
+    is_all = len(run) == sum(b"." in word for word in above) > len(above) / 2
+    is_loss = b"e" in shape or len(stump or b"") < _ALL_DIGITS
+    is_no_accident = is_all and is_loss and len(shape) > 4 and len(set(run)) > 2
+    return is_no_accident or any(map(_PADDED.search, run))
+
+
 def check_last_value(source: Source) -> None:
-    """Where every value has an exponent, a file that is cut inside the very last one shows it."""
-    tail = source.data[-_TAIL:].tobytes()
-    if not tail[-1:].isspace() and _CUT_SHORT.search(tail):
-        raise source.error(source.data.size - 1, "the file is truncated in its last value")
+    """A text without a last line end may have been cut inside its last number."""
+    tail = bytes(source.content[-_TAIL:]).lower()
+    tail = tail.replace(b",", b"." if b";" in tail and b"." not in tail else b" ")
+    lines = [line.replace(b";", b" ").split() for line in tail.splitlines()]
+    lines = [words for words in lines if words and words[0][:1] not in b"#%*"]
+    if not lines or not tail.endswith(lines[-1][-1]):
+        return
+    *above, last = [line[-1] for line in lines] if len(lines) > 2 else itertools.chain(*lines)
+    is_open = re.search(rb"\)\s[^()]*\([-+.\de ]*\Z", tail)
+    if is_open or (above and _is_cut(last, above)):
+        problem = "the file is truncated in its last value; if it is whole, end its last line"
+        raise source.error(source.data.size - 1, problem)
 
 
 def _without_brackets(source: Source, start: int) -> tuple[Source, int]:

@@ -17,9 +17,9 @@ from cccg.formats.source import Source
 from cccg.formats.text.decimal import Word, new_word, to_double
 
 _Part = TypeVar("_Part")
-_LF, _CR, _SPACE, _PERCENT, _HASH = b"\n\r %#"
+_LF, _CR, _SPACE, _PERCENT, _HASH, _DOT = b"\n\r %#."
 _PIECE_BYTES = 2**20
-_WORD: Any = re.compile(rb"[^\x00-\x20%#]{1,40}")
+_WORD: Any = re.compile(rb"[^\x00-\x20%]{1,40}")
 _LINE_END: Any = re.compile(rb"[\r\n]|\Z")
 
 
@@ -42,7 +42,9 @@ def _split_lines(text: Array, p: int, end: int, word: Word, out: Lines) -> tuple
     is_new_line = True
     while p < end:
         first = p
-        while p < end and text[p] > _SPACE and text[p] != _PERCENT and text[p] != _HASH:
+        while p < end and text[p] > _SPACE and text[p] != _PERCENT:
+            if text[p] == _HASH and (p == first or text[p - 1] != _DOT):  # Windows writes 1.#INF.
+                break
             word.letters[p - first] = word.spelling[text[p]]
             p += 1
         if p > first:
