@@ -53,6 +53,11 @@ def exports_folder():
     return _folder("CCCG_EXPORTS")
 
 
+@pytest.fixture(scope="session")
+def misread_folder():
+    return _folder("CCCG_MISREAD")
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_call(item):
     try:

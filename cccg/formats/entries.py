@@ -21,8 +21,6 @@ class Content(NamedTuple):
     is_pattern: bool = False
     is_tidy: bool = False
     """Whether `data` is CSR that we built ourselves, and needs no check."""
-    doubt: str = ""
-    """If the file can be read in another way too: the cause, and the option that decides."""
 
 
 def _mirrored(values: Array, symmetry: str) -> Array:

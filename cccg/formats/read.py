@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -13,10 +12,10 @@ from cccg._check.options import choice
 from cccg._check.sparse import PATTERN_SOURCE, checked_csr, working_dtype
 from cccg._output.atomic import PathLike
 from cccg._types import Array, Sparse
-from cccg.errors import FormatError, FormatWarning, InputError, MemoryLimitError
+from cccg.errors import FormatError, InputError, MemoryLimitError
 from cccg.formats.entries import Content
 from cccg.formats.limits import check_dense
-from cccg.formats.readers import read_content
+from cccg.formats.readers import MATRIX_LAYOUTS, VECTOR_LAYOUTS, read_content
 from cccg.formats.request import Request
 
 
@@ -51,7 +50,7 @@ def _checked(request: Request) -> Request:
     if request.decimal is not None:
         request = request._replace(decimal=choice("decimal", request.decimal, (".", ",")))
     if request.layout is not None:
-        layouts = ("columns", "headed", "indexed") if request.vector else ("triplets", "dense")
+        layouts = VECTOR_LAYOUTS if request.vector else MATRIX_LAYOUTS
         request = request._replace(layout=choice("layout", request.layout, layouts))
     if request.matrix is not None and len(getattr(request.matrix, "shape", ())) != 2:
         kind = type(request.matrix).__name__
@@ -63,8 +62,6 @@ def _content(request: Request) -> Content:
     content = read_content(request)
     if content.data.dtype.kind not in "biufc":
         raise FormatError(f"it holds {content.data.dtype}, not numbers")
-    if content.doubt:
-        warnings.warn(f"{request.path}: {content.doubt}", FormatWarning, stacklevel=3)
     return content
 
 
@@ -79,8 +76,8 @@ def read_matrix(
     """Read a matrix as a CSR array with both triangles and its stored zeros.
 
     The format is told by content, compressed or not: Matrix Market, Harwell-Boeing,
-    Rutherford-Boeing, MATLAB, Octave, NumPy, PETSc, hypre, Abaqus, FreeFEM, and triplets or dense
-    rows as text or CSV. A file with a pattern only gives ones.
+    Rutherford-Boeing, MATLAB, Octave, NumPy, PETSc, hypre, Abaqus, FreeFEM, CHOLMOD, FASP, and
+    triplets or dense rows as text or CSV. A file with a pattern only gives ones.
 
     Parameters
     ----------
@@ -90,8 +87,9 @@ def read_matrix(
         The decimal mark of plain text, where the file leaves it open.
     variable : str, optional
         Which variable to read, in a file with several.
-    layout : "triplets" or "dense", optional
-        What the lines of plain text are, where the file leaves it open.
+    layout : str, optional
+        Where the file leaves it open: "triplets" or "dense" for plain text; "symmetric" or
+        "hermitian" for FreeFEM's complex triangle; "real" or "complex" for PETSc's scalars.
     """
     request = _checked(Request(_path(path), False, variable, index_base, decimal, layout))
     with _naming(path):
@@ -120,11 +118,12 @@ def read_vector(
     ----------
     decimal, variable, index_base
         As for `read_matrix`.
-    layout : "columns", "headed" or "indexed", optional
-        In plain text: every number is a value; the first line is not; or the first column gives
-        the place of each row, and rows that are left out are zero.
+    layout : str, optional
+        In plain text: "columns" if every number is a value; "headed" if the first line is not;
+        "wrapped" if all are one vector; "labelled" if the first column is to be dropped; "indexed"
+        if it gives each row's place, and other rows are zero. For PETSc, "real" or "complex".
     matrix : sparse array, optional
-        The system's matrix, as `read_matrix` returned it. Its order settles most doubts about the
+        The system's matrix, as `read_matrix` returned it. Its order settles most questions of
         layout, and its nodes place an Abaqus load.
     """
     request = _checked(Request(_path(path), True, variable, index_base, decimal, layout, matrix))

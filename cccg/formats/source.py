@@ -46,7 +46,7 @@ class Line(NamedTuple):
 class Source:
     """The bytes of a file."""
 
-    def __init__(self, content: bytes | memoryview, limit: int) -> None:
+    def __init__(self, content: bytes | memoryview, limit: int = 0) -> None:
         self.content, self.data = content, np.frombuffer(content, np.uint8)
         self.limit = limit
         """How far anything inside may still expand."""
@@ -55,11 +55,11 @@ class Source:
         return bytes(self.content[:count])
 
     def up_to(self, end: int) -> "Source":
-        return Source(self.data[:end].data, self.limit)
+        return Source(self.data[:end].data)
 
     def translated(self, old: bytes, new: bytes) -> "Source":
         """A copy with each character of `old` replaced by that of `new`."""
-        return Source(bytes(self.content).translate(bytes.maketrans(old, new)), self.limit)
+        return Source(bytes(self.content).translate(bytes.maketrans(old, new)))
 
     def lines(self, offset: int = 0) -> Iterator[Line]:
         """Any code page will do."""
@@ -182,7 +182,7 @@ def as_text(source: Source) -> Source:
     encoding = json.detect_encoding(source.head(4))
     if encoding != "utf-8":
         with complaints_as(f"it is neither a known binary format nor whole {encoding}"):
-            source = Source(str(source.content, encoding).lstrip("\ufeff").encode(), source.limit)
+            source = Source(str(source.content, encoding).lstrip("\ufeff").encode())
     if b"\0" in source.head() or source.head(1) == b"\x80":
         raise FormatError(
             "it holds NUL or other binary bytes, but is of no known binary format "

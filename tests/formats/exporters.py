@@ -118,3 +118,47 @@ def matlab_73(variables, amend=lambda file: None, **packing):
             _store(file, name, value, **packing)
         amend(file)
     return b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM" + content.getvalue()[128:]
+
+
+def _spelled(value):
+    return f"{value.real:.16e} {value.imag:.16e}" if isinstance(value, complex) else f"{value:.16e}"
+
+
+def _triplets(A, base=1):
+    return "".join(f"{i + base} {j + base} {_spelled(v)}\n" for i, j, v in entries(A))
+
+
+def cholmod(A, stype, base=1):
+    return f"{A.shape[0]} {A.shape[1]} {len(entries(A))} {stype}\n" + _triplets(A, base)
+
+
+def mfem(A):
+    return f"% size {A.shape[0]} {A.shape[1]}\n% Non Zeros {len(entries(A))}\n" + _triplets(A)
+
+
+def fasp(A, base=1):
+    A = sp.csr_array(A)
+    lines = [A.shape[0], *(A.indptr + base), *(A.indices + base), *map(_spelled, A.data)]
+    return "".join(f"{line}\n" for line in lines)
+
+
+def _market(A, second_banner="", flags="", base=1):
+    field = "complex" if A.dtype.kind == "c" else "real"
+    banner = f"%%MatrixMarket matrix coordinate {field} general\n{second_banner}"
+    return f"{banner}{A.shape[0]} {A.shape[1]} {len(entries(A))}{flags}\n" + _triplets(A, base)
+
+
+def lis(A, b=(), x=()):
+    below = (f"{i} {_spelled(value)}\n" for v in (b, x) for i, value in enumerate(v, 1))
+    return _market(A, flags=f" {int(len(b) > 0)} {int(len(x) > 0)}") + "".join(below)
+
+
+def amgx(A, *vectors, flags="rhs", lengths=True):
+    below = (f"{len(v)}\n" * lengths + "".join(f"{_spelled(x)}\n" for x in v) for v in vectors)
+    return _market(A, f"%%AMGX {flags}\n", base=int("base0" not in flags)) + "".join(below)
+
+
+def petsc_script(A):
+    (m, n), count = A.shape, len(entries(A))
+    text = f"%Mat Object: 1 MPI process\n% Size = {m} {n} \n% Nonzeros = {count} \n"
+    return text + f"zzz = zeros({count},3);\nzzz = [\n{_triplets(A)}];\n Mat_0 = spconvert(zzz);\n"

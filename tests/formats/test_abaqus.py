@@ -11,6 +11,7 @@ UNKNOWNS = [(-1, 2), (3, 1), (3, 11), (999_999_999, 1)]
 B = np.array([0, 1.5, 0, -2])
 SHUFFLED = np.ix_([2, 0, 3, 1], [2, 0, 3, 1])
 UNSYMMETRIC = SMALL + np.triu(SMALL, 1) + np.eye(4, k=3)
+LOWER = abaqus(np.tril(SMALL), UNKNOWNS)
 CASES = {
     "symmetric": (abaqus(np.tril(SMALL), UNKNOWNS, "symmetric"), SMALL),
     "no header": (abaqus(np.tril(SMALL), UNKNOWNS), SMALL),
@@ -21,6 +22,9 @@ CASES = {
     "unsymmetric, no header": (abaqus(UNSYMMETRIC, UNKNOWNS), UNSYMMETRIC),
     "five lines": (abaqus(np.tril(SMALL[:3, :3]), UNKNOWNS), SMALL[:3, :3]),
     "a keyword in a comment": ("** see *CLOAD\n" + abaqus(np.tril(SMALL), UNKNOWNS), SMALL),
+    "scaled": ("*Matrix Input, name=K, Scale Factor = 1.D3\n" + LOWER, 1000 * SMALL),
+    "by its type": ("*MATRIX INPUT, NAME=SYMMETRIC, TYPE=UNSYMMETRIC\n" + LOWER, np.tril(SMALL)),
+    "in a deck": (f"*MATRIX INPUT, NAME=K\n{LOWER}*MATRIX ASSEMBLE, STIFFNESS=K\n", SMALL),
     "by hand": ("*MATRIX INPUT, NAME=K\n1,1,1,1,4\n** spring\n2,1,1,1,-1\n", [[4, -1], [-1, 0]]),
 }
 
@@ -45,6 +49,10 @@ def test_a_dense_matrix_of_five_columns_is_not_taken_for_one(saved):
         (CASES["symmetric"][0].replace("3,11", "4,11", 1), "line 1: the entries name 5 unknowns"),
         (CASES["no header"][0][:-9], "line 7: the file is truncated in its last value"),
         (abaqus(UNSYMMETRIC, UNKNOWNS, "symmetric"), "disagree"),
+        ("*MATRIX INPUT, SCALE FACTOR=<s>\n" + LOWER, "line 1: the SCALE FACTOR is not a number"),
+        ("*MATRIX INPUT, SCALE FACTOR=2\n1 1 4.0\n", "line 2: 5 numbers were expected"),
+        ("*MATRIX INPUT, INPUT=more.mtx\n" + LOWER, "line 1: the parameter INPUT"),
+        (f"*MATRIX INPUT\n{LOWER}*INCLUDE, INPUT=more\n", "line 9: the data of .INCLUDE"),
         (abaqus_load(B, UNKNOWNS), "holds no matrix"),
     ],
 )
@@ -66,6 +74,19 @@ def test_a_load_is_placed_by_the_matrix(saved):
         cccg.read_vector(load, matrix=2 * A)
     with pytest.raises(cccg.FormatError, match="node 3, dof 2 is loaded, but"):
         cccg.read_vector(saved(abaqus_load([1], [(3, 2)])), matrix=A)
+
+
+def test_what_changes_a_load_is_obeyed_or_refused(saved):
+    A = cccg.read_matrix(saved(LOWER))
+    imaginary = saved(abaqus_load(B, UNKNOWNS, "LOAD CASE=2"))
+    assert np.array_equal(cccg.read_vector(imaginary, matrix=A), 1j * B)
+    for text, message in {
+        abaqus_load(B, UNKNOWNS, "AMPLITUDE=RAMP"): "AMPLITUDE is not supported",
+        abaqus_load(B, UNKNOWNS) + "*BOUNDARY\n3, 1, 1\n": "BOUNDARY are not supported",
+        "*CLOAD, IMAGINARY\n1, 1.5\n4, 2.5\n": "3 numbers were expected",
+    }.items():
+        with pytest.raises(cccg.FormatError, match=message):
+            cccg.read_vector(saved(text), matrix=A)
 
 
 def test_the_command_line_solves_with_a_fixed_dof(saved, tmp_path):

@@ -71,7 +71,7 @@ def test_one_column_with_commas_or_two_columns(saved):
         ("ux,x1.5,2\nuy,2.5,2\nuz,3.5,2\n", "line 1: a value is not a plain number"),
         ("name,b\nux,\nuy,2.5\nuz,3.5\n", "line 2: a value is not a plain number"),
         ("ux,about 1.5\nuy,2.5\nuz,3.5\n", "line 1: a value is not a plain number"),
-        ("name;b\nux;1.001,5\nuy;2,5\nuz;3,5\n", "line 2: a value is not a plain number"),
+        ("name;b\nux;1.001,5\nuy;2,5\nuz;3,5\n", "line 2: ambiguous: numbers have points"),
         ("ux,1.5\nuy,2.5\nTotal,4\n", "line 3: a total is no value"),
         ("b\n(1.5)\n2.5\n", "line 2: a value is not a plain number"),
         ("ux 1,5\nuy 2,5\n", "ambiguous: the comma may be decimal"),
@@ -92,34 +92,96 @@ def test_labels_beside_decimal_commas(saved):
     assert cccg.read_vector(saved("ux 1,5\nuy 2,5\n"), decimal=",").tolist() == [1.5, 2.5]
 
 
-@pytest.mark.parametrize("base", [0, 1])
-@pytest.mark.parametrize("form", ["%d %.3f", "%.18e %.18e"])
-def test_a_first_column_that_counts_up(base, form, saved):
-    table = np.column_stack([np.arange(3) + base, [0.5, -2, 7]])
-    path = saved("".join(form % tuple(row) + "\n" for row in table))
-    for matrix in (None, of_order(3)):
-        with pytest.warns(cccg.FormatWarning, match='counts up.*layout="indexed"') as caught:
-            assert np.array_equal(cccg.read_vector(path, matrix=matrix), table)
-    assert caught[0].filename == __file__
-    assert np.array_equal(cccg.read_vector(path, layout="columns"), table)
-    assert np.array_equal(cccg.read_vector(path, layout="indexed"), table[:, 1])
+B = [1.5, -2.25, 3.75, 0.5, 12.25]
+
+
+def listed(form, order=range(5), base=1):
+    return "".join(form.format(i=i + base, v=B[i]) + "\n" for i in order)
+
+
+@pytest.mark.parametrize("matrix", [None, of_order(5)])
+@pytest.mark.parametrize(
+    "text",
+    [
+        listed("{i:12}   {v:.16f}     "),
+        listed("{i} {v}", base=0),
+        listed("{i} {v:e}", [3, 0, 4, 2, 1]),
+        "5\n" + listed("{i} {v}"),
+        "5 1\n" + listed("{v}"),
+        "load,node\n" + listed("{v},{i}"),
+        "load,node\n" + listed("{v},{i}", [3, 0, 4, 2, 1], base=0),
+        "Node ID;Fx\n" + listed("{i};{v}", [4, 3, 2, 1, 0]).replace(".", ","),
+        ",node,load\n" + "".join(f"{k},{5 - k},{B[4 - k]}\n" for k in range(5)),
+        "\tLoads\n" + listed("\t{v}"),
+        "\tload\n" + listed("{i}\t{v}", base=0),
+    ],
+)
+def test_values_beside_their_indices(text, matrix, saved):
+    assert cccg.read_vector(saved(text), matrix=matrix).tolist() == B
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "node,load\n" + listed("{i}0,{v}"),
+        "node,dof,load\n7,1,1.5\n7,2,-2.25\n9,1,3.75\n9,2,0.5\n9,3,12.25\n",
+        "1.5 -2.25\n3.75 0.5\n12.25\n",
+    ],
+)
+def test_the_order_of_the_matrix_settles_it(text, saved):
+    assert cccg.read_vector(saved(text), matrix=of_order(5)).tolist() == B
+    with pytest.raises(cccg.FormatError):
+        cccg.read_vector(saved(text))
+
+
+def test_a_vector_wrapped_into_even_lines(saved):
+    path = saved("1.5 -2.25\n3.75 0.5\n")
+    assert cccg.read_vector(path, matrix=of_order(4)).tolist() == B[:4]
+    assert cccg.read_vector(path, layout="wrapped").tolist() == B[:4]
+    assert cccg.read_vector(path, matrix=of_order(2)).tolist() == [B[:2], B[2:4]]
+
+
+def test_real_and_imaginary_parts_by_their_names(saved):
+    assert cccg.read_vector(saved("dof,Re,Im\n1,1.5,2\n2,0,-1\n")).tolist() == [1.5 + 2j, -1j]
+
+
+@pytest.mark.parametrize(
+    ("text", "order", "readings"),
+    [
+        ("1e0 5e0\n2e0 7e0\n", 2, {"indexed": [5, 7], "columns": [[1, 5], [2, 7]]}),
+        ("1 5\n2 7\n", None, {"indexed": [5, 7], "columns": [[1, 5], [2, 7]]}),
+        ("2 0.5\n4 1.5\n", 4, {"indexed": [0, 0.5, 0, 1.5], "wrapped": [2, 0.5, 4, 1.5]}),
+        (",b\n1,0.5\n0,1.5\n", 2, {"indexed": [1.5, 0.5], "labelled": [0.5, 1.5]}),
+        ("\tLoads\n0\t1.5\n10\t2\n", 2, {"labelled": [1.5, 2], "columns": [[0, 1.5], [10, 2]]}),
+        (",Loads\n0,1.5\n2.5,2\n", 2, {"labelled": [1.5, 2], "columns": [[0, 1.5], [2.5, 2]]}),
+        ("0.5 1\n1.5 2\n2.5 3\n", 3, {"columns": [[0.5, 1], [1.5, 2], [2.5, 3]]}),
+        ("3\n0.50\n1.50\n", 3, {"headed": [0.5, 1.5], "columns": [3, 0.5, 1.5]}),
+    ],
+)
+def test_two_readings_are_both_named(text, order, readings, saved):
+    path, matrix = saved(text), of_order(order) if order else None
+    for layout, expected in readings.items():
+        with pytest.raises(cccg.FormatError, match=f'ambiguous.*layout="{layout}"'):
+            cccg.read_vector(path, matrix=matrix)
+        assert cccg.read_vector(path, matrix=matrix, layout=layout).tolist() == expected
 
 
 def test_loaded_unknowns_only(saved):
-    path = saved("2 0.5\n4 -1.5\n")
+    path = saved("2 0.50\n4 -1.50\n")
     assert cccg.read_vector(path, matrix=of_order(4)).tolist() == [0, 0.5, 0, -1.5]
     assert cccg.read_vector(path, matrix=of_order(5), index_base=0).tolist() == [0, 0, 0.5, 0, -1.5]
     with pytest.raises(cccg.FormatError, match="index_base"):
         cccg.read_vector(path, matrix=of_order(5))
     with pytest.raises(cccg.FormatError, match="out of range"):
         cccg.read_vector(path, matrix=of_order(3), index_base=1)
-    with pytest.warns(cccg.FormatWarning, match="indexed"):
-        assert cccg.read_vector(path).shape == (2, 2)
+    for text in ("3 0.5\n1 -1.5\n", "load,node\n0.5,3\n-1.5,1\n"):
+        assert cccg.read_vector(saved(text), matrix=of_order(5)).tolist() == [-1.5, 0, 0.5, 0, 0]
 
 
-def test_a_truncated_list_of_all_indices_is_not_filled_with_zeros(saved):
-    with pytest.warns(cccg.FormatWarning):
-        assert len(cccg.read_vector(saved("1 0.5\n2 1.5\n"), matrix=of_order(4))) == 2
+@pytest.mark.parametrize("form", ["{i} {v}", "{v}"])
+def test_lost_lines_show_against_the_matrix(form, saved):
+    with pytest.raises(cccg.FormatError, match="4 rows, but the matrix has 5: it is truncated"):
+        cccg.read_vector(saved(listed(form, range(4))), matrix=of_order(5))
 
 
 @pytest.mark.parametrize(
@@ -128,8 +190,8 @@ def test_a_truncated_list_of_all_indices_is_not_filled_with_zeros(saved):
 )
 def test_a_first_line_that_may_be_no_value(text, cause, saved):
     path, values = saved(text), [float(word) for word in text.replace(",", ".").split()]
-    with pytest.warns(cccg.FormatWarning, match=f'{cause}.*layout="headed"'):
-        assert cccg.read_vector(path).tolist() == values
+    with pytest.raises(cccg.FormatError, match=f'{cause}.*layout="headed".*layout="columns"'):
+        cccg.read_vector(path)
     for keywords in ({"layout": "headed"}, {"matrix": of_order(2)}):
         assert cccg.read_vector(path, **keywords).tolist() == values[1:]
     for keywords in ({"layout": "columns"}, {"matrix": of_order(3)}):
@@ -139,7 +201,7 @@ def test_a_first_line_that_may_be_no_value(text, cause, saved):
 def test_the_length_of_a_long_vector_is_no_accident(saved):
     b = np.arange(500) / 4
     assert np.array_equal(cccg.read_vector(saved("500\n" + "".join(f"{v:g}\n" for v in b))), b)
-    with pytest.warns(cccg.FormatWarning, match="truncated"):
+    with pytest.raises(cccg.FormatError, match="truncated"):
         cccg.read_vector(saved("900\n" + "".join(f"{v:e}\n" for v in b)))
 
 
@@ -155,7 +217,7 @@ def test_a_length_above_index_and_value(saved):
     dtype=st.sampled_from([int, float]),
     name=st.sampled_from(["x.txt", "x.csv", "x.00000"]),
 )
-def test_what_we_wrote_reads_back_without_a_doubt(tmp_path, rows, columns, first, dtype, name):
+def test_what_we_wrote_reads_back_unrefused(tmp_path, rows, columns, first, dtype, name):
     x = np.tile(np.arange(first, first + rows, dtype=dtype)[:, None], columns)
     cccg.write_vector(tmp_path / name, x)
     assert np.array_equal(cccg.read_vector(tmp_path / name), x.squeeze())

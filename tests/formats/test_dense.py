@@ -58,6 +58,22 @@ def test_r(text, saved):
     assert read(saved(text)).tolist() == [[4, 1, 0], [2, 5, 1], [0, 3, 6]]
 
 
+@pytest.mark.parametrize("labels", [[*"vwxyz"], range(5), range(1, 6), [7, 30, 9, 11, 2]])
+@pytest.mark.parametrize("marks", [(",", "."), (";", ","), ("\t", ".")])
+@pytest.mark.parametrize("corner", [None, "dof"])
+def test_columns_take_the_order_of_the_rows(labels, marks, corner, tmp_path):
+    A = chain(5) + np.eye(5, k=2)
+    frame = pd.DataFrame(A, pd.Index(labels, name=corner), labels).iloc[:, [1, 4, 0, 3, 2]]
+    frame.to_csv(tmp_path / "K", sep=marks[0], decimal=marks[1])
+    assert np.array_equal(read(tmp_path / "K"), A)
+
+
+def test_columns_in_another_order_as_r_spells_them(saved):
+    assert read(saved('"X2.b" "a"\n"a" 1 4\n"2 b" 5 2\n')).tolist() == [[4, 1], [2, 5]]
+    with pytest.raises(cccg.FormatError, match="labels repeat"):
+        read(saved(",b,a,a\na,1,2,3\na,4,5,6\nb,7,8,9\n"))
+
+
 @pytest.mark.parametrize("sizes", ["6", "6 6"])
 def test_under_a_size_line(sizes, tmp_path):
     np.savetxt(tmp_path / "K", chain(6), header=sizes, comments="")
@@ -67,10 +83,10 @@ def test_under_a_size_line(sizes, tmp_path):
         read(tmp_path / "K")
 
 
-def test_a_small_table_that_may_be_triplets_stays_triplets(saved):
+def test_a_small_table_that_may_be_triplets_is_refused(saved):
     path = saved("3 0 1 2\n0 5 6 0\n1 0 7 1\n0 2 3 9\n")
-    with pytest.warns(cccg.FormatWarning, match='dense 4 × 4 matrix.*layout="dense"'):
-        assert read(path)[3, 0] == 1 + 2j
+    with pytest.raises(cccg.FormatError, match=r'layout="triplets".*dense 4 × 4 matrix'):
+        read(path)
     assert read(path, layout="triplets")[3, 0] == read(path, index_base=0)[3, 0] == 1 + 2j
     assert np.array_equal(read(path, layout="dense"), np.loadtxt(path))
 
@@ -84,7 +100,7 @@ def test_three_plain_triplets_raise_no_doubt(text, saved):
     ("text", "cause"),
     [
         ("0 0 1\n0 1 1\n1 1 5\n", "ambiguous"),
-        ("4 2 1\n2 5 3\n7 3 6\n", "both 0-based and 1-based"),
+        ("4 2 1\n2 5 3\n7 3 6\n", "ambiguous"),
         ("4 1 0 0 0\n1 4 1 0 0\n0 1 4 1 0\n", "looks truncated"),
         ("7 1 1 1 1 0.5\n" * 8, "list of entries"),
         ("4 -1 0\n-1 4 -1\n", "out of range"),

@@ -2,6 +2,7 @@
 
 import csv
 import struct
+from functools import partial
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ import scipy.sparse as sp
 import cccg
 from cccg.cli import main
 
-AMBIGUOUS = {"dense_user_4x4.dat": "dense", "elmer_poisson_linsys_b.dat": "indexed"}
+AMBIGUOUS = {"dense_user_4x4.dat": "dense"}
 ONE_TRIANGLE = "csparse_bcsstk01"
 
 
@@ -27,7 +28,7 @@ def test_every_file_has_its_figures(exports_folder):
             continue
         if name in AMBIGUOUS:
             keywords["layout"] = AMBIGUOUS[name]
-            with pytest.warns(cccg.FormatWarning, match=f'layout="{AMBIGUOUS[name]}"'):
+            with pytest.raises(cccg.FormatError, match=f'layout="{AMBIGUOUS[name]}"'):
                 read(exports_folder / name)
         A = read(exports_folder / name, **keywords)
         A = A.toarray() if sp.issparse(A) else A.reshape(len(A), -1)
@@ -37,6 +38,25 @@ def test_every_file_has_its_figures(exports_folder):
             float(row[key]) for key in ("rows", "cols", "nnz", "sum_abs", "trace") if row[key]
         ]
         assert found[: len(expected)] == pytest.approx(expected, rel=1e-10), name
+
+
+def test_files_that_were_misread(misread_folder):
+    with (misread_folder / "EXPECTED.tsv").open(encoding="utf-8") as index:
+        rows = list(csv.DictReader(index, delimiter="\t"))
+    assert len(rows) > 25
+    for row in rows:
+        name, read = row["file"], getattr(cccg, row["call"])
+        if row["matrix"]:
+            read = partial(read, matrix=cccg.read_matrix(misread_folder / row["matrix"]))
+        if row["may_refuse"] == "must" or name == "tab_indented_title.txt":
+            with pytest.raises(cccg.FormatError, match=r"ambiguous|truncated"):
+                read(misread_folder / name)
+            continue
+        A = read(misread_folder / name)
+        A = A.toarray() if sp.issparse(A) else A.reshape(len(A), -1)
+        moment = (np.arange(1, len(A) + 1) @ A.real).sum()
+        found = [*A.shape, np.count_nonzero(A), abs(A).sum(), A.imag.sum(), moment]
+        assert found == pytest.approx(list(map(float, list(row.values())[4:])), rel=1e-10), name
 
 
 @pytest.mark.parametrize(

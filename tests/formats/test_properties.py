@@ -1,5 +1,4 @@
 import io
-import warnings
 from functools import partial
 
 import numpy as np
@@ -74,9 +73,7 @@ def test_a_mutated_file_gives_a_sound_matrix_or_our_error(name, path, seed):
     A = random_matrix(seed)
     path.write_bytes(mutated(WRITERS[name](A), seed))
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", cccg.FormatWarning)
-            B = cccg.read_matrix(path)
+        B = cccg.read_matrix(path)
     except cccg.InputError as error:
         assert str(path) in str(error)
         return
@@ -107,6 +104,12 @@ MATRICES = {
     "abaqus": lambda A: exporters.abaqus(sp.tril(A), UNKNOWNS, "symmetric"),
     "petsc": exporters.petsc,
     "petsc, complex": lambda A: exporters.petsc(A, integer=">i8", scalar=">c16"),
+    "cholmod": lambda A: exporters.cholmod(sp.tril(A), -1),
+    "mfem": exporters.mfem,
+    "fasp": exporters.fasp,
+    "lis": lambda A: exporters.lis(A, A.diagonal()),
+    "amgx": lambda A: exporters.amgx(A, A.diagonal()),
+    "petsc's script": exporters.petsc_script,
     "savetxt": through(lambda file, A: np.savetxt(file, A.toarray())),
     "pandas": lambda A: pd.DataFrame(A.toarray()).to_csv(),
     "labelled": labelled,
@@ -166,7 +169,7 @@ def test_a_mutated_export_gives_a_sound_array_or_our_error(name, path, seed):
     content, _, read = exported(name, seed, path)
     try:
         found = read(mutated(content, seed))
-    except (cccg.FormatError, cccg.FormatWarning) as error:
+    except cccg.FormatError as error:
         assert str(path) in str(error)
         return
     if sp.issparse(found):

@@ -41,11 +41,10 @@ def test_triplets(variant, saved):
     assert np.array_equal(cccg.read_matrix(saved(MATRICES[variant])).toarray(), SMALL)
 
 
-def test_the_index_base_is_never_guessed_silently(saved):
-    with pytest.warns(cccg.FormatWarning, match="taken as 1-based"):
-        assert np.array_equal(cccg.read_matrix(saved(triplets(SMALL, 1))).toarray(), SMALL)
+def test_the_index_base_needs_evidence(saved):
+    assert np.array_equal(cccg.read_matrix(saved(triplets(SMALL, 1))).toarray(), SMALL)
     assert cccg.read_matrix(saved(triplets(SMALL, 1)), index_base=0).shape == (5, 5)
-    for text in (triplets(SMALL, 2), "5 5\n" + triplets(SMALL, 1)):
+    for text in (triplets(SMALL, 2), "6 6\n" + triplets(SMALL, 2)):
         with pytest.raises(cccg.FormatError, match="index_base"):
             cccg.read_matrix(saved(text))
     with pytest.raises(cccg.FormatError, match="out of range"):
@@ -64,6 +63,7 @@ def test_the_index_base_is_never_guessed_silently(saved):
         ("0,0,x\n1,1,y\n2,2,z\n", "line 1: beside the two indices there is text"),
         ("row,col,value\n0,0,\n1,1,\n", "line 2: the header names 3 columns"),
         ("x0,0,4.0\n" + CSV, "line 1: a value is not a plain number"),
+        ("4 4 10\n" + triplets(SMALL[:3], 1), "line 1: .* may be truncated"),
         ("only words\n", "no numbers"),
     ],
 )

@@ -8,6 +8,8 @@ from cccg.errors import FormatError
 from cccg.formats.entries import Content
 from cccg.formats.readers import (
     abaqus,
+    brackets,
+    fasp,
     freefem,
     harwell_boeing,
     hypre,
@@ -22,10 +24,15 @@ from cccg.formats.request import Request
 from cccg.formats.source import Source, as_text, open_source
 from cccg.formats.text.counted import check_last_value
 
+MATRIX_LAYOUTS = ("triplets", "dense", *freefem.LAYOUTS, *petsc.LAYOUTS)
+VECTOR_LAYOUTS = ("columns", "headed", "indexed", "labelled", "wrapped", *petsc.LAYOUTS)
+
 
 class _Format(NamedTuple):
     recognizes: Callable[[Source, Request], bool]
     read: Callable[[Source, Request], Content]
+    layouts: tuple[str, ...] = ()
+    """Those that mean something for this format alone."""
 
 
 def _opening(pattern: bytes) -> Callable[[Source, Request], bool]:
@@ -44,7 +51,7 @@ _BINARY = (
     _refused(rb"\Z", "the file is empty"),
     _Format(_opening(numpy_files.OPENING), numpy_files.read),
     _Format(_opening(matlab.OPENING), matlab.read),
-    _Format(_opening(petsc.OPENING), petsc.read),
+    _Format(_opening(petsc.OPENING), petsc.read, petsc.LAYOUTS),
     _refused(
         rb"([\x18\x30]\0{3}|\0{3}[\x18\x30])(.{16}[A-Z].{7}|.{32}[A-Z].{15})\1",
         f"it is a binary Nastran OP4 file, {_NASTRAN}",
@@ -56,12 +63,14 @@ _TEXT = (
     _Format(matrix_market.recognizes, matrix_market.read),
     _Format(harwell_boeing.recognizes, harwell_boeing.read),
     _Format(_opening(octave.OPENING), octave.read),
-    _Format(_opening(freefem.MATRIX), freefem.read_matrix),
+    _Format(_opening(freefem.MATRIX), freefem.read_matrix, freefem.LAYOUTS),
+    _Format(_opening(brackets.OPENING), brackets.read),
     _Format(lambda _, request: request.layout is not None, plain.read),
     _Format(_opening(freefem.ARRAY), freefem.read_array),
     _Format(abaqus.recognizes_load, abaqus.read_load),
     _Format(abaqus.recognizes_matrix, abaqus.read_matrix),
     _Format(hypre.recognizes, hypre.read),
+    _Format(fasp.recognizes, fasp.read),
     _refused(
         rb"(?i)\s*<(!doctype|html|\?xml)", "it is an HTML or XML page; perhaps a download failed"
     ),
@@ -78,18 +87,17 @@ _TEXT = (
         rb"(?i)([^\r\n]*[\r\n]+)? ?[\"(]?[+-]?[\d.]{1,30}(e[+-]?\d+)?[+-][\d.]+(e[+-]?\d+)?[ij]\b",
         "complex numbers such as 1+2j are not read from text; save it as .npy, .mat or .mtx",
     ),
+    _Format(lambda *_: True, plain.read),
 )
 
 
 def read_content(request: Request) -> Content:
     request = request._replace(path=hypre.first_part(request.path))
     source = open_source(request.path, request.vector)
-    for form in _BINARY:
-        if form.recognizes(source, request):
-            return form.read(source, request)
-    source = as_text(source)
-    check_last_value(source)
-    for form in _TEXT:
-        if form.recognizes(source, request):
-            return form.read(source, request)
-    return plain.read(source, request)
+    form = next((form for form in _BINARY if form.recognizes(source, request)), None)
+    if form is None:
+        check_last_value(source := as_text(source))
+        form = next(form for form in _TEXT if form.recognizes(source, request))
+    if request.layout in {*freefem.LAYOUTS, *petsc.LAYOUTS} - set(form.layouts):
+        raise FormatError(f'layout="{request.layout}" has no meaning for a file of this format')
+    return form.read(source, request)

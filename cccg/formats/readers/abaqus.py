@@ -20,6 +20,7 @@ from cccg.formats.text.counted import check_count, check_last_value
 from cccg.formats.text.sample import first_lines, is_real, whole_numbers
 from cccg.formats.text.table import read_indexed
 
+_Remarks = list[tuple[int, str]]
 _LOAD = re.compile(rb"(?<![^\r\n])[ \t]*\*CLOAD\b", re.IGNORECASE)
 _MATRIX = re.compile(rb"(?<![^\s])\*(MATRIX INPUT|\*\s*Assembled operator)", re.IGNORECASE)
 _UNKNOWNS = "_cccg_abaqus_unknowns"
@@ -27,6 +28,9 @@ _UNKNOWNS = "_cccg_abaqus_unknowns"
 _LEAST_LABEL, _LABEL_BITS = -(2**30), 31
 _STARRED: Any = re.compile(rb"\*[^\r\n]*")
 _SYMMETRY = re.compile(r"\b(un|non-?|a)?symmetric")
+_PARAMETERS = {"name", "type", "matrix", "scalefactor"}, {"real", "imaginary", "loadcase", "op"}
+"""Those of *MATRIX INPUT and of *CLOAD that are obeyed, or that leave the values as they are."""
+_CHANGES_VALUES = re.compile(rb"(?i)\*(CLOAD|MATRIX INPUT)[^\r\n]*(scale|imag|case|amplitude)")
 _PROMISE = re.compile(r"([0-9]{1,18}) by [0-9]+, *entries +([0-9]{1,18})")
 
 
@@ -40,8 +44,10 @@ def _fields(line: str) -> list[str]:
 
 def recognizes_load(source: Source, request: Request) -> bool:
     """With equation numbers in place of nodes and dofs, it is a plain list of index and value."""
-    is_load = _LOAD.search(source.head()) is not None
-    return is_load and [len(_fields(line)) for line in _first_lines(source)[:1]] != [2]
+    if not _LOAD.search(source.head()):
+        return False
+    is_plain = [len(_fields(line)) for line in _first_lines(source)[:1]] == [2]
+    return not is_plain or bool(_CHANGES_VALUES.search(source.head()))
 
 
 def recognizes_matrix(source: Source, request: Request) -> bool:
@@ -49,7 +55,7 @@ def recognizes_matrix(source: Source, request: Request) -> bool:
         return False
     rows = [_fields(line) for line in lines]
     if _MATRIX.search(source.head()):
-        return len(rows[0]) != 3 or "," in lines[0]
+        return len(rows[0]) != 3 or "," in lines[0] or bool(_CHANGES_VALUES.search(source.head()))
     # With no header, five columns may be a dense matrix.
     labels = [whole_numbers(words[:4]) * (len(words) == 5) for words in rows[:5]]
     if not all(label and min(label[1::2]) > 0 for label in labels):
@@ -58,7 +64,7 @@ def recognizes_matrix(source: Source, request: Request) -> bool:
     return all(is_real(words[-1]) for words in rows) or (starts_on_diagonal and len(rows) != 5)
 
 
-def _starred(source: Source) -> tuple[Source, list[tuple[int, str]]]:
+def _starred(source: Source) -> tuple[Source, _Remarks]:
     """The numbers alone, and each comment (**) or keyword (*) with its offset."""
     lines = _STARRED.finditer(source.data)
     found = [(line.start(), bytes(line[0]).decode("latin-1").lower()) for line in lines]
@@ -66,6 +72,22 @@ def _starred(source: Source) -> tuple[Source, list[tuple[int, str]]]:
         if source.data[max(offset - 80, 0) : offset].tobytes().rstrip(b" \t")[-1:] not in b"\r\n":
             raise source.error(offset, "a value is not a number")
     return source.translated(b",*", b" #"), found
+
+
+def _sections(source: Source, remarks: _Remarks, own: str) -> list[tuple[int, int, dict[str, str]]]:
+    """Where each keyword `own` begins and ends, and its parameters. No other may have data."""
+    keywords = [(start, "".join(text.split())) for start, text in remarks if text[:2] != "**"]
+    sections = []
+    for (start, text), (end, _) in itertools.pairwise([*keywords, (source.data.size, "")]):
+        name, *given = filter(None, text.split(","))
+        parameters = dict(word.partition("=")[::2] for word in given)
+        if name == own and (unknown := parameters.keys() - _PARAMETERS[own == "*cload"]):
+            raise source.error(start, f"the parameter {min(unknown).upper()} is not supported")
+        if name == own:
+            sections.append((start, end, parameters))
+        elif name == "*include" or first_lines(source.up_to(end), 1, start):
+            raise source.error(start, f"the data of {name.upper()} are not supported")
+    return sections
 
 
 def _read_labelled(source: Source, start: int, n_pairs: int) -> tuple[Array, Array]:
@@ -96,9 +118,13 @@ def _is_one_triangle(rows: Array, columns: Array, n: int, remarks: str) -> bool:
 
 def read_matrix(source: Source, request: Request) -> Content:
     source, remarks = _starred(source)
-    for opening in ("*matrix", "** assembled"):
+    for opening in ("*matrix input", "** assembled"):
         if len(openings := [offset for offset, text in remarks if text.startswith(opening)]) > 1:
             raise source.error(openings[1], "a second matrix starts; give each a file of its own")
+    start, _, parameters = (_sections(source, remarks, "*matrixinput") or [(0, 0, {})])[0]
+    factor = parameters.get("scalefactor", "1").replace("d", "e")
+    if not is_real(factor) and not whole_numbers([factor]):
+        raise source.error(start, "the SCALE FACTOR is not a number")
     keys, values = _read_labelled(source, 0, 2)
     unknowns = _distinct(keys)
     for offset, text in remarks:
@@ -108,9 +134,10 @@ def read_matrix(source: Source, request: Request) -> Content:
             if unknowns.size > order:
                 raise source.error(offset, f"the entries name {unknowns.size:,} unknowns")
     rows, columns = np.searchsorted(unknowns, keys).astype(np.int32)
-    n, said = unknowns.size, " ".join(text for _, text in remarks)
+    comments = " ".join(text for _, text in remarks if text[:2] == "**")
+    n, said = unknowns.size, parameters.get("type", comments)
     symmetry = "symmetric" if _is_one_triangle(rows, columns, n, said) else "general"
-    content = assemble(rows, columns, values, (n, n), symmetry)
+    content = assemble(rows, columns, float(factor) * values, (n, n), symmetry)
     setattr(content.data, _UNKNOWNS, unknowns)
     return content
 
@@ -151,14 +178,14 @@ def read_load(source: Source, request: Request) -> Content:
             "returned it, from Abaqus's five columns"
         )
     source, remarks = _starred(source)
-    sections = [(offset, text) for offset, text in remarks if text.startswith("*cload")]
+    sections = _sections(source, remarks, "*cload")
     check_dense(unknowns.size, len(sections))
-    if (above := first_lines(source, 1)) and above[0].offset < sections[0][0]:
-        raise source.error(above[0].offset, "this line comes before any *CLOAD")
+    if not sections or first_lines(source.up_to(sections[0][0]), 1):
+        raise FormatError("it has lines that come before any *CLOAD")
     loads: list[Array] = []
-    for (start, keyword), (end, _) in itertools.pairwise([*sections, (source.data.size, "")]):
+    for start, end, parameters in sections:
         load = _placed(source.up_to(end), start, unknowns)
-        if "imag" in keyword:
+        if "imaginary" in parameters or parameters.get("loadcase") == "2":
             load = (loads.pop() if loads else 0) + 1j * load
         loads.append(load)
     return Content(np.column_stack(loads))

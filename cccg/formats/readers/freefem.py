@@ -4,11 +4,12 @@ import math
 
 from cccg.errors import FormatError
 from cccg.formats.entries import Content, assemble
-from cccg.formats.request import Request
+from cccg.formats.request import Request, ambiguous
 from cccg.formats.source import Source
 from cccg.formats.text.counted import read_entries, read_values
 from cccg.formats.text.sample import first_lines, whole_numbers
 
+LAYOUTS = ("symmetric", "hermitian")
 MATRIX = rb"(?i)(.*[\r\n])?[ \t]*#\s*(Sparse Matrix \(Morse\)|HashMatrix Matrix)"
 ARRAY = rb"\s*[0-9]{1,18}( [0-9]{1,18})?\t\r?\n\t"
 """A tab follows the sizes, and another opens each line of values."""
@@ -27,12 +28,13 @@ def read_matrix(source: Source, request: Request) -> Content:
         rows, columns, half, count, base = *sizes, 1
     else:
         rows, columns, count, half, base = *sizes[:4], int(sizes[4] != 0)
-    entries = read_entries(source, header.offset, header.following, [rows, columns, count], base)
-    content = assemble(*entries, (rows, columns), "symmetric" if half else "general")
-    if half > 1 and content.data.dtype.kind == "c":
-        problem = "ambiguous: this flag may mean Hermitian or symmetric; export both triangles"
-        raise source.error(header.offset, problem)
-    return content
+    sizes = [rows, columns, count]
+    i, j, values = read_entries(source, header.offset, header.following, sizes, base)
+    # FreeFEM conjugates when it fills in the other half, but not when it multiplies.
+    if half and request.layout not in LAYOUTS and values.imag[i != j].any():
+        raise ambiguous(hermitian="half of a Hermitian matrix", symmetric="of a symmetric one")
+    symmetry = "hermitian" if request.layout == "hermitian" else "symmetric"
+    return assemble(i, j, values, (rows, columns), symmetry if half else "general")
 
 
 def read_array(source: Source, request: Request) -> Content:

@@ -37,7 +37,7 @@ def first_part(path: Path) -> Path:
 def recognizes(source: Source, request: Request) -> bool:
     header, *entries = [line.words for line in first_lines(source, 3)] or [[]]
     ranges, is_numbered = whole_numbers(header), _PART_NAME.fullmatch(request.path.name)
-    opens_a_part = len(ranges) in (2, 4) and ranges[1] >= ranges[0] - 1
+    opens_a_part = len(ranges) in (2, 4) and min(np.diff(ranges)[::2]) >= -1
     if not entries or len(ranges) == 4:
         return opens_a_part and (len(entries[0]) == 3 if entries else bool(is_numbered))
     if len(entries[0]) != 2:

@@ -35,10 +35,11 @@ _HEADER, _TAG, _COMPRESSED = 128, 8, 15
 
 def _inflated(source: Source, tag: str) -> list[Any]:
     """The header and the variables. loadmat would inflate them without a limit."""
-    pieces, offset, expanded = [source.head(_HEADER)], _HEADER, 0
+    pieces: list[Any] = [source.head(_HEADER)]
+    offset, expanded = _HEADER, 0
     while offset + _TAG <= source.data.size:
-        kind, size = struct.unpack_from(tag, source.data, offset)
-        piece, offset = source.data[offset:][: _TAG + size].data, offset + _TAG + size
+        kind, size = struct.unpack_from(tag, source.content, offset)
+        piece: Any = source.data[offset : (offset := offset + _TAG + size)].data
         if kind == _COMPRESSED:
             piece = zlib.decompressobj().decompress(piece[_TAG:], source.limit - expanded + 1)
             check_expansion(expanded := expanded + len(piece), source.limit)

@@ -103,7 +103,7 @@ def _serve() -> None:
         found = _hdf5_variables(library.File(content, "r"))
     else:
         found = _loadmat_variables(library.loadmat(content, chars_as_strings=False))
-    listed = {
+    listed: dict[str, Any] = {
         name: {"shape": shape, "parts": [*parts], "bytes": sum(p.nbytes for p in parts.values())}
         for name, (shape, parts) in found.items()
     }

@@ -1,4 +1,7 @@
-"""The Matrix Market exchange format (Boisvert, Pozo and Remington 1996)."""
+"""The Matrix Market exchange format (Boisvert, Pozo and Remington 1996).
+
+Lis and AMGX put b and x below the entries. Lis says so on the size line, AMGX in a second banner.
+"""
 
 import re
 from typing import NamedTuple
@@ -11,11 +14,15 @@ from cccg.formats.limits import check_dense, check_shape
 from cccg.formats.request import Request
 from cccg.formats.source import Source
 from cccg.formats.text.counted import check_count
+from cccg.formats.text.sample import whole_numbers
 from cccg.formats.text.table import as_numbers, read_indexed, read_lines
 
 _BANNER = re.compile(rb"%%matrixmarket|^[ \t]*%+[ \t]*matrixmarket\b", re.IGNORECASE | re.MULTILINE)
 _REAL_FIELDS = ("real", "double", "integer", "unsigned-integer")
 _N_VALUES = {"pattern": 0, **dict.fromkeys(_REAL_FIELDS, 1), "complex": 2}
+_AMGX = re.compile(rb"(?i)%%(?:AMGX|NVAMG)\b([^\r\n]*)")
+_AMGX_FLAG = re.compile(r"rhs|solution|base0|sorted|\d+")
+"""Numbers are the sizes of blocks, which the entries do not depend on."""
 
 
 class _Header(NamedTuple):
@@ -26,6 +33,8 @@ class _Header(NamedTuple):
     sizes: list[int]
     size_line: int
     body: int
+    flags: list[str]
+    """In AMGX's words, and "lis" if the vectors have indices."""
 
 
 def _find_banner(source: Source) -> int:
@@ -50,20 +59,21 @@ def _read_header(source: Source, banner: int) -> _Header:
     is_vector, is_dense = words[0] == "vector", words[1] == "array"
     if is_dense and words[2] == "pattern":
         raise source.error(banner, "an array cannot be a pattern")
-    for text, offset, following in lines:
-        fields = re.split("[%#]", text)[0].split()
-        if not fields:
-            continue
-        count = 3 - is_vector - is_dense
-        if len(fields) != count or not all(re.fullmatch(r"\+?[0-9]{1,30}", f) for f in fields):
-            raise source.error(
-                offset, f"the size line must be {count} whole numbers, none negative"
-            )
-        sizes = [int(field) for field in fields]
-        if is_vector:
-            sizes.insert(1, 1)
-        return _Header(is_vector, is_dense, _N_VALUES[words[2]], words[3], sizes, offset, following)
-    raise FormatError("it is truncated: no size line follows the banner")
+    line = next((line for line in lines if line.words), None)
+    if line is None:
+        raise FormatError("it is truncated: no size line follows the banner")
+    flags = b" ".join(_AMGX.findall(source.head(line.offset))).decode("latin-1").lower().split()
+    if unknown := [flag for flag in flags if not _AMGX_FLAG.fullmatch(flag)]:
+        raise FormatError(f"AMGX's flag {unknown[0]!r} is not supported; export it without that")
+    count, sizes = 3 - is_vector - is_dense, whole_numbers([w.lstrip("+") for w in line.words])
+    if is_vector and not is_dense and len(sizes) == 1:
+        sizes *= 2  # Lis gives every value, and no count.
+    if count == 3 and len(sizes) == 5 and set(sizes[3:]) <= {0, 1}:
+        sizes, flags = sizes[:3], ["lis", *["rhs"] * sizes[3], *["solution"] * sizes[4]]
+    if len(sizes) != count or min(sizes) < 0:
+        raise source.error(line.offset, f"the size line must be {count} whole numbers from 0 up")
+    sizes = [sizes[0], *[1] * is_vector, *sizes[1:]]
+    return _Header(is_vector, is_dense, _N_VALUES[words[2]], words[3], sizes, *line[1:], flags)
 
 
 def _read_array(source: Source, header: _Header) -> Content:
@@ -85,14 +95,35 @@ def _read_array(source: Source, header: _Header) -> Content:
     return Content(assemble(i, j, numbers, (rows, columns), header.symmetry).data.toarray())
 
 
+def _read_entries(source: Source, header: _Header) -> Content:
+    rows, columns, promised = header.sizes
+    check_shape(rows, columns, min(promised, source.data.size // 4))
+    bounds, base = (rows, columns)[: 2 - header.is_vector], int("base0" not in header.flags)
+    indices, values = read_indexed(source, header.body, header.n_values, bounds, base)
+    check_count(source, header.size_line, promised, len(values))
+    j = np.zeros_like(indices[0]) if header.is_vector else indices[1]
+    return assemble(indices[0], j, as_numbers(values), (rows, columns), header.symmetry)
+
+
+def _read_system(source: Source, header: _Header, n_vectors: int, vector: bool) -> Content:
+    """The matrix, or the right-hand side below it. AMGX may put its length above each vector."""
+    (n, _, count), offsets = header.sizes, read_lines(source, header.body).offsets
+    starts = [*offsets[count:].tolist(), source.data.size]
+    each = n + (next((line.words for line in source.lines(starts[0])), []) == [str(n)])
+    check_count(source, header.size_line, count + n_vectors * each, offsets.size)
+    if not vector:
+        return _read_entries(source.up_to(starts[0]), header)
+    if "rhs" not in header.flags:
+        raise FormatError("it holds a matrix and a solution, but no right-hand side")
+    read, sizes = (_read_entries, [n, 1, n]) if "lis" in header.flags else (_read_array, [n, 1])
+    header = header._replace(is_vector=True, symmetry="general", sizes=sizes, body=starts[each - n])
+    return read(source.up_to(starts[each]), header)
+
+
 def read(source: Source, request: Request) -> Content:
     header = _read_header(source, _find_banner(source))
     if header.is_dense:
         return _read_array(source, header)
-    rows, columns, promised = header.sizes
-    check_shape(rows, columns, min(promised, source.data.size // 4))
-    bounds = (rows,) if header.is_vector else (rows, columns)
-    indices, values = read_indexed(source, header.body, header.n_values, bounds, base=1)
-    check_count(source, header.size_line, promised, len(values))
-    j = np.zeros_like(indices[0]) if header.is_vector else indices[1]
-    return assemble(indices[0], j, as_numbers(values), (rows, columns), header.symmetry)
+    if n_vectors := len({"rhs", "solution"} & set(header.flags)):
+        return _read_system(source, header, n_vectors, request.vector)
+    return _read_entries(source, header)

@@ -5,7 +5,6 @@ import math
 import zipfile
 from typing import IO, Any
 
-import numpy as np
 import scipy.sparse as sp
 from numpy.lib import format as npy
 

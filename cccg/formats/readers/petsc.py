@@ -8,21 +8,22 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from cccg._check.sparse import to_scipy
 from cccg._types import Array
 from cccg.errors import FormatError
 from cccg.formats.entries import Content
 from cccg.formats.limits import check_shape
+from cccg.formats.readers.petsc_scalars import is_noise, kind_of_8_bytes, kind_of_16_bytes
 from cccg.formats.request import Request
 from cccg.formats.source import Source
 from cccg.formats.variables import pick
 
 OPENING = rb"(\x00{4})?\x00\x12\x7b[\x4e\x50\x52]"
+LAYOUTS = ("real", "complex")
 _VEC, _MAT, _INDEX_SET, _DENSE = 1211214, 1211216, 1211218, -1
 _CLASS_IDS = range(1211211, 1211231)
-_SCALARS = {4: ">f4", 8: ">f8", 16: ">c16"}
+_SCALARS = {4: ">f4", 8: ">f8", 16: ">c16", 32: "V32"}
 """The smallest first, since a size that is too large may reach the id of a later object."""
 _MOST_OBJECTS = 10_000
 _SAMPLE = 2**16
@@ -59,7 +60,7 @@ class _Cursor:
             following = self.data[end : end + self.integer.itemsize].tobytes()
             if end == self.data.size or int.from_bytes(following, "big") in _CLASS_IDS:
                 return self.take(count, dtype)
-        raise _damaged(f"{count:,} values of 4, 8 or 16 bytes do not follow byte {self.offset:,}")
+        raise _damaged(f"{count:,} values of 4 to 32 bytes do not follow byte {self.offset:,}")
 
 
 def _objects(cursor: _Cursor) -> Iterator[_Object]:
@@ -94,50 +95,28 @@ def _array(found: _Object, values: Array) -> Any:
     return to_scipy(ptr, columns.astype(np.int32), values, found.shape)
 
 
-def _is_noise(singles: Array) -> Array:
-    """The low half of a double, taken for a single, has such a size three times in five."""
-    with np.errstate(invalid="ignore"):
-        return (singles != 0) & ~((abs(singles) > 1e-15) & (abs(singles) < 1e15))
-
-
 def _is_cut_in_half(found: _Object) -> bool:
     """Such a file ends just where one with scalars of half the size would."""
     sample = found.values[:_SAMPLE]
-    if not found.is_last or sample.size < 8 or sample.dtype.kind == "c":
+    if not found.is_last or sample.size < 8 or sample.itemsize > 8:
         return False
     first, second = sample[::2], sample[1::2]
     if found.columns is not None and first.any() and not second.any():
         return True
-    return sample.itemsize == 4 and not _is_noise(first).any() and _is_noise(second).mean() > 0.25
+    return sample.itemsize == 4 and not is_noise(first).any() and is_noise(second).mean() > 0.25
 
 
-def _are_parts_of_one_size(pairs: Array) -> bool:
-    """Whether many unlike imaginary parts are near the real parts in size, as noise would not be.
-
-    Thirds repeat their low halves, and so does a constant with rounding errors: these count once.
-    """
-    pairs = pairs[np.unique(pairs.real.view(">u4"), return_index=True)[1]]
-    pairs = pairs[np.unique(pairs.imag.view(">u4") >> 16, return_index=True)[1]]
-    with np.errstate(all="ignore"):
-        ratios = abs(pairs.imag[pairs.imag != 0]) / abs(pairs.real).max()
-        return ratios.size >= 16 + 4 * np.count_nonzero(~((ratios > 1e-6) & (ratios < 1e6)))
-
-
-def _holds_complex_singles(objects: list[_Object]) -> bool:
-    """They are the size of doubles. Real singles beside them give them away, as do low halves that
-    are no noise, or that make a matrix Hermitian."""
-    wide = [found for found in objects if found.values.itemsize == 8 and found.values.size]
-    narrow = [found for found in objects if found.values.itemsize == 4 and found.values.size]
-    if not all(found.is_last for found in narrow):
-        return True
-    pairs = wide[0].values.view(">c8")
-    if _are_parts_of_one_size(pairs[:_SAMPLE]):
-        return True
-    lows = pairs[:_SAMPLE].imag
-    if wide[0].shape[0] != wide[0].shape[1] or _is_noise(lows).any() or not lows.any():
-        return False
-    A = sp.csr_array(_array(wide[0], pairs))
-    return (A != A.conj().T).nnz == 0
+def _scalars(objects: list[_Object], found: _Object, layout: str | None) -> Array:
+    """The objects come from one build, so all with scalars of one size are evidence."""
+    size = found.values.itemsize
+    alike = [o.values[:_SAMPLE] for o in (*objects[:9], found) if o.values.itemsize == size]
+    # A complex build may write real Vecs too. The last may be one that was cut in half.
+    has_halves = any(2 * o.values.itemsize == size and o.values.size for o in objects[:-1])
+    kind = layout if layout in LAYOUTS else "complex" * has_halves
+    if size == 32 or (size == 16 and (kind or kind_of_16_bytes(alike)) == "real"):
+        raise FormatError("quadruple precision is not read; write it with -binary_write_double")
+    is_complex_single = size == 8 and (kind or kind_of_8_bytes(alike)) == "complex"
+    return found.values.view(">c8") if is_complex_single else found.values
 
 
 def read(source: Source, request: Request) -> Content:
@@ -153,7 +132,4 @@ def read(source: Source, request: Request) -> Content:
     has_shrunk = found.is_last and found.values.itemsize < objects[0].values.itemsize
     if _is_cut_in_half(found) or (has_shrunk and found.values.size and request.variable is None):
         raise _damaged("half of the last object's values are missing")
-    values = found.values
-    if values.itemsize == 8 and _holds_complex_singles(objects):
-        values = values.view(">c8")
-    return Content(_array(found, values))
+    return Content(_array(found, _scalars(objects, found, request.layout)))

@@ -7,7 +7,7 @@ from cccg._types import Array
 from cccg.formats.limits import check_shape
 from cccg.formats.source import Source
 from cccg.formats.text.sample import first_lines
-from cccg.formats.text.table import as_numbers, read_indexed, read_lines
+from cccg.formats.text.table import read_indexed, read_lines
 
 _TAIL = 4096
 _FRACTION = re.compile(rb"[+-]?\d*(\.\d*(?:[ed][+-]?\d*)?|)")
@@ -77,11 +77,11 @@ def read_values(source: Source, header: int, start: int, count: int) -> Array:
 
 def read_entries(
     source: Source, header: int, start: int, sizes: list[int], base: int
-) -> tuple[Array, Array, Array | None]:
+) -> tuple[Array, Array, Array]:
     """The rows, columns and values of lines that have one of each. `sizes` are shape and count."""
     rows, columns, count = sizes
     check_shape(rows, columns, min(count, source.data.size // 4))
     source, n_values = _without_brackets(source, start)
     indices, values = read_indexed(source, start, n_values, (rows, columns), base)
     check_count(source, header, count, len(values))
-    return indices[0], indices[1], as_numbers(values)
+    return indices[0], indices[1], values.view(complex if n_values == 2 else float).ravel()

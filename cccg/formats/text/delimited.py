@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from cccg.formats.source import Source
 from cccg.formats.text.fields import heads_an_index, separator_of, split_fields
 from cccg.formats.text.labels import ASK_DECIMAL, find_labels, without_labels
-from cccg.formats.text.titles import column_names, find_data
+from cccg.formats.text.titles import find_data
 
 _TYPED = {"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": " "}
 _SEPARATORS_TO_BLANKS = bytes.maketrans(b",;|\"'", b"     ")
@@ -31,6 +31,8 @@ class Delimited(NamedTuple):
     """Whether the header shows the numbers of the first column to be labels of the rows."""
     had_labels: bool
     """Whether columns of words were taken out."""
+    header: str
+    original: Source
 
 
 def _commas_are_decimal(source: Source, start: int, body: bytes, header: str) -> bool:
@@ -104,21 +106,21 @@ def _plain_body(source: Source, start: int, header: str, decimal: str | None, ma
 
 
 def normalize(source: Source, decimal: str | None) -> Delimited:
-    labels = find_labels(source, decimal)
-    start, header = (labels.start, labels.header) if labels else find_data(source)
-    mark, dropped = (labels.separator, labels.columns) if labels else ("", [])
+    separator, labels = find_labels(source, decimal)
+    start, header = find_data(source, separator, labels)
     line = next(source.lines(start)).text
     has_index = heads_an_index(header, line)
-    numbers = without_labels(source, labels) if labels else source
-    body = _plain_body(numbers, start, header, decimal, mark)
-    n_columns = len(_FIRST_LINE.match(body)[0].split())
-    plain = Source(source.head(start) + body, source.limit)
-    if has_index or labels:
-        separator = mark or separator_of(line)
-        names = [name.lower() for name in split_fields(header, separator)]
-        names = [""] * (has_index and len(names) < len(split_fields(line, separator))) + names
-        names = [name for k, name in enumerate(names) if k not in dropped][:n_columns]
-        names = names if len(names) == n_columns else []
-    else:
-        names = column_names(source, start, header, n_columns)
-    return Delimited(plain, start, n_columns, names, has_index and 0 not in dropped, bool(labels))
+    numbers = without_labels(source, start, separator, labels) if labels else source
+    body = _plain_body(numbers, start, header, decimal, separator if labels else "")
+    width = len(_FIRST_LINE.match(body)[0].split())
+    mark = separator if labels or has_index else separator_of(header)
+    names, fields = split_fields(header.lower().lstrip("#% "), mark), split_fields(line, mark)
+    # R gives the column of labels no name, and a tab may indent the header with its values.
+    names = [""] * (has_index and len(names) < len(fields)) + names
+    indent = next((k for k, field in enumerate(fields) if field), 0)
+    names = [name for k, name in enumerate(names) if k not in labels and k >= indent]
+    if any(names[width:]) and mark != " " and header.count(mark) == line.count(mark):
+        raise source.error(start, f"the header names {len(names)} columns, and this has {width}")
+    names = names[:width] if len(names) >= width and not any(names[width:]) else []
+    has_index, plain = has_index and not labels & {0}, source.head(start) + body
+    return Delimited(Source(plain), start, width, names, has_index, bool(labels), header, source)

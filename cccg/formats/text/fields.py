@@ -5,10 +5,6 @@ import re
 NUMBER = re.compile(
     r"[+\-−–]?((\d+[.,]?\d*|[.,]\d+)([de][+-]?\d+)?|nan|inf(inity)?)", re.IGNORECASE
 )
-DIRTY_NUMBER = re.compile(
-    r"\W{0,3}\d[\d.,'\s．]+\W{0,3}|\S+ [+-]?\d+[.,]\d+|[+-]?\d+[.,]\d.*|#[A-Z/0!?]+"
-)
-"""A number with grouping, brackets, a currency or a remark; or a spreadsheet's error."""
 _QUOTED = re.compile(r'"[^"]*"')
 _COMMENT = re.compile(r'("[^"]*")|\s[#%].*')
 _R_ROW = re.compile(r'\s*"(?![+-]?\d+,\d+")[^"]*".*[^"\s]\s*')
@@ -32,13 +28,6 @@ def split_fields(line: str, separator: str) -> list[str]:
     return [field.strip(" \t\u00a0\"'") for field in fields]
 
 
-def has_a_row_of_values(line: str) -> bool:
-    """Then it is no title, whatever it starts with."""
-    fields = split_fields(line, separator_of(line))
-    n_reals = sum("." in field and NUMBER.fullmatch(field) is not None for field in fields)
-    return n_reals > max(2, len(fields) // 3)
-
-
 def _numbers_the_columns(corner: str | None, names: list[str], row: list[str], mark: str) -> bool:
     """pandas counts its columns from 0 and R from 1, or they are numbered as the rows are.
 
@@ -56,7 +45,7 @@ def _numbers_the_columns(corner: str | None, names: list[str], row: list[str], m
     if len(names) <= (3 if corner is None else 1):
         return names == counts[0]
     are_labels = all(map(str.isdecimal, names)) and len(set(names)) == len(names)
-    return names in counts or (are_labels and names[0] == row[0])
+    return names in counts or (are_labels and row[0] in names)
 
 
 def heads_an_index(header: str, line: str) -> bool:

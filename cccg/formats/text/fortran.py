@@ -110,7 +110,7 @@ def _field_value(text: Array, first: int, end: int, form: Format, word: Word) ->
     length, decimals, scale = 0, form.decimals, form.scale
     for p in range(first, end):
         letter = word.spelling[text[p]]
-        if (letter == _PLUS or letter == _MINUS) and length and word.letters[length - 1] != _E:
+        if (letter == _PLUS) | (letter == _MINUS) and length and word.letters[length - 1] != _E:
             word.letters[length], length, scale = _E, length + 1, 0
         decimals, scale = decimals * (letter != _DOT), scale * (letter != _E)
         word.letters[length] = letter

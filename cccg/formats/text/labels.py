@@ -1,44 +1,27 @@
 """Columns of words beside the numbers: which they are, and the text without them."""
 
+import itertools
 import re
-from typing import NamedTuple
 
 import numpy as np
 
 from cccg._jit import kernel
 from cccg._types import Array
-from cccg.formats.source import Line, Source
-from cccg.formats.text.fields import (
-    DIRTY_NUMBER,
-    NUMBER,
-    has_a_row_of_values,
-    heads_an_index,
-    separator_of,
-    split_fields,
-)
+from cccg.formats.source import Source
+from cccg.formats.text.fields import NUMBER, heads_an_index, separator_of, split_fields
 from cccg.formats.text.sample import first_lines
 from cccg.formats.text.table import is_line_end
 
 _SPACE, _QUOTE, _PERCENT, _HASH = b' "%#'
-_SAMPLE_LINES = 100
 _NO_VALUE = re.compile(r"|na|n/a|null|none|[de][+-]\d+", re.IGNORECASE)
 _LABEL_AND_DECIMAL = re.compile(r"\s*[^\W\d][^,]*\s[+-]?\d+,\d+([eE][+-]?\d+)?\s*")
 ASK_DECIMAL = 'pass decimal="," or decimal="." (--decimal on the command line)'
-DAMAGED_OR_TITLE = "a value is not a plain number; if this is a title, start it with #"
 _TOTAL, _TAIL = re.compile(rb'(?i)[\r\n] *"?(total|sum)\b[^\r\n]*\s*\Z'), 2**16
 _WORD = re.compile(r"[(\[`'<]*([^\W\d]|\ufffd)")
 
 
-class Labels(NamedTuple):
-    separator: str
-    columns: list[int]
-    start: int
-    """The offset of the first line of data."""
-    header: str
-
-
-def _numbers_in(fields: list[str]) -> list[int]:
-    return [k for k, field in enumerate(fields) if NUMBER.fullmatch(field)]
+def _numbers_in(fields: list[str]) -> set[int]:
+    return {k for k, field in enumerate(fields) if NUMBER.fullmatch(field)}
 
 
 def _is_text(column: tuple[str, ...]) -> bool:
@@ -48,58 +31,27 @@ def _is_text(column: tuple[str, ...]) -> bool:
     return 2 * len(words) > len(given) and not any(map(NUMBER.fullmatch, given))
 
 
-def _first_row(lines: list[Line], fields: list[list[str]]) -> int:
-    """The first line that has numbers where the last has them, and is no header."""
-    places = _numbers_in(fields[-1])
-    first = next(k for k, row in enumerate(fields) if _numbers_in(row) == places)
-    if first + 1 < len(lines) and heads_an_index(lines[first].text, lines[first + 1].text):
-        return first + 1
-    return first
-
-
-def _is_damaged_row(above: list[list[str]], model: list[str], is_next_to_data: bool) -> bool:
-    """Whether the last of these lines is a row like the model, which must not pass for a title."""
-    *earlier, fields = above
-    values = [fields[k] for k in _numbers_in(model) if k < len(fields)]
-    if len(_numbers_in(values)) > (len(fields) < len(model)):
-        return True
-    if not is_next_to_data or len(fields) != len(model):
-        return False
-    follows_header = any(len(line) == len(model) and all(line) for line in earlier)
-    is_missing = any(fields) and any(map(_NO_VALUE.fullmatch, values))
-    return any(map(DIRTY_NUMBER.fullmatch, values)) or (follows_header and is_missing)
-
-
-def find_labels(source: Source, decimal: str | None) -> Labels | None:
-    """The columns that hold words in all of the first rows. One word among numbers is damage."""
-    lines = [line for line in first_lines(source, _SAMPLE_LINES) if line.text.strip(' \t,;|"')]
-    if not lines:
-        return None
-    separator = separator_of(lines[-1].text)
-    may_be_decimal = separator == "," and _LABEL_AND_DECIMAL.fullmatch(lines[-1].text)
-    if may_be_decimal and decimal is None and not any("." in line.text for line in lines):
-        raise source.error(lines[-1].offset, f"ambiguous: the comma may be decimal; {ASK_DECIMAL}")
-    separator = " " if may_be_decimal and decimal == "," else separator
-    last = split_fields(lines[-1].text, separator)
-    if not 0 < len(_numbers_in(last)) < len(last):
-        return None
-    fields = [split_fields(line.text, separator) for line in lines]
-    first = _first_row(lines, fields)
-    header, rows = lines[first - 1].text if first else "", fields[first:]
-    has_index = heads_an_index(header, lines[first].text)
-    padded = (row + [""] * (len(last) - len(row)) for row in rows)
-    columns = [k for k, column in enumerate(zip(*padded, strict=False)) if _is_text(column)]
-    if has_index and not NUMBER.fullmatch(last[0]):
-        columns = sorted({0, *columns})
-    if len(rows) < 2 or not columns:
-        return None
-    titles, above = lines[: first - has_index], fields[: first - has_index]
-    for k, line in enumerate(titles):
-        if has_a_row_of_values(line.text) or _is_damaged_row(above[: k + 1], last, k == first - 1):
-            raise source.error(line.offset, DAMAGED_OR_TITLE)
-    if any(_numbers_in(title)[:1] == [0] for title in above):
-        return None
-    return Labels(separator, columns, lines[first].offset, header)
+def find_labels(source: Source, decimal: str | None) -> tuple[str, set[int]]:
+    """The separator, and the columns with words in all first rows. One word alone is damage."""
+    sample = first_lines(source, 100)
+    lines = [line.text for line in sample if line.text.strip(' \t,;|"')] or [""]
+    separator = separator_of(lines[-1])
+    if separator == "," and _LABEL_AND_DECIMAL.fullmatch(lines[-1]):
+        if decimal is None and not any("." in line for line in lines):
+            problem = f"ambiguous: the comma may be decimal; {ASK_DECIMAL}"
+            raise source.error(sample[-1].offset, problem)
+        separator = " " if decimal == "," else separator
+    places = _numbers_in(last := split_fields(lines[-1], separator))
+    if not 0 < len(places) < len(last):
+        return separator, set()
+    fields = [split_fields(line, separator) for line in lines]
+    first = next(k for k, row in enumerate(fields) if _numbers_in(row) >= places)
+    first += first + 1 < len(lines) and heads_an_index(lines[first], lines[first + 1])
+    columns = itertools.zip_longest(*fields[first:], fillvalue="")
+    labels = {k for k, column in enumerate(columns) if _is_text(column)}
+    if first and 0 not in places and heads_an_index(lines[first - 1], lines[first]):
+        labels.add(0)
+    return separator, labels if first + 1 < len(lines) else set()
 
 
 @kernel
@@ -129,12 +81,11 @@ def _blank_labels(text: Array, p: int, separator: int, is_label: Array) -> int:
     return -1
 
 
-def without_labels(source: Source, labels: Labels) -> Source:
-    tail = max(source.data.size - _TAIL, labels.start)
-    if total := _TOTAL.search(source.data[tail:].tobytes()):
-        raise source.error(tail + total.start() + 1, "a total is no value; remove this line")
-    text, is_label = source.data.copy(), np.zeros(max(labels.columns) + 1, np.bool_)
-    is_label[labels.columns] = True
-    if (offset := _blank_labels(text, labels.start, ord(labels.separator), is_label)) >= 0:
+def without_labels(source: Source, start: int, separator: str, labels: set[int]) -> Source:
+    tail = max(source.data.size - _TAIL, start)
+    if total := _TOTAL.search(source.content, tail):
+        raise source.error(total.start() + 1, "a total is no value; remove this line")
+    text, is_label = source.data.copy(), np.isin(np.arange(max(labels) + 1), list(labels))
+    if (offset := _blank_labels(text, start, ord(separator), is_label)) >= 0:
         raise source.error(offset, "this line has no value")
-    return Source(text.data.toreadonly(), source.limit)
+    return Source(text.data.toreadonly())

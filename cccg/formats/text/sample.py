@@ -3,10 +3,6 @@
 import itertools
 import re
 
-import numpy as np
-
-from cccg._check.sparse import MAX_ORDER
-from cccg._types import Array
 from cccg.formats.source import Line, Source
 
 _WHOLE = re.compile(r"-?[0-9]{1,18}")
@@ -41,12 +37,3 @@ def is_real(word: str) -> bool:
 def whole_numbers(words: list[str]) -> list[int]:
     """Their values if all are written as integers, and otherwise none."""
     return [int(word) for word in words] if all(map(is_whole, words)) else []
-
-
-def are_indices(numbers: Array) -> bool:
-    return bool(((numbers >= 0) & (numbers < MAX_ORDER) & (numbers == np.floor(numbers))).all())
-
-
-def counts_up(numbers: Array) -> bool:
-    """By ones, from 0 or 1."""
-    return numbers.size > 0 and numbers[0] in (0, 1) and bool((np.diff(numbers) == 1).all())

@@ -71,9 +71,10 @@ def _in_pieces(source: Source, start: int, finish: Callable[[Lines], _Part]) -> 
         cuts.append(_LINE_END.search(source.data, cuts[-1] + _PIECE_BYTES).end())
 
     def piece(k: int) -> _Part:
-        size = cuts[k + 1] - cuts[k]
-        out = Lines(*(np.empty(size // 2 + 1, dtype) for dtype in (float, np.int64, np.int64)))
-        n_numbers, n_lines, bad = _split_lines(source.data, *cuts[k : k + 2], new_word(size), out)
+        first, end = cuts[k : k + 2]
+        most, word = (end - first) // 2 + 1, new_word(end - first)
+        out = Lines(*(np.empty(most, dtype) for dtype in (float, np.int64, np.int64)))
+        n_numbers, n_lines, bad = _split_lines(source.data, first, end, word, out)
         if bad >= 0:
             shown = bytes(_WORD.match(source.data, bad)[0]).decode("utf-8", "replace")
             raise source.error(bad, f"{shown!r} is not a number")
@@ -106,7 +107,7 @@ def read_indexed(
         given = np.subtract(table.T[:n_indices], base, order="C")
         with np.errstate(invalid="ignore"):
             indices = given.astype(np.int32)
-        if (is_wrong := (indices != given) | (given < 0) | (given.T >= bounds).T).any():
+        if (is_wrong := (indices != given) | (given < 0) | (bounds <= given.T).T).any():
             line, field = np.argwhere(is_wrong.T)[0]
             index, ranges = table[line, field], [f"{base} to {n - 1 + base}" for n in bounds]
             problem = f"is out of range (rows and columns are {' and '.join(ranges)})"
