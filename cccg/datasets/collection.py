@@ -4,10 +4,12 @@ import csv
 import gzip
 import io
 import itertools
+import lzma
 import re
 import shutil
 import tarfile
 import tempfile
+import zlib
 from pathlib import Path
 from typing import IO, NamedTuple
 
@@ -17,8 +19,8 @@ from cccg._output.atomic import atomic_write
 from cccg.datasets.download import download, mirror
 from cccg.errors import DatasetError
 from cccg.formats.limits import expansion_limit
-from cccg.formats.source import DAMAGE
 
+DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, tarfile.TarError)
 NAME = re.compile(r"[\w+-][\w.+-]*", re.ASCII)
 INDEX_FILE = "ssstats.csv"
 _INDEX_LIMIT = 32 * 2**20

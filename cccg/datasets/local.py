@@ -10,7 +10,7 @@ import platformdirs
 
 from cccg.datasets import collection
 from cccg.errors import FormatWarning
-from cccg.formats.source import DAMAGE, unpacked_head
+from cccg.formats.source import decompressor
 
 _FORMATS = (".mtx", ".mm", ".rb", ".hb", ".rsa", ".rua", ".rra", ".psa", ".pua", ".csa", ".cua",
             ".cha", ".rse", ".pse", ".mat", ".npz", ".npy", ".tar", ".csv", ".txt")  # fmt: skip
@@ -40,8 +40,10 @@ def _files(folders: tuple[Path, ...], name: str) -> Iterator[Path]:
 def _stated_group(path: Path, name: str) -> str | None:
     """The collection writes "name: G/NAME" in Matrix Market, and "G/NAME;" in Rutherford-Boeing."""
     try:
-        head = unpacked_head(path, _HEAD_BYTES).decode("latin-1")
-    except DAMAGE:  # The reader will say what is wrong.
+        with path.open("rb") as file:
+            opener = decompressor(file.peek())
+            head = (opener(file) if opener else file).read(_HEAD_BYTES).decode("latin-1")
+    except collection.DAMAGE:  # The reader will say what is wrong.
         return None
     label = rf"({collection.NAME.pattern})/{re.escape(name)}"
     found = re.search(rf"% *name: *{label}\s|(?:^|\0){label};", head, re.IGNORECASE)

@@ -9,7 +9,6 @@ import lzma
 import re
 import tarfile
 import zipfile
-import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, NamedTuple
@@ -20,7 +19,6 @@ from cccg._check.memory import require_memory
 from cccg.errors import FormatError, InputError
 from cccg.formats.limits import MAX_NESTING, check_expansion, expansion_limit
 
-DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile)
 _CHUNK = 8 * 2**20
 _COMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -133,21 +131,14 @@ def _pick_member(names: list[str], vector: bool) -> str:
     return next(name for name in names if PurePosixPath(name) == main[0])
 
 
-def _decompressor(head: bytes) -> Callable[[Any], Any] | None:
+def decompressor(head: bytes) -> Callable[[Any], Any] | None:
     return next((opener for magic, opener in _COMPRESSORS.items() if head.startswith(magic)), None)
-
-
-def unpacked_head(path: Path, count: int) -> bytes:
-    """The first bytes of a file, or of what it holds compressed. The rest is not read."""
-    with path.open("rb") as file:
-        opener = _decompressor(file.peek())
-        return (opener(file) if opener else file).read(count)
 
 
 def _unwrap(source: Source, vector: bool) -> bytes | None:
     """What lies inside a compressed file or an archive; None if it is neither."""
     head, stream = source.head(), io.BytesIO(source.content)
-    if opener := _decompressor(head):
+    if opener := decompressor(head):
         return read_limited(opener(stream), source.limit)
     if head[257:262] == b"ustar":
         with tarfile.open(fileobj=stream, mode="r:") as tar:
