@@ -31,18 +31,14 @@ def _mirrored(values: Array, symmetry: str) -> Array:
 
 def _unmatched(stored: Sparse, symmetry: str) -> Array:
     """Which entries of a canonical COO array have no mirror image. The others must match theirs."""
-    # Under NumPy 1, a 64-bit scalar would not widen the product.
-    n, rows, columns = stored.shape[0], stored.row.astype(np.int64), stored.col.astype(np.int64)
-    keys, wanted = rows * n + columns, columns * n + rows
-    mirror = np.minimum(np.searchsorted(keys, wanted), keys.size - 1)
-    matched = keys[mirror] == wanted
+    places = sp.csr_array((np.arange(1, stored.nnz + 1), (stored.row, stored.col)), stored.shape)
+    mirror = np.ravel(places[stored.col, stored.row]) - 1
     with np.errstate(invalid="ignore", over="ignore"):
         gap = abs(stored.data - _mirrored(stored.data[mirror], symmetry))
-    clash = matched & (stored.row != stored.col) & (gap > _MIRROR_TOLERANCE * abs(stored.data))
-    if clash.any():
-        # Round-off in assembly is measured against the diagonal, as the solver measures it.
+        # Round-off in assembly is measured against the diagonal too, as the solver measures it.
         root = np.sqrt(abs(stored.diagonal()))
-        clash &= gap > _MIRROR_TOLERANCE * root[stored.row] * root[stored.col]
+        size = np.maximum(abs(stored.data), root[stored.row] * root[stored.col])
+    clash = (mirror >= 0) & (stored.row != stored.col) & (gap > _MIRROR_TOLERANCE * size)
     if clash.any():
         k = np.flatnonzero(clash)[0]
         i, j = stored.row[k] + 1, stored.col[k] + 1
@@ -50,16 +46,13 @@ def _unmatched(stored: Sparse, symmetry: str) -> Array:
             f"it is marked {symmetry} but stores both triangles, and they disagree: ({i}, {j}) is "
             f"{stored.data[k]} and ({j}, {i}) is {stored.data[mirror[k]]}; mark it general"
         )
-    return ~matched
+    return mirror < 0
 
 
 def assemble(
     rows: Array, columns: Array, values: Array | None, shape: tuple[int, int], symmetry: str
 ) -> Content:
-    """Duplicates are summed, stored zeros are kept, and a pattern gets ones.
-
-    The indices must be within the shape.
-    """
+    """Indices must fit the shape. Duplicates are summed, zeros kept, and a pattern gets ones."""
     check_shape(*shape, rows.size)
     is_pattern = values is None
     data = np.ones(rows.size) if values is None else kernel_ready(values, working_dtype(values))
@@ -71,8 +64,7 @@ def assemble(
         mirror = rows != columns
         if (rows < columns).any() and (rows > columns).any():
             stored = sp.csr_array((data, (rows, columns)), shape).tocoo()
-            if is_pattern:
-                stored.data[:] = 1
+            stored.data = stored.data.clip(max=1) if is_pattern else stored.data
             rows, columns, data = stored.row, stored.col, stored.data
             mirror = _unmatched(stored, symmetry)
         rows, columns = np.append(rows, columns[mirror]), np.append(columns, rows[mirror])

@@ -17,7 +17,7 @@ from cccg._output.atomic import PathLike, atomic_write
 from cccg._types import MatrixLike
 from cccg.errors import InputError
 
-_COMPRESSORS: dict[str, Any] = {".gz": gzip.open, ".bz2": bz2.open}
+_COMPRESSORS: dict[str, Any] = {".gz": gzip.compress, ".bz2": bz2.compress}
 _MATRIX_SUFFIXES = (".mtx", ".mm", ".npz")
 
 
@@ -26,22 +26,13 @@ def _format_of(path: PathLike) -> str:
     return (Path(name.stem) if name.suffix in _COMPRESSORS else name).suffix
 
 
-class _WriteOnly:
-    """Hides seek and fileno, which would let a library write past the compressor."""
-
-    def __init__(self, stream: Any) -> None:
-        self.write, self.flush, self.read = stream.write, stream.flush, stream.read
-
-
 @contextlib.contextmanager
 def _output(path: PathLike) -> Iterator[Any]:
-    compressor = _COMPRESSORS.get(Path(path).suffix.lower())
+    """A compressor gets the whole content, since libraries seek in a file or write past it."""
+    compress, plain = _COMPRESSORS.get(Path(path).suffix.lower()), io.BytesIO()
     with atomic_write(path) as file:
-        if compressor is None:
-            yield file
-        else:
-            with compressor(file, "wb") as packed:
-                yield _WriteOnly(packed)
+        yield plain if compress else file
+        file.write(compress(plain.getbuffer()) if compress else b"")
 
 
 def write_matrix(path: PathLike, A: MatrixLike) -> None:
@@ -77,9 +68,7 @@ def write_vector(path: PathLike, x: Any) -> None:
         elif suffix == ".npz":
             np.savez(file, x=values)
         elif suffix == ".mat":
-            packed = io.BytesIO()
-            scipy.io.savemat(packed, {"x": columns})
-            file.write(packed.getbuffer())
+            scipy.io.savemat(file, {"x": columns})
         elif suffix in _MATRIX_SUFFIXES:
             wide = columns.astype(np.int64 if is_whole else working_dtype(columns))
             scipy.io.mmwrite(file, wide, symmetry="general")

@@ -15,8 +15,8 @@ from cccg.errors import FormatError
 from cccg.formats.entries import Content, assemble
 from cccg.formats.limits import check_dense
 from cccg.formats.request import Request
-from cccg.formats.source import Source, about, as_text, open_source
-from cccg.formats.text.counted import check_count, check_last_value
+from cccg.formats.source import Source, about
+from cccg.formats.text.counted import check_count, open_text
 from cccg.formats.text.sample import first_lines, is_real, whole_numbers
 from cccg.formats.text.table import read_indexed
 
@@ -151,8 +151,7 @@ def _matrix_beside(request: Request) -> Sparse:
             "pass matrix=read_matrix(...), or keep JOB_STIF1.mtx beside JOB_LOAD1.mtx"
         )
     with about(path.name):
-        source, request = as_text(open_source(path, False)), request._replace(vector=False)
-        check_last_value(source)
+        source, request = open_text(path), request._replace(vector=False)
         if not recognizes_matrix(source, request):
             raise FormatError("it does not have Abaqus's five columns, which number a load")
         return read_matrix(source, request).data

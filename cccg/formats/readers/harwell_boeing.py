@@ -21,13 +21,7 @@ _SUPPLEMENT_LINE = re.compile(
 )
 _RHS_LINE = re.compile(r"\s*([fm])[a-z ]{0,12}\s*(\d{1,18})(?:\s+(\d{1,18}))?\s*", re.IGNORECASE)
 _FORMAT = re.compile(r"\((?:[^()]|\((?:[^()]|\([^()]*\))*\))*\)")
-_SYMMETRY = {
-    "s": "symmetric",
-    "h": "hermitian",
-    "z": "skew-symmetric",
-    "u": "general",
-    "r": "general",
-}
+_SYMMETRY = {"s": "symmetric", "h": "hermitian", "z": "skew-symmetric"}
 
 
 def _header_lines(source: Source) -> list[Line]:
@@ -55,42 +49,35 @@ def _formats(source: Source, lines: list[Line], position: int, needed: int) -> l
     return [form for form in formats if form]
 
 
-def _values(cards: Cards, field: str, count: int, form: Format, what: str = "values") -> Array:
-    if field == "c":
-        return cards.reals(what, 2 * count, form).view(complex)
-    return cards.reals(what, count, form)
+def _values(cards: Cards, field: str, count: int, what: str = "values") -> Array:
+    reals = cards.reals(what, count * (1 + (field == "c")), cards.formats[-1])
+    return reals.view(complex) if field == "c" else reals
 
 
-def _structure(
-    cards: Cards, formats: list[Format], n_rows: int, n_lists: int, n_indices: int
-) -> tuple[Array, Array]:
-    ptr = cards.indices("pointers", n_lists + 1, formats[0], 2**53)
+def _structure(cards: Cards, n_rows: int, n_lists: int, n_indices: int) -> tuple[Array, Array]:
+    ptr = cards.indices("pointers", n_lists + 1, cards.formats[0], 2**53)
     if ptr[0] != 0 or ptr[-1] != n_indices or (np.diff(ptr) < 0).any():
         raise FormatError(
             f"the header promises {n_lists} columns or elements and {n_indices} indices, so the "
             f"pointers must rise from 1 to {n_indices + 1}; they end at {ptr[-1] + 1}"
         )
-    return ptr, cards.indices("row indices", n_indices, formats[1], n_rows)
+    return ptr, cards.indices("row indices", n_indices, cards.formats[1], n_rows)
 
 
-def _compressed(
-    cards: Cards, formats: list[Format], field: str, sizes: list[int], symmetry: str
-) -> Content:
+def _compressed(cards: Cards, field: str, sizes: list[int], symmetry: str) -> Content:
     n_rows, n_columns, count = sizes[:3]
     check_shape(n_rows, n_columns, min(count, cards.source.data.size))
-    ptr, rows = _structure(cards, formats, n_rows, n_columns, count)
-    values = None if field in "pq" else _values(cards, field, count, formats[2])
+    ptr, rows = _structure(cards, n_rows, n_columns, count)
+    values = None if field in "pq" else _values(cards, field, count)
     columns = np.repeat(np.arange(n_columns, dtype=np.int32), np.diff(ptr))
     return assemble(rows, columns, values, (n_rows, n_columns), symmetry)
 
 
-def _elemental(
-    cards: Cards, formats: list[Format], field: str, sizes: list[int], symmetry: str
-) -> Content:
+def _elemental(cards: Cards, field: str, sizes: list[int], symmetry: str) -> Content:
     """Each element is a dense block by columns; only its lower triangle if symmetric."""
     n, n_elements, n_indices = sizes[:3]
     check_shape(n, n, min(n_indices, cards.source.data.size))
-    ptr, variables = _structure(cards, formats, n, n_elements, n_indices)
+    ptr, variables = _structure(cards, n, n_elements, n_indices)
     # Column k of the blocks, all elements taken in turn, runs over variables[first[k]:end[k]].
     end = np.repeat(ptr[1:], np.diff(ptr))
     first = np.arange(n_indices) + (symmetry == "skew-symmetric")
@@ -99,11 +86,9 @@ def _elemental(
     heights = end - first
     count = int(heights.sum())
     if field not in "pq" and sizes[3:] not in ([count], [0], []):
-        raise FormatError(
-            f"the header promises {sizes[3]} element values, but the elements need {count}"
-        )
+        raise FormatError(f"the header promises {sizes[3]} values, but the elements need {count}")
     check_shape(n, n, 2 * count)
-    values = None if field in "pq" else _values(cards, field, count, formats[2])
+    values = None if field in "pq" else _values(cards, field, count)
     rows = variables[np.arange(count) + np.repeat(end - np.cumsum(heights), heights)]
     columns = np.repeat(variables, heights)
     if symmetry != "general":
@@ -115,31 +100,23 @@ def _elemental(
     return assemble(rows, columns, values, (n, n), symmetry)
 
 
-def _right_hand_sides(
-    cards: Cards, formats: list[Format], field: str, n: int, count: int, n_indices: int | None
-) -> Content:
-    """Sparse if `n_indices` is given. The values have the last format."""
+def _right_hand_sides(cards: Cards, field: str, sizes: list[int]) -> Content:
+    """Sparse if `sizes` has a count of indices after the shape."""
     field = "c" if field == "c" else "r"
-    if n_indices is not None:
-        sizes = [n, count, n_indices]
-        return _compressed(cards, [*formats[:2], formats[-1]], field, sizes, "general")
-    values = _values(cards, field, n * count, formats[-1], "right-hand sides")
-    return Content(values.reshape(count, n).T)
+    if sizes[2:]:
+        return _compressed(cards, field, sizes, "general")
+    values = _values(cards, field, sizes[0] * sizes[1], "right-hand sides")
+    return Content(values.reshape(sizes[::-1]).T)
 
 
 def _supplement(source: Source, lines: list[Line], found: re.Match[str], vector: bool) -> Content:
     if not vector:
-        raise FormatError(
-            "it is a Rutherford-Boeing supplementary file, such as right-hand sides, and holds no "
-            "matrix; read it with read_vector"
-        )
-    layout, field = found[1].lower(), found[2].lower()
-    n, count, *rest = map(int, found[3].split())
-    if layout == "e" or (layout == "s" and not rest):
+        raise FormatError("it is a supplementary file and holds no matrix; use read_vector")
+    layout, sizes = found[1].lower(), [int(size) for size in found[3].split()]
+    if layout == "e" or (layout == "s" and not sizes[2:]):
         raise FormatError("elemental right-hand sides are not supported; assemble them first")
-    formats = _formats(source, lines, 1, 3 if layout == "s" else 1)
-    cards = Cards(source, lines[1].following)
-    return _right_hand_sides(cards, formats, field, n, count, rest[0] if layout == "s" else None)
+    cards = Cards(source, lines[1].following, _formats(source, lines, 1, 3 if layout == "s" else 1))
+    return _right_hand_sides(cards, found[2].lower(), sizes[: 2 + (layout == "s")])
 
 
 def read(source: Source, request: Request) -> Content:
@@ -153,14 +130,14 @@ def read(source: Source, request: Request) -> Content:
     sizes = [int(size) for size in found[2].split()]
     formats = _formats(source, lines, 2, 2 if field in "pq" else 3)
     rhs = _RHS_LINE.fullmatch(lines[3].text) if len(lines) > 3 else None
-    cards = Cards(source, lines[3 if rhs else 2].following)
+    cards = Cards(source, lines[3 if rhs else 2].following, formats[:3])
     if layout == "e" and symmetry == "r":
         raise source.error(lines[1].offset, "rectangular elements are not supported")
     read = _elemental if layout == "e" else _compressed
-    matrix = read(cards, formats, field, sizes, _SYMMETRY[symmetry])
+    matrix = read(cards, field, sizes, _SYMMETRY.get(symmetry, "general"))
     if not vector or (not rhs and 1 in matrix.data.shape):
         return matrix
     if not rhs or (layout == "e" and rhs[1].lower() == "m"):
         raise FormatError("it holds a matrix, but no assembled right-hand side")
-    n_indices = int(rhs[3] or 0) if rhs[1].lower() == "m" else None
-    return _right_hand_sides(cards, formats, field, sizes[0], int(rhs[2]), n_indices)
+    cards.formats, sizes = formats, [sizes[0], int(rhs[2]), int(rhs[3] or 0)]
+    return _right_hand_sides(cards, field, sizes[: 2 + (rhs[1].lower() == "m")])

@@ -1,5 +1,6 @@
 """hypre's IJ matrices and vectors, which each rank writes a part of: NAME.00000, NAME.00001, …"""
 
+import itertools
 import os
 import re
 from pathlib import Path
@@ -12,8 +13,8 @@ from cccg._types import Array
 from cccg.errors import FormatError
 from cccg.formats.entries import Content, assemble
 from cccg.formats.request import Request
-from cccg.formats.source import Source, about, as_text, open_source
-from cccg.formats.text.counted import check_last_value
+from cccg.formats.source import Source, about
+from cccg.formats.text.counted import open_text
 from cccg.formats.text.sample import first_lines, is_real, whole_numbers
 from cccg.formats.text.table import read_indexed
 
@@ -22,8 +23,8 @@ _PART_NAME = re.compile(r"(.+)\.([0-9]{5,6})((?:\.gz|\.bz2|\.xz)?)")
 
 class _Part(NamedTuple):
     name: str
-    ranges: Array
-    """The first and last of its rows; and for a matrix, of the columns that it owns."""
+    ranges: list[range]
+    """Its rows; and for a matrix, the columns that it owns."""
     indices: Array
     values: Array
 
@@ -68,23 +69,17 @@ def _read_part(source: Source, name: str, n_indices: int) -> _Part:
     if len(ranges) != 2 * n_indices or not -1 <= min(ranges) <= max(ranges) < MAX_ORDER:
         raise source.error(0, f"a part must open with its {2 * n_indices} first and last indices")
     indices, values = read_indexed(source, lines[0].following, 1, (MAX_ORDER,) * n_indices)
-    check_last_value(source)
-    return _Part(name, np.reshape(ranges, (-1, 2)), indices, values[:, 0])
+    owned = [range(ranges[k], ranges[k + 1] + 1) for k in range(0, len(ranges), 2)]
+    return _Part(name, owned, indices, values[:, 0])
 
 
 def _joined_range(parts: list[_Part], axis: int) -> range:
-    first = following = None
-    for part in parts:
-        start, last = part.ranges[axis].tolist()
-        if last < start:
-            continue
-        if following not in (None, start):
-            raise FormatError(
-                f"the parts have a gap or overlap: {part.name} starts at "
-                f"{('row', 'column')[axis]} {start}, and not at {following}"
-            )
-        first, following = start if first is None else first, last + 1
-    return range(first or 0, following or 0)
+    filled = [(part.name, part.ranges[axis]) for part in parts if part.ranges[axis]]
+    for (_, before), (name, owned) in itertools.pairwise(filled):
+        if owned.start != before.stop:
+            starts = f"starts at {('row', 'column')[axis]} {owned.start}, and not at {before.stop}"
+            raise FormatError(f"the parts have a gap or overlap: {name} {starts}")
+    return range(filled[0][1].start, filled[-1][1].stop) if filled else range(0)
 
 
 def _indices(parts: list[_Part], axis: int, covered: range) -> Array:
@@ -97,37 +92,25 @@ def _indices(parts: list[_Part], axis: int, covered: range) -> Array:
     return indices
 
 
-def _vector(parts: list[_Part], rows: range) -> Content:
-    for part in parts:
-        if len(part.values) != (promised := max(np.diff(part.ranges[0])[0] + 1, 0)):
-            raise FormatError(
-                f"{part.name} is truncated or damaged: {promised:,} values are promised, but "
-                f"{len(part.values):,} follow"
-            )
-    indices, x = _indices(parts, 0, rows), np.empty((len(rows), 1))
-    if not (given := np.bincount(indices, minlength=len(rows))).all():
-        raise FormatError(f"it is damaged: the index {rows[given.argmin()]} has no value")
-    x[indices, 0] = np.concatenate([part.values for part in parts])
-    return Content(x)
-
-
-def _check_last_rows(parts: list[_Part], n_empty_rows: int) -> None:
-    """Nothing counts the entries. But if only the parts' last rows are empty, they are lost."""
-    lost = {}
-    for part in parts:
-        first, last = part.ranges[0].tolist()
-        lost[part.name] = range(max(part.indices[0].max(initial=-1) + 1, first), last + 1)
-    if 0 < n_empty_rows == sum(map(len, lost.values())):
-        name = next(name for name in lost if lost[name])
-        raise FormatError(f"{name} is truncated: it has no entries from row {lost[name][0]} on")
+def _vector(parts: list[_Part]) -> Content:
+    for name, (owned,), (indices,), _ in parts:
+        expected = owned.start + np.arange(len(indices))
+        if len(indices) != len(owned) or (np.sort(indices) != expected).any():
+            raise FormatError(f"{name} is truncated or damaged: each of its rows needs one value")
+    return Content(np.concatenate([part.values[np.argsort(part.indices[0])] for part in parts]))
 
 
 def _matrix(parts: list[_Part], rows: range, columns: range) -> Content:
     i, j = _indices(parts, 0, rows), _indices(parts, 1, columns)
     values = np.concatenate([part.values for part in parts])
     content = assemble(i, j, values, (len(rows), len(columns)), "general")
-    if rows == columns:
-        _check_last_rows(parts, int((np.diff(content.data.indptr) == 0).sum()))
+    # Nothing counts the entries. But if only the parts' last rows are empty, they are lost.
+    ends = [(name, owned[0], indices[0].max(initial=-1) + 1) for name, owned, indices, _ in parts]
+    lost = {name: range(max(end, owned.start), owned.stop) for name, owned, end in ends}
+    n_empty_rows = (np.diff(content.data.indptr) == 0).sum()
+    if rows == columns and 0 < n_empty_rows == sum(map(len, lost.values())):
+        name = next(name for name in lost if lost[name])
+        raise FormatError(f"{name} is truncated: it has no entries from row {lost[name][0]} on")
     return content
 
 
@@ -135,7 +118,7 @@ def read(source: Source, request: Request) -> Content:
     n_indices, parts = 1 + (len(first_lines(source, 1)[0].words) == 4), []
     for path in _paths(request.path):
         with about(path.name):
-            text = source if path == request.path else as_text(open_source(path, request.vector))
+            text = source if path == request.path else open_text(path)
             parts.append(_read_part(text, path.name, n_indices))
     ranges = [_joined_range(parts, axis) for axis in range(n_indices)]
     if ranges[0].start > 1 and not _PART_NAME.fullmatch(request.path.name):
@@ -143,4 +126,4 @@ def read(source: Source, request: Request) -> Content:
             f"it is a part of a hypre file that starts at row {ranges[0].start}; name all the "
             "parts NAME.00000, NAME.00001, …"
         )
-    return _vector(parts, *ranges) if n_indices == 1 else _matrix(parts, *ranges)
+    return _vector(parts) if n_indices == 1 else _matrix(parts, *ranges)

@@ -3,9 +3,8 @@
 Either library can crash or loop for ever on a damaged file, so it runs in another process.
 """
 
-import contextlib
-import json
 import os
+import pickle
 import struct
 import subprocess
 import sys
@@ -19,7 +18,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from cccg._check.memory import available_memory, require_memory
-from cccg._types import Array
 from cccg.errors import FormatError
 from cccg.formats.entries import Content
 from cccg.formats.limits import check_expansion, check_shape
@@ -29,7 +27,7 @@ from cccg.formats.variables import Variable, choose
 
 OPENING = rb"MATLAB 7\.3|.{124}(\x00[\x01\x02]IM|[\x01\x02]\x00MI)"
 _WORKER = Path(__file__).with_name("matlab_worker.py")
-_DAMAGED = "the MATLAB file is damaged or truncated"
+_DAMAGED = "the MATLAB file is damaged or truncated, or unusual"
 _HEADER, _TAG, _COMPRESSED = 128, 8, 15
 
 
@@ -50,36 +48,28 @@ def _inflated(source: Source, tag: str) -> list[Any]:
 
 
 def _ask(worker: Any, question: Any, *payload: Any) -> Any:
-    with contextlib.suppress(OSError):  # If it has ended, the missing answer tells.
-        worker.stdin.writelines([json.dumps(question).encode() + b"\n", *payload])
+    try:
+        worker.stdin.writelines([pickle.dumps(question), *payload])
         worker.stdin.flush()
-    line = worker.stdout.readline()
-    if not line.endswith(b"\n"):
-        raise FormatError(f"{_DAMAGED}: the library crashed on it, or did not finish")
-    answer = json.loads(line)
-    if "error" in answer:
-        raise FormatError(f"{_DAMAGED}, or is unusual: {answer['error']}")
+        answer = pickle.load(worker.stdout)
+    except (OSError, EOFError, pickle.UnpicklingError):
+        answer = "the library crashed on it, or did not finish"
+    if isinstance(answer, str):
+        raise FormatError(f"{_DAMAGED}: {answer}")
     return answer
 
 
-def _fetch(worker: Any, name: str, part: str) -> Array:
-    array = np.empty(**_ask(worker, [name, part]))
-    if worker.stdout.readinto(array.reshape(-1).view(np.uint8)) != array.nbytes:
-        raise FormatError(f"{_DAMAGED}: the library crashed on it")
-    return array
-
-
-def _load(worker: Any, limit: int, name: str, listed: dict[str, Any]) -> Any:
-    check_expansion(listed["bytes"], limit)
-    require_memory("reading it", 3 * listed["bytes"], "use a machine with more memory")
-    parts = {part: _fetch(worker, name, part) for part in listed["parts"]}
+def _load(worker: Any, limit: int, name: str, shape: tuple[int, int], size: int) -> Any:
+    check_expansion(size, limit)
+    require_memory("reading it", 3 * size, "use a machine with more memory")
+    parts = _ask(worker, name)
     if "jc" not in parts:
         return parts["data"].T if parts else np.empty((0, 0))
     ptr, rows, values = (parts.get(part, np.empty(0, int)).ravel() for part in ("jc", "ir", "data"))
-    check_shape(listed["shape"][0], listed["shape"][1], values.size)
+    check_shape(*shape, values.size)
     if {ptr.dtype.kind, rows.dtype.kind} - set("iu") or not 0 <= ptr[-1] <= values.size:
         raise FormatError(f"{_DAMAGED}: the column pointers do not fit the array")
-    return sp.csc_array((values[: ptr[-1]], rows[: ptr[-1]], ptr), shape=tuple(listed["shape"]))
+    return sp.csc_array((values[: ptr[-1]], rows[: ptr[-1]], ptr), shape=shape)
 
 
 @complaints_as(_DAMAGED)
@@ -91,7 +81,7 @@ def read(source: Source, request: Request) -> Content:
             "with save(..., '-v7')"
         )
     pieces = _inflated(source, tag) if tag else [source.content]
-    size = sum(map(len, pieces))
+    total = sum(map(len, pieces))
     # With "::" the HDF5 library loads no filter from a plug-in, whichever the file may name.
     variables = {"PYTHONPATH": os.pathsep.join(map(str, sys.path)), "HDF5_PLUGIN_PRELOAD": "::"}
     worker = subprocess.Popen(
@@ -102,12 +92,11 @@ def read(source: Source, request: Request) -> Content:
         env=os.environ | variables,
     )
     try:
-        memory = min(size + 4 * source.limit, available_memory())
-        listed = _ask(worker, {"size": size, "memory": memory}, *pieces)["variables"]
+        memory = min(total + 4 * source.limit, available_memory())
         load = partial(_load, worker, source.limit)
         found = {
-            name: Variable(tuple(v["shape"]), "jc" in v["parts"], partial(load, name, v))
-            for name, v in listed.items()
+            name: Variable(shape, is_sparse, partial(load, name, shape, size))
+            for name, shape, is_sparse, size in _ask(worker, (total, memory), *pieces)
         }
         return choose(found, request)
     finally:

@@ -1,7 +1,7 @@
 """The process in which a library reads a MATLAB file. It imports no cccg, to start quickly.
 
-Questions and answers are lines of JSON. The first question comes with the file's bytes, and is
-answered with its variables. Each later one names a part of one, whose bytes follow the answer.
+The first question comes with the file's bytes, and is answered with a list of its variables. Each
+later one names a variable, and is answered with its parts. An answer in words is a complaint.
 The parts are those of version 7.3: "data", transposed, and if it is sparse "ir" and "jc".
 """
 
@@ -9,7 +9,7 @@ import contextlib
 import faulthandler
 import importlib
 import io
-import json
+import pickle
 import sys
 from typing import Any
 
@@ -83,35 +83,26 @@ def _limit_memory(more: int) -> None:
         resource.setrlimit(resource.RLIMIT_AS, (limit, limit))
 
 
-def _answer(fields: dict[str, Any], payload: Any = b"") -> None:
+def _answer(answer: Any) -> None:
     faulthandler.cancel_dump_traceback_later()
-    sys.stdout.buffer.write(json.dumps(fields).encode() + b"\n")
-    sys.stdout.buffer.write(payload)
+    pickle.dump(answer, sys.stdout.buffer, protocol=5)
     sys.stdout.buffer.flush()
 
 
-def _allow_time_for(n_bytes: int) -> None:
-    faulthandler.dump_traceback_later(_SECONDS + n_bytes / _BYTES_A_SECOND, exit=True)
-
-
 def _serve() -> None:
-    opening = json.loads(sys.stdin.buffer.readline())
-    _limit_memory(opening["memory"])
-    content = io.BytesIO(sys.stdin.buffer.read(opening["size"]))
-    _allow_time_for(opening["size"])
+    size, memory = pickle.load(sys.stdin.buffer)
+    _limit_memory(memory)
+    content = io.BytesIO(sys.stdin.buffer.read(size))
+    faulthandler.dump_traceback_later(_SECONDS + size / _BYTES_A_SECOND, exit=True)
     if library.__name__ == "h5py":
         found = _hdf5_variables(library.File(content, "r"))
     else:
         found = _loadmat_variables(library.loadmat(content, chars_as_strings=False))
-    listed: dict[str, Any] = {
-        name: {"shape": shape, "parts": [*parts], "bytes": sum(p.nbytes for p in parts.values())}
-        for name, (shape, parts) in found.items()
-    }
-    _answer({"variables": listed})
-    for name, part in map(json.loads, sys.stdin.buffer):
-        _allow_time_for(listed[name]["bytes"])
-        values = _values(found[name][1][part])
-        _answer({"shape": values.shape, "dtype": values.dtype.str}, values.ravel().view(np.uint8))
+    sizes = {name: sum(part.nbytes for part in found[name][1].values()) for name in found}
+    _answer([(key, (*shape,), "jc" in parts, sizes[key]) for key, (shape, parts) in found.items()])
+    while name := pickle.load(sys.stdin.buffer):
+        faulthandler.dump_traceback_later(_SECONDS + sizes[name] / _BYTES_A_SECOND, exit=True)
+        _answer({key: _values(part) for key, part in found[name][1].items()})
 
 
 if __name__ == "__main__":
@@ -119,4 +110,4 @@ if __name__ == "__main__":
     try:
         _serve()
     except Exception as error:  # The libraries raise errors of many kinds.
-        _answer({"error": str(error) or "out of memory"})
+        _answer(str(error) or "out of memory")

@@ -2,10 +2,11 @@
 
 import itertools
 import re
+from pathlib import Path
 
 from cccg._types import Array
 from cccg.formats.limits import check_shape
-from cccg.formats.source import Source
+from cccg.formats.source import Source, as_text, open_source
 from cccg.formats.text.sample import first_lines
 from cccg.formats.text.table import read_indexed, read_lines
 
@@ -58,6 +59,12 @@ def check_last_value(source: Source) -> None:
     if is_open or (above and _is_cut(last, above)):
         problem = "the file is truncated in its last value; if it is whole, end its last line"
         raise source.error(source.data.size - 1, problem)
+
+
+def open_text(path: Path) -> Source:
+    """Another file that belongs to the one being read."""
+    check_last_value(source := as_text(open_source(path, vector=False)))
+    return source
 
 
 def _without_brackets(source: Source, start: int) -> tuple[Source, int]:

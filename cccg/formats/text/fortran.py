@@ -12,7 +12,7 @@ from cccg.formats.source import Source
 from cccg.formats.text.decimal import Word, new_word, to_double
 from cccg.formats.text.table import is_line_end
 
-_SPACE, _DOT, _PLUS, _MINUS, _E, _ZERO, _NINE = b" .+-e09"
+_SPACE, _DOT, _PLUS, _MINUS, _E, _NINE = b" .+-e9"
 _WIDEST = 400
 _DONE, _TRUNCATED, _NOT_A_NUMBER = range(3)
 _LONGEST_RECORD = 2**23
@@ -59,33 +59,17 @@ def parse_format(text: str) -> Format | None:
 
 
 @step
-def _words_fit(text: Array, first: int, end: int, count: int, width: int) -> bool:
-    """Whether the line is exactly `count` words, none wider than a field.
-
-    Many writers, SciPy among them, space their numbers otherwise than their format says.
-    """
-    words = length = 0
+def _spacing(text: Array, first: int, end: int, count: int, width: int) -> tuple[bool, int]:
+    """Whether the line is `count` words that fit their fields, as SciPy and others write whatever
+    the format; and the digits after each point, if C's "%f" let numbers outgrow their fields."""
+    words = length = longest = points = last_point = others = 0
     for p in range(first, end):
         length = length + 1 if text[p] > _SPACE else 0
-        words += length == 1
-        if length > width:
-            return False
-    return words == count
-
-
-@step
-def _overflowing_decimals(text: Array, first: int, end: int, count: int, width: int) -> int:
-    """The digits after each point, if the line is `count` numbers that outgrew their fields.
-
-    C's "%f" writes such lines, with nothing between the numbers. Otherwise returns 0.
-    """
-    points = last_point = 0
-    for p in range(first, end):
-        if text[p] == _DOT:
-            points, last_point = points + 1, p
-        elif text[p] != _MINUS and not _ZERO <= text[p] <= _NINE:
-            return 0
-    return end - 1 - last_point if points == count and end - first > count * width else 0
+        words, longest = words + (length == 1), max(longest, length)
+        points, last_point = (points + 1, p) if text[p] == _DOT else (points, last_point)
+        others += (text[p] < _MINUS) | (text[p] > _NINE)
+    overflows = points == count and not others and end - first > count * width
+    return words == count and longest <= width, (end - 1 - last_point) * overflows
 
 
 @step
@@ -124,24 +108,20 @@ def _read_fields(text: Array, p: int, form: Format, out: Array, word: Word) -> t
     """Returns the verdict and the offset reached."""
     done = 0
     while done < out.size:
-        while p < text.size and is_line_end(text[p]):
-            p += 1
         end, filled = p, p
         while end < text.size and not is_line_end(text[end]):
             end += 1
             filled = end if text[end - 1] > _SPACE else filled
-        if filled == p:
-            if end == text.size:
-                return _TRUNCATED, end
-            p = end
+        if filled == p and end < text.size:
+            p = end + 1
             continue
         for _ in range(form.indent):
-            p += text[p] <= _SPACE
+            p += p < filled and text[p] <= _SPACE
         count = min(form.per_line, out.size - done)
-        by_words = _words_fit(text, p, end, count, form.width)
-        decimals = 0 if by_words else _overflowing_decimals(text, p, filled, count, form.width)
+        by_words, decimals = _spacing(text, p, filled, count, form.width)
         # A file cut inside its last number leaves that field well short of its width.
-        if end == text.size and end - p < count * (form.width - 1) and text[p] <= _SPACE:
+        is_short = end == text.size and end - p < count * (form.width - 1)
+        if is_short and (p == filled or text[p] <= _SPACE):
             return _TRUNCATED, p
         for _ in range(count):
             if p >= end:
@@ -162,8 +142,8 @@ def _read_fields(text: Array, p: int, form: Format, out: Array, word: Word) -> t
 class Cards:
     """Reads one section after another, each from a new line."""
 
-    def __init__(self, source: Source, offset: int) -> None:
-        self.source, self.offset = source, offset
+    def __init__(self, source: Source, offset: int, formats: list[Format]) -> None:
+        self.source, self.offset, self.formats = source, offset, formats
 
     def reals(self, what: str, count: int, form: Format) -> Array:
         text = self.source.data
@@ -188,8 +168,6 @@ class Cards:
             k = int(wrong.argmax())
             self.offset = start
             self.reals(what, min((k // form.per_line + 1) * form.per_line, count), form)
-            problem = (
-                f"{numbers[k]:.15g} is out of range for the {what}, which run from 1 to {most}"
-            )
+            problem = f"{numbers[k]:.15g} is out of range: the {what} run from 1 to {most}"
             raise self.source.error(self.offset, problem)
         return numbers.astype(np.int64 if most >= 2**31 else np.int32) - 1
