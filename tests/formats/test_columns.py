@@ -113,6 +113,9 @@ def listed(form, order=range(5), base=1):
         "Node ID;Fx\n" + listed("{i};{v}", [4, 3, 2, 1, 0]).replace(".", ","),
         ",node,load\n" + "".join(f"{k},{5 - k},{B[4 - k]}\n" for k in range(5)),
         "\tLoads\n" + listed("\t{v}"),
+        '""\t"Loads"\n' + listed('""\t"{v}"'),
+        "b,\n" + listed("{v},{i}", base=0),
+        "Unnamed: 0,b\n" + listed("{i},{v}", base=0),
         "\tload\n" + listed("{i}\t{v}", base=0),
     ],
 )

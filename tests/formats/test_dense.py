@@ -70,8 +70,21 @@ def test_columns_take_the_order_of_the_rows(labels, marks, corner, tmp_path):
 
 def test_columns_in_another_order_as_r_spells_them(saved):
     assert read(saved('"X2.b" "a"\n"a" 1 4\n"2 b" 5 2\n')).tolist() == [[4, 1], [2, 5]]
-    with pytest.raises(cccg.FormatError, match="labels repeat"):
-        read(saved(",b,a,a\na,1,2,3\na,4,5,6\nb,7,8,9\n"))
+    with pytest.raises(cccg.FormatError, match="some labels differ"):
+        read(saved(",b,a,d\na,1,2,3\nb,4,5,6\nc,7,8,9\n"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",B,A\na,1,4\nb,5,2\n",
+        ",b,a\n,kN,kN\na,1,4\nb,5,2\n",
+        "b,a,\n1,4,a\n5,2,b\n",
+        ",b,a,remark\na,1,4,seen\nb,5,2,seen\n",
+    ],
+)
+def test_labels_are_matched_wherever_they_stand(text, saved):
+    assert read(saved(text)).tolist() == [[4, 1], [2, 5]]
 
 
 @pytest.mark.parametrize("sizes", ["6", "6 6"])

@@ -16,7 +16,7 @@ from cccg.formats.text.indices import are_indices, counts_up, index_base, is_fra
 from cccg.formats.text.sample import first_lines, is_real, whole_numbers
 from cccg.formats.text.table import read_lines, read_table
 
-_INDEX_NAME = re.compile(r"i|(node|dof|row|eq(uatio)?n)?[ _.]?(id|idx|index|no|nr|number)?\.?")
+_INDEX_NAME = re.compile(r"i|unnamed: 0|(node|dof|row|eqn?)?[ _.]?(id|idx|index|no|nr|number)?\.?")
 _PARTS = re.compile(r"re(al)?([\W_].*)?,im(ag\w*)?([\W_].*)?")
 _SAMPLE_LINES = 100
 _PADDED = re.compile(r"\.\d*0(?!\d)")
@@ -149,7 +149,8 @@ def read(text: Delimited, request: Request) -> Content:
     lines, layout = first_lines(text.source, _SAMPLE_LINES, text.start), request.layout
     table, n = _read_rows(text, lines, request), request.length
     names = text.names if len(text.names) == table.shape[1] > 1 else []
-    named = [k for k, name in enumerate(names) if name and _INDEX_NAME.fullmatch(name)]
+    named = [k for k, name in enumerate(names) if _INDEX_NAME.fullmatch(name)]
+    named = [k for k in named if names[k] or (k and counts_up(table[:, k]))]
     named = [k for k in named if are_indices(abs(table[:, k])) and len(named) < len(names)]
     labels = sorted({0, *named}) if text.has_index or not named else named
     if layout is None and (named or text.has_index):

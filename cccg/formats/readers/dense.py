@@ -14,28 +14,32 @@ from cccg.formats.text.sample import first_lines, is_real, is_whole, whole_numbe
 from cccg.formats.text.table import read_table
 
 ASK = 'pass layout="dense" (--layout dense on the command line)'
-_START = rb"[ \t]*([^\s#%,;][^\r\n]{0,255})"
+_FILLED = re.compile(rb"\s*[^\s#%,;]")
+
+
+def _spelled(line: bytes, separator: str) -> list[str]:
+    """Its fields as R spells them in a header: with points for other signs, and no leading X."""
+    fields = split_fields(line.decode("utf-8", "replace").rstrip(", \t;"), separator)
+    return [re.sub(r"\W", ".", re.sub(r"^X(?=\d)", "", field)).lower() for field in fields or [""]]
 
 
 def with_columns_as_rows(text: Delimited, table: Array) -> Array:
     """Where rows and columns have the same labels, the columns take the order of the rows."""
-    if not text.header or not (text.had_labels or text.n_columns > table.shape[1]):
+    if not text.header or not (text.labels or text.n_columns > table.shape[1]):
         return table
-    separator, below = separator_of(text.header), text.original.data[text.start - 1 :]
-    newline = b"\n" if b"\n" in text.original.head(text.start) else b"\r"
-    starts = (line.decode("utf-8", "replace") for line in re.findall(newline + _START, below.data))
-    rows = [_spelled(split_fields(line, separator)[0]) for line in starts]
-    columns = [*filter(None, map(_spelled, split_fields(text.header, separator)))][-len(table) :]
-    if rows == columns or sorted(rows) != sorted(columns) or table.shape != (len(rows),) * 2:
+    separator, lines = separator_of(text.header), text.original.data[text.start :].tobytes()
+    is_first = 0 in text.labels or text.n_columns > table.shape[1]
+    end, k = (slice(256), 0) if is_first else (slice(-256, None), -1)
+    rows = [_spelled(line[end], separator)[k] for line in lines.splitlines() if _FILLED.match(line)]
+    titles = (_spelled(line, separator) for line in text.original.head(text.start).splitlines())
+    known = set(rows)
+    columns = max(([name for name in names if name in known] for names in titles), key=len)
+    columns, known = columns[-len(rows) :], set(columns)
+    if columns == [name for name in rows if name in known] or 2 * len(known) <= len(rows):
         return table
-    if len(set(rows)) < len(rows):
-        raise FormatError("the columns are in another order than the rows, and labels repeat")
+    if table.shape != (len(rows), len(known)) or len(known) < len(rows):
+        raise FormatError("the columns are in another order than the rows, and some labels differ")
     return table[:, np.argsort(columns)[np.argsort(np.argsort(rows))]]
-
-
-def _spelled(label: str) -> str:
-    """As R spells it in a header: with points for other signs, and an X before a digit."""
-    return re.sub(r"\W", ".", re.sub(r"^X(?=\d)", "", label))
 
 
 def read_rows(text: Delimited) -> Array:

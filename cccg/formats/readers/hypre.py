@@ -97,7 +97,7 @@ def _vector(parts: list[_Part]) -> Content:
         expected = owned.start + np.arange(len(indices))
         if len(indices) != len(owned) or (np.sort(indices) != expected).any():
             raise FormatError(f"{name} is truncated or damaged: each of its rows needs one value")
-    return Content(np.concatenate([part.values[np.argsort(part.indices[0])] for part in parts]))
+    return Content(np.vstack([part.values[np.argsort(part.indices[0]), None] for part in parts]))
 
 
 def _matrix(parts: list[_Part], rows: range, columns: range) -> Content:

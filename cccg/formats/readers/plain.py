@@ -39,7 +39,7 @@ def _is_dense(text: Delimited, lines: list[Line], square: Array) -> bool:
     width = len(lines[-1].words)
     entries = [line for line in lines if len(line.words) == width]
     is_written_so = all(whole_numbers(e.words[:2]) and is_real(e.words[-1]) for e in entries)
-    is_labelled = text.had_labels and (len(square) == 2 or (text.names and not is_written_so))
+    is_labelled = text.labels and (len(square) == 2 or (text.names and not is_written_so))
     indices = read_table(text.source, entries[0].offset, width)[:, :2]
     if text.has_index or is_labelled or not are_indices(indices):
         return True

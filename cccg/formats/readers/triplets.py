@@ -56,7 +56,7 @@ def _read_entries(text: Delimited, start: int, width: int) -> tuple[Array, Array
         indices, values = read_indexed(text.source, start, width - 2, (MAX_ORDER, MAX_ORDER))
     else:
         indices, values, names = _by_header(text, start, width)
-    if text.had_labels and not values.shape[1]:
+    if text.labels and not values.shape[1]:
         raise text.source.error(start, "beside the two indices there is text, and no value")
     if values.shape[1] > 2 or (values.shape[1] == 2 and names and "im" not in names[-1]):
         raise FormatError(f"cannot tell which column holds the values: {', '.join(names)}")

@@ -29,8 +29,8 @@ class Delimited(NamedTuple):
     """The header's fields in lower case, if there is a header with one for each column."""
     has_index: bool
     """Whether the header shows the numbers of the first column to be labels of the rows."""
-    had_labels: bool
-    """Whether columns of words were taken out."""
+    labels: set[int]
+    """The columns of words, which were taken out."""
     header: str
     original: Source
 
@@ -68,7 +68,7 @@ def _empty_field(body: bytes) -> int | None:
     for mark in (b",", b";"):
         if mark in body:
             found = found or re.search(mark + rb"(?<![^\n,;]" + mark + rb') *[-+"\d.]', body)
-    found = found or re.search(rb'""', body)
+    found = found or re.search(rb'""((?<=[^\r\n]"")|(?!\t))', body)
     return found.end() - 1 or 1 if found else None
 
 
@@ -123,4 +123,4 @@ def normalize(source: Source, decimal: str | None) -> Delimited:
         raise source.error(start, f"the header names {len(names)} columns, and this has {width}")
     names = names[:width] if len(names) >= width and not any(names[width:]) else []
     has_index, plain = has_index and not labels & {0}, source.head(start) + body
-    return Delimited(Source(plain), start, width, names, has_index, bool(labels), header, source)
+    return Delimited(Source(plain), start, width, names, has_index, labels, header, source)

@@ -41,6 +41,7 @@ def _numbers_the_columns(corner: str | None, names: list[str], row: list[str], m
             return False
     elif corner is None and len(names) == 1 and mark == ",":
         return False
+    names = [re.sub(r"(?i)(\.0*)?(e\+0+)?$", "", name) for name in names]
     counts = [[str(first + k) for k in range(len(names))] for first in (0, 1)]
     if len(names) <= (3 if corner is None else 1):
         return names == counts[0]
