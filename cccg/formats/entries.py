@@ -33,11 +33,10 @@ def _unmatched(stored: Sparse, symmetry: str) -> Array:
     """Which entries of a canonical COO array have no mirror image. The others must match theirs."""
     places = sp.csr_array((np.arange(1, stored.nnz + 1), (stored.row, stored.col)), stored.shape)
     mirror = np.ravel(places[stored.col, stored.row]) - 1
-    with np.errstate(invalid="ignore", over="ignore"):
-        gap = abs(stored.data - _mirrored(stored.data[mirror], symmetry))
-        # Round-off in assembly is measured against the diagonal too, as the solver measures it.
-        root = np.sqrt(abs(stored.diagonal()))
-        size = np.maximum(abs(stored.data), root[stored.row] * root[stored.col])
+    gap = abs(stored.data - _mirrored(stored.data[mirror], symmetry))
+    # Round-off in assembly is measured against the diagonal too, as the solver measures it.
+    root = np.sqrt(abs(stored.diagonal()))
+    size = np.maximum(abs(stored.data), root[stored.row] * root[stored.col])
     clash = (mirror >= 0) & (stored.row != stored.col) & (gap > _MIRROR_TOLERANCE * size)
     if clash.any():
         k = np.flatnonzero(clash)[0]

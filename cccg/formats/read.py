@@ -4,6 +4,7 @@ import contextlib
 import os
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,7 +14,6 @@ from cccg._check.sparse import PATTERN_SOURCE, checked_csr, working_dtype
 from cccg._output.atomic import PathLike
 from cccg._types import Array, Sparse
 from cccg.errors import FormatError, InputError, MemoryLimitError
-from cccg.formats.entries import Content
 from cccg.formats.limits import check_dense
 from cccg.formats.readers import MATRIX_LAYOUTS, VECTOR_LAYOUTS, read_content
 from cccg.formats.request import Request
@@ -27,7 +27,8 @@ class MissingFileError(FormatError, FileNotFoundError):
 def _naming(path: PathLike) -> Iterator[None]:
     """Puts the file's name in front of every complaint about it."""
     try:
-        yield
+        with np.errstate(all="ignore"):  # A file may hold infinities and any other bits.
+            yield
     except FileNotFoundError:
         raise MissingFileError(f"{path}: no such file") from None
     except MemoryError as error:
@@ -38,13 +39,10 @@ def _naming(path: PathLike) -> Iterator[None]:
         raise FormatError(f"{path}: {error}") from None
 
 
-def _path(path: PathLike) -> Path:
+def _request(path: PathLike, *options: Any) -> Request:
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be a str or a Path, not {type(path).__name__}")
-    return Path(path).expanduser()
-
-
-def _checked(request: Request) -> Request:
+    request = Request(Path(path).expanduser(), *options)
     if request.index_base not in (None, 0, 1):
         raise InputError(f"index_base must be 0 or 1, not {request.index_base!r}")
     if request.decimal is not None:
@@ -56,13 +54,6 @@ def _checked(request: Request) -> Request:
         kind = type(request.matrix).__name__
         raise TypeError(f"matrix must be what read_matrix returned, not {kind}")
     return request
-
-
-def _content(request: Request) -> Content:
-    content = read_content(request)
-    if content.data.dtype.kind not in "biufc":
-        raise FormatError(f"it holds {content.data.dtype}, not numbers")
-    return content
 
 
 def read_matrix(
@@ -91,9 +82,9 @@ def read_matrix(
         Where the file leaves it open: "triplets" or "dense" for plain text; "symmetric" or
         "hermitian" for FreeFEM's complex triangle; "real" or "complex" for PETSc's scalars.
     """
-    request = _checked(Request(_path(path), False, variable, index_base, decimal, layout))
+    request = _request(path, False, variable, index_base, decimal, layout)
     with _naming(path):
-        content = _content(request)
+        content = read_content(request)
         A = content.data if content.is_tidy else checked_csr(content.data, "the matrix")
     if content.is_pattern:
         setattr(A, PATTERN_SOURCE, request.path.name)
@@ -126,9 +117,9 @@ def read_vector(
         The system's matrix, as `read_matrix` returned it. Its order settles most questions of
         layout, and its nodes place an Abaqus load.
     """
-    request = _checked(Request(_path(path), True, variable, index_base, decimal, layout, matrix))
+    request = _request(path, True, variable, index_base, decimal, layout, matrix)
     with _naming(path):
-        content = _content(request)
+        content = read_content(request)
         values = content.data
         if content.is_pattern:
             raise FormatError("it holds a pattern only, and no values")
@@ -137,5 +128,5 @@ def read_vector(
             values = (checked_csr(values, "the vector") if values.ndim == 2 else values).toarray()
         if values.ndim > 2:
             raise FormatError(f"it holds an array of shape {values.shape}, not vectors")
-    values = np.ascontiguousarray(values, working_dtype(values))
+        values = np.ascontiguousarray(values, working_dtype(values))
     return values.ravel() if 1 in values.shape else values

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from cccg._check.sparse import checked_sparse
 from cccg.errors import FormatError
 from cccg.formats.entries import Content, assemble
+from cccg.formats.limits import check_shape
 from cccg.formats.request import Request
 
 _PROBLEM = "Problem."
@@ -70,22 +71,16 @@ def _name(variables: dict[str, Variable], request: Request) -> str:
     raise _not_settled(list(variables), request)
 
 
-def _sparse_content(A: Any, zeros: Variable | None) -> Content:
-    A = checked_sparse(A).tocoo(copy=False)
-    rows, columns, values = A.row, A.col, A.data
-    if zeros is not None:
-        places = checked_sparse(zeros.load()).tocoo()
-        if A.shape != places.shape:
-            raise FormatError("it is damaged: Problem.Zeros has another shape than Problem.A")
-        rows, columns = np.append(rows, places.row), np.append(columns, places.col)
-        values = np.append(values, np.zeros(places.nnz))
-    return assemble(rows, columns, values, A.shape, "general")
-
-
 def choose(variables: dict[str, Variable], request: Request) -> Content:
     name = _name(variables, request)
-    value = variables[name].load()
-    if not sp.issparse(value):
-        return Content(np.require(value, requirements="W"))
-    zeros = variables.get(_PROBLEM + "Zeros") if name == _PROBLEM + "A" else None
-    return _sparse_content(value, zeros)
+    A, zeros = variables[name].load(), variables.get(_PROBLEM + "Zeros")
+    if not sp.issparse(A):
+        return Content(np.require(A, requirements="W"))
+    check_shape(A.shape[0], A.shape[1], A.nnz)
+    if name != _PROBLEM + "A" or zeros is None:
+        return Content(A)
+    A, places = checked_sparse(A).tocoo(), checked_sparse(zeros.load()).tocoo()
+    if A.shape != places.shape:
+        raise FormatError("it is damaged: Problem.Zeros has another shape than Problem.A")
+    rows, columns = np.append(A.row, places.row), np.append(A.col, places.col)
+    return assemble(rows, columns, np.append(A.data, np.zeros(places.nnz)), A.shape, "general")

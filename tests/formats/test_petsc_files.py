@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -66,3 +68,50 @@ def test_every_cut_is_seen(A, saved):
         with pytest.raises(cccg.FormatError, match=r"truncated|holds no Vec"):
             read = cccg.read_matrix if length < len(matrix) else cccg.read_vector
             read(saved((matrix + load)[:length]))
+
+
+def quadruple(x):
+    """The bits of IEEE's 16-byte numbers, as complex doubles that the writer takes."""
+    numbers = [
+        (v < 0) << 127 | (e - 1 + 16383) << 112 | int((2 * abs(m) - 1) * 2**112) if v else 0
+        for v, (m, e) in zip(x.tolist(), map(math.frexp, x), strict=True)
+    ]
+    return np.frombuffer(b"".join(number.to_bytes(16, "big") for number in numbers), ">c16")
+
+
+def with_values(A, values):
+    B = A.astype(complex)
+    B.data = values
+    return B
+
+
+STENCIL = sp.csr_array(cccg.gallery.poisson((4, 4)))
+REAL = [STENCIL, STENCIL * 0.1, STENCIL * 25, sp.csr_array(SMALL), RANDOM]
+
+
+@pytest.mark.parametrize("A", REAL)
+def test_quadruple_precision_is_refused_by_name(A, saved):
+    content = petsc(with_values(A, quadruple(A.data)), scalar=">c16")
+    for layout in (None, "real"):
+        with pytest.raises(cccg.FormatError, match="quadruple precision"):
+            cccg.read_matrix(saved(content), layout=layout)
+    with pytest.raises(cccg.FormatError, match="quadruple precision"):
+        cccg.read_matrix(saved(content + bytes(16 * A.nnz)))
+    assert (cccg.read_matrix(saved(petsc(A, scalar=">c16"))) != A).nnz == 0
+
+
+@pytest.mark.parametrize("A", REAL)
+def test_a_real_matrix_in_complex_singles_does_not_pass_for_doubles(A, saved):
+    path = saved(petsc(A, scalar=">c8"))
+    with pytest.raises(cccg.FormatError, match=r'layout="real".*complex single'):
+        cccg.read_matrix(path)
+    assert (cccg.read_matrix(path, layout="complex") != A.astype(np.float32)).nnz == 0
+    assert (cccg.read_matrix(saved(petsc(A))) != A).nnz == 0
+
+
+def test_a_small_complex_symmetric_system_in_singles(saved):
+    A = sp.csr_array(SMALL + 0.25j * np.triu(SMALL) + 0.25j * np.tril(SMALL, -1))
+    b = np.array([1.5 + 0.25j, -2 + 1j, 3.75 - 0.5j, 0.5 + 2j])
+    path = saved(petsc(A, b, scalar=">c8"))
+    assert (cccg.read_matrix(path) != A).nnz == 0
+    assert np.array_equal(cccg.read_vector(path), b)

@@ -71,12 +71,9 @@ _TEXT = (
     _Format(abaqus.recognizes_matrix, abaqus.read_matrix),
     _Format(hypre.recognizes, hypre.read),
     _Format(fasp.recognizes, fasp.read),
+    _refused(rb"(?i)\s*<(!doctype|html|\?xml)", "it is HTML or XML; perhaps a download failed"),
     _refused(
-        rb"(?i)\s*<(!doctype|html|\?xml)", "it is an HTML or XML page; perhaps a download failed"
-    ),
-    _refused(
-        rb"\s*\d+ +-?\d+ +\d+ +[1-4] ?[A-Za-z]\w* *(\(?1P|\r|\n)",
-        f"it is a Nastran OP4 file, {_NASTRAN}",
+        rb"\s*\d+ +-?\d+ +\d+ +[1-4] ?[A-Za-z]\w* *(\(?1P|\r|\n)", f"it is Nastran OP4, {_NASTRAN}"
     ),
     _refused(rb"(?i)(.*[\r\n])?DMIG[*, \t]+\w+[, \t]+\d", f"it has Nastran DMIG cards, {_NASTRAN}"),
     _refused(

@@ -30,32 +30,26 @@ _STARRED: Any = re.compile(rb"\*[^\r\n]*")
 _SYMMETRY = re.compile(r"\b(un|non-?|a)?symmetric")
 _PARAMETERS = {"name", "type", "matrix", "scalefactor"}, {"real", "imaginary", "loadcase", "op"}
 """Those of *MATRIX INPUT and of *CLOAD that are obeyed, or that leave the values as they are."""
-_CHANGES_VALUES = re.compile(rb"(?i)\*(CLOAD|MATRIX INPUT)[^\r\n]*(scale|imag|case|amplitude)")
+_CHANGES = re.compile(rb"(?i)\*(CLOAD|MATRIX INPUT)[^\r\n]*(scale|imag|case|amplitude)")
 _PROMISE = re.compile(r"([0-9]{1,18}) by [0-9]+, *entries +([0-9]{1,18})")
 
 
-def _first_lines(source: Source) -> list[str]:
-    return [line.text for line in first_lines(source, 6, comments="*#%")]
-
-
-def _fields(line: str) -> list[str]:
-    return line.replace(",", " ").split()
+def _first_rows(source: Source) -> list[list[str]]:
+    return [line.text.replace(",", " ").split() for line in first_lines(source, 6, comments="*#%")]
 
 
 def recognizes_load(source: Source, request: Request) -> bool:
     """With equation numbers in place of nodes and dofs, it is a plain list of index and value."""
     if not _LOAD.search(source.head()):
         return False
-    is_plain = [len(_fields(line)) for line in _first_lines(source)[:1]] == [2]
-    return not is_plain or bool(_CHANGES_VALUES.search(source.head()))
+    return [*map(len, _first_rows(source)[:1])] != [2] or bool(_CHANGES.search(source.head()))
 
 
 def recognizes_matrix(source: Source, request: Request) -> bool:
-    if request.vector or not (lines := _first_lines(source)):
+    if request.vector or not (rows := _first_rows(source)):
         return False
-    rows = [_fields(line) for line in lines]
     if _MATRIX.search(source.head()):
-        return len(rows[0]) != 3 or "," in lines[0] or bool(_CHANGES_VALUES.search(source.head()))
+        return len(rows[0]) != 3 or len(rows) == 1 or bool(_CHANGES.search(source.head()))
     # With no header, five columns may be a dense matrix.
     labels = [whole_numbers(words[:4]) * (len(words) == 5) for words in rows[:5]]
     if not all(label and min(label[1::2]) > 0 for label in labels):
@@ -94,16 +88,7 @@ def _read_labelled(source: Source, start: int, n_pairs: int) -> tuple[Array, Arr
     """Keys that sort as the pairs (node, dof) do, and the values."""
     bounds = (2**_LABEL_BITS,) * 2 * n_pairs
     labels, values = read_indexed(source, start, 1, bounds, _LEAST_LABEL)
-    keys = labels[::2].astype(np.int64)
-    keys <<= _LABEL_BITS
-    keys |= labels[1::2]
-    return keys, values[:, 0]
-
-
-def _distinct(keys: Array) -> Array:
-    """NumPy 2.4's `unique` takes ten times as long on such keys."""
-    ordered = np.sort(keys, axis=None)
-    return ordered[np.append(True, ordered[1:] != ordered[:-1])]
+    return labels[::2].astype(np.int64) << _LABEL_BITS | labels[1::2], values[:, 0]
 
 
 def _is_one_triangle(rows: Array, columns: Array, n: int, remarks: str) -> bool:
@@ -118,15 +103,15 @@ def _is_one_triangle(rows: Array, columns: Array, n: int, remarks: str) -> bool:
 
 def read_matrix(source: Source, request: Request) -> Content:
     source, remarks = _starred(source)
-    for opening in ("*matrix input", "** assembled"):
-        if len(openings := [offset for offset, text in remarks if text.startswith(opening)]) > 1:
-            raise source.error(openings[1], "a second matrix starts; give each a file of its own")
-    start, _, parameters = (_sections(source, remarks, "*matrixinput") or [(0, 0, {})])[0]
+    (start, _, parameters), *others = _sections(source, remarks, "*matrixinput") or [(0, 0, {})]
+    if again := others or [remark for remark in remarks if "** assembled" in remark[1]][1:]:
+        raise source.error(again[0][0], "a second matrix starts; give each a file of its own")
     factor = parameters.get("scalefactor", "1").replace("d", "e")
     if not is_real(factor) and not whole_numbers([factor]):
         raise source.error(start, "the SCALE FACTOR is not a number")
     keys, values = _read_labelled(source, 0, 2)
-    unknowns = _distinct(keys)
+    ordered = np.sort(keys, axis=None)  # NumPy 2.4's `unique` takes ten times as long.
+    unknowns = np.append(ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]])
     for offset, text in remarks:
         if promise := _PROMISE.search(text):
             order, count = map(int, promise.groups())
@@ -172,10 +157,7 @@ def read_load(source: Source, request: Request) -> Content:
         raise FormatError("it is an Abaqus load, and holds no matrix; read it with read_vector")
     matrix = _matrix_beside(request) if request.matrix is None else request.matrix
     if (unknowns := getattr(matrix, _UNKNOWNS, None)) is None:
-        raise FormatError(
-            "it is an Abaqus load, but the matrix has no node numbers: it must be as read_matrix "
-            "returned it, from Abaqus's five columns"
-        )
+        raise FormatError("the matrix has no node numbers; pass it as it was read from Abaqus")
     source, remarks = _starred(source)
     sections = _sections(source, remarks, "*cload")
     check_dense(unknowns.size, len(sections))

@@ -10,7 +10,7 @@ from cccg.formats.text.counted import check_count
 from cccg.formats.text.delimited import Delimited
 from cccg.formats.text.fields import separator_of, split_fields
 from cccg.formats.text.indices import are_indices, counts_up
-from cccg.formats.text.sample import first_lines, is_real, is_whole, whole_numbers
+from cccg.formats.text.sample import first_lines, is_real, whole_numbers
 from cccg.formats.text.table import read_table
 
 ASK = 'pass layout="dense" (--layout dense on the command line)'
@@ -54,7 +54,7 @@ def read_rows(text: Delimited) -> Array:
     table = read_table(text.source, text.start, text.n_columns)
     n_rows, n_columns = table.shape
     labels = np.sort(table[:, 0]) if text.header else table[:, 0]
-    is_numbered = is_whole(second[0]) and counts_up(labels)
+    is_numbered = second[0].isdecimal() and counts_up(labels)
     if text.has_index or (is_numbered and n_columns == n_rows + 1 > 2):
         return table[:, 1:]
     stands_out = n_rows == n_columns + 1 or all(map(is_real, second))

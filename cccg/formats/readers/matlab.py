@@ -20,7 +20,7 @@ import scipy.sparse as sp
 from cccg._check.memory import available_memory, require_memory
 from cccg.errors import FormatError
 from cccg.formats.entries import Content
-from cccg.formats.limits import check_expansion, check_shape
+from cccg.formats.limits import check_expansion
 from cccg.formats.request import Request
 from cccg.formats.source import Source, complaints_as
 from cccg.formats.variables import Variable, choose
@@ -66,7 +66,6 @@ def _load(worker: Any, limit: int, name: str, shape: tuple[int, int], size: int)
     if "jc" not in parts:
         return parts["data"].T if parts else np.empty((0, 0))
     ptr, rows, values = (parts.get(part, np.empty(0, int)).ravel() for part in ("jc", "ir", "data"))
-    check_shape(*shape, values.size)
     if {ptr.dtype.kind, rows.dtype.kind} - set("iu") or not 0 <= ptr[-1] <= values.size:
         raise FormatError(f"{_DAMAGED}: the column pointers do not fit the array")
     return sp.csc_array((values[: ptr[-1]], rows[: ptr[-1]], ptr), shape=shape)

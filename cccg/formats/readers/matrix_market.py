@@ -4,7 +4,7 @@ Lis and AMGX put b and x below the entries. Lis says so on the size line, AMGX i
 """
 
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,13 +37,8 @@ class _Header(NamedTuple):
     """In AMGX's words, and "lis" if the vectors have indices."""
 
 
-def _find_banner(source: Source) -> int:
-    found = _BANNER.search(source.head().replace(b"\r", b"\n"))
-    return found.start() if found else -1
-
-
-def recognizes(source: Source, request: Request) -> bool:
-    return _find_banner(source) >= 0
+def recognizes(source: Source, request: Request) -> Any:
+    return _BANNER.search(source.head().replace(b"\r", b"\n"))
 
 
 def _read_header(source: Source, banner: int) -> _Header:
@@ -53,9 +48,7 @@ def _read_header(source: Source, banner: int) -> _Header:
     allowed = (("matrix", "vector"), ("coordinate", "array"), _N_VALUES, SYMMETRIES)
     for position, known in enumerate(allowed):
         if len(words) <= position or words[position] not in known:
-            raise source.error(
-                banner, f"word {position + 2} of the banner must be {' or '.join(known)}"
-            )
+            raise source.error(banner, f"word {position + 2} must be {' or '.join(known)}")
     is_vector, is_dense = words[0] == "vector", words[1] == "array"
     if is_dense and words[2] == "pattern":
         raise source.error(banner, "an array cannot be a pattern")
@@ -121,7 +114,7 @@ def _read_system(source: Source, header: _Header, n_vectors: int, vector: bool) 
 
 
 def read(source: Source, request: Request) -> Content:
-    header = _read_header(source, _find_banner(source))
+    header = _read_header(source, recognizes(source, request).start())
     if header.is_dense:
         return _read_array(source, header)
     if n_vectors := len({"rhs", "solution"} & set(header.flags)):

@@ -59,6 +59,10 @@ def _read_archive(archive: Any, source: Source, request: Request) -> Any:
 @complaints_as("the NumPy file is damaged or truncated")
 def read(source: Source, request: Request) -> Content:
     if source.head(2) == b"PK":
-        return Content(_read_archive(np.load(io.BytesIO(source.content)), source, request))
-    _checked_count(io.BytesIO(source.content), source.data.size)
-    return Content(np.load(io.BytesIO(source.content)))
+        A = _read_archive(np.load(io.BytesIO(source.content)), source, request)
+    else:
+        _checked_count(io.BytesIO(source.content), source.data.size)
+        A = np.load(io.BytesIO(source.content))
+    if A.dtype.kind not in "biufc":
+        raise FormatError(f"it holds {A.dtype}, not numbers")
+    return Content(A)

@@ -18,7 +18,7 @@ from cccg.formats.text.counted import read_entries, read_values
 from cccg.formats.text.sample import first_lines, whole_numbers
 from cccg.formats.variables import Variable, choose
 
-_NAME: Any = re.compile(rb"name:([^\r\n]{0,255})[\r\n]\s{0,9}[#%][ \t]*type:([^\r\n]*)")
+_NAME: Any = re.compile(rb"name:([^\r\n]{0,255})[\r\n]\s{0,9}[#%][ \t]*type:(?: global)?([^\r\n]*)")
 OPENING = rb"(?:.*[\r\n])?[ \t]*[#%][ \t]*" + _NAME.pattern
 _SIZE = re.compile(r"\s*[#%]\s*(rows|columns|nnz|ndims|length):\s*([0-9]{1,18})\s*")
 _NUMERIC = re.compile(
@@ -48,7 +48,6 @@ def _record(source: Source, found: Any) -> _Record:
             if size[1] == "ndims" and (lines := first_lines(source, 1, following)):
                 dimensions, body = whole_numbers(lines[0].words), lines[0].following
     name, kind = (bytes(word).decode("utf-8", "replace").strip() for word in found.groups())
-    kind = kind.removeprefix("global ")
     return _Record(source, found.start(), name, kind, sizes, dimensions, body)
 
 
@@ -66,9 +65,7 @@ def _shape(record: _Record) -> tuple[int, ...]:
     if 2 <= len(dimensions) == sizes.get("ndims", 0) <= 32 and min(dimensions) >= 0:
         return tuple(dimensions)
     if not {"rows", "columns"} <= sizes.keys() or ("sparse" in record.kind and "nnz" not in sizes):
-        raise record.source.error(
-            record.offset, "the sizes of this variable are damaged or missing"
-        )
+        raise record.source.error(record.offset, "the sizes of this variable are damaged")
     return sizes["rows"], sizes["columns"]
 
 

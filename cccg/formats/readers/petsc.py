@@ -83,16 +83,13 @@ def _objects(cursor: _Cursor) -> Iterator[_Object]:
 
 
 def _array(found: _Object, values: Array) -> Any:
-    with np.errstate(invalid="ignore"):
-        values = values.astype(complex if values.dtype.kind == "c" else float)
+    values = values.astype(values.dtype.newbyteorder("="))
     if found.row_lengths is None or found.columns is None:
         return values.reshape(found.shape)
     ptr, columns = np.append(0, np.cumsum(found.row_lengths, dtype=np.int64)), found.columns
     if ptr[-1] != values.size or (ptr[1:] < ptr[:-1]).any():
         raise _damaged("the lengths of the rows do not add up to the count of entries")
-    if values.size and not 0 <= columns.min() <= columns.max() < found.shape[1]:
-        raise _damaged("a column index is out of range")
-    return to_scipy(ptr, columns.astype(np.int32), values, found.shape)
+    return to_scipy(ptr, columns.astype(columns.dtype.newbyteorder("=")), values, found.shape)
 
 
 def _is_cut_in_half(found: _Object) -> bool:

@@ -10,7 +10,6 @@ from cccg._types import Array
 from cccg.formats.request import ambiguous
 
 
-@np.errstate(invalid="ignore")
 def is_noise(halves: Array) -> Array:
     """Low halves have such a size three times in five as singles, and mostly as doubles."""
     return (halves != 0) & ~((abs(halves) > 1e-15) & (abs(halves) < 1e15))
@@ -34,13 +33,14 @@ def _nearness(pairs: Array) -> tuple[float, float]:
 
 def _are_odd_as_doubles(doubles: Array) -> bool:
     """A single with no imaginary part passes for a double of 21 bits, about its eighth power."""
-    singles, steps = doubles.view(">c8").real, abs(np.diff(np.log2(abs(doubles))))
-    is_jumpy = steps.any() and np.median(steps[steps > 0]) >= 8
-    is_full = (np.unique(singles).view(">u4") & 3 > 0).mean() > 0.5
-    return bool(is_jumpy or is_full or ((doubles % 1).any() and not (singles % 1).any()))
+    singles, octaves = doubles.view(">c8").real, np.log2(abs(doubles))
+    is_spread = np.ptp(np.quantile(octaves, [0.2, 0.8])) >= 8
+    is_full = (np.unique(singles).view(">u4") & 15 > 0).mean() > 0.5
+    is_extreme, are_whole = np.median(abs(octaves)) > 32, not (singles % 1).any()
+    signs = [is_spread, are_whole, (doubles % 1).any(), is_full and not are_whole]
+    return bool(is_extreme or sum(map(bool, signs)) > 1)
 
 
-@np.errstate(all="ignore")
 def kind_of_8_bytes(samples: list[Array]) -> str:
     doubles = np.concatenate([sample[sample != 0] for sample in samples], dtype=">f8")
     pairs = doubles.view(">c8")[doubles.view(">c8").imag != 0]
@@ -48,7 +48,7 @@ def kind_of_8_bytes(samples: list[Array]) -> str:
         width, chance = _nearness(pairs)
         if (chance < 1e-6 and width < 24) or np.isin(pairs.conj(), pairs).all():
             return "complex"
-        is_real = chance > 0.05 or width > 64 or _have_few_digits(pairs.view(">f8"), 9)
+        is_real = chance > 0.07 or width > 64 or _have_few_digits(pairs.view(">f8"), 9)
     else:
         is_real = not doubles.size or not _are_odd_as_doubles(doubles)
     if not is_real:
@@ -56,16 +56,16 @@ def kind_of_8_bytes(samples: list[Array]) -> str:
     return "real"
 
 
-@np.errstate(all="ignore")
 def kind_of_16_bytes(samples: list[Array]) -> str:
     """The high half of a quadruple between 10⁻⁴⁰ and 10⁴⁰ passes for a double of about 1."""
     pairs = np.concatenate([sample[sample != 0] for sample in samples], dtype=">c16")
-    sizes, lows = abs(pairs.real), pairs.imag[pairs.imag != 0]
-    if not pairs.size or not ((sizes > 2**-8) & (sizes < 2**10)).all():
+    sizes, lows = abs(pairs.real), abs(pairs.imag[pairs.imag != 0])
+    is_near = (lows > 1e-20) & (lows < 1e8) & (lows != 2)  # A double made quadruple may give 2.
+    if not pairs.size or abs(np.log2(sizes)).max() > 9 or is_near.sum() > lows.size / 2:
         return "complex"
-    if lows.size and is_noise(abs(lows) ** 0.25).mean() > 0.25:
+    if lows.size and is_noise(lows**0.25).mean() > 0.25:
         return "real"
-    is_short = not (pairs.real.view(">u8") & 0xFFF).any() and (16 * sizes % 4).any()
-    if not lows.size and is_short and ((sizes >= 1) & (sizes < 16)).all():
+    is_short = not (pairs.real.view(">u8") & 0xFFF).any() and 1 <= sizes.min() <= sizes.max() < 16
+    if (4 * sizes % 1).any() and (is_short or 0.2 < sizes.max() < 1.6 * sizes.min()):
         raise ambiguous(complex="in complex double precision", real="in quadruple precision")
     return "complex"

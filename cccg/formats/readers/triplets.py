@@ -33,29 +33,20 @@ def is_announced(text: Delimited) -> bool:
     return _is_named(text) or _SIZE_COMMENTS.search(text.source.head(text.start)) is not None
 
 
-def _by_header(text: Delimited, start: int, width: int) -> tuple[Array, Array, list[str]]:
-    """The indices, the values and the names, where the indices are not the first two columns."""
-    table, names = read_table(text.source, start, width), text.names
-    if text.has_index:
-        table, names = table[:, 1:], names[1:]
-    where = [0, 1]
-    if _is_named(text):
-        where = [[n in known for n in names].index(True) for known in (_ROW_NAMES, _COLUMN_NAMES)]
-    if not are_indices(table[:, where]):
-        raise FormatError("an index is out of range or not a whole number")
-    return table[:, where].T.astype(np.int32), np.delete(table, where, axis=1), names
-
-
 def _read_entries(text: Delimited, start: int, width: int) -> tuple[Array, Array]:
     """The indices as they stand, and the values."""
-    names = text.names
-    if not 2 <= width <= 4 + text.has_index:
+    skip = int(text.has_index and width > 3)
+    names, where = text.names, [skip, skip + 1]
+    if not 2 <= width <= 4 + skip:
         raise text.source.error(start, f"row, column and value were expected, not {width} numbers")
-    is_in_order = not _is_named(text) or (names[0] in _ROW_NAMES and names[1] in _COLUMN_NAMES)
-    if is_in_order and not (text.has_index and width > 3):
+    if _is_named(text) and len(names) == width:
+        where = [[n in known for n in names].index(True) for known in (_ROW_NAMES, _COLUMN_NAMES)]
+    if where == [0, 1]:
         indices, values = read_indexed(text.source, start, width - 2, (MAX_ORDER, MAX_ORDER))
+    elif are_indices((table := read_table(text.source, start, width))[:, where]):
+        indices, values = table.T[where].astype(np.int32), np.delete(table, where + [0] * skip, 1)
     else:
-        indices, values, names = _by_header(text, start, width)
+        raise FormatError("an index is out of range or not a whole number")
     if text.labels and not values.shape[1]:
         raise text.source.error(start, "beside the two indices there is text, and no value")
     if values.shape[1] > 2 or (values.shape[1] == 2 and names and "im" not in names[-1]):

@@ -51,13 +51,14 @@ def _commas_are_decimal(source: Source, start: int, body: bytes, header: str) ->
     )
 
 
-def _check_decimal_commas(source: Source, start: int, body: bytes, commas: list[bytes]) -> None:
-    """`commas` are samples of numbers with one. Refuse if a comma or point may group thousands."""
+def _check_grouping(source: Source, start: int, body: bytes, quoted: bool) -> None:
+    """Refuse decimal commas if they, or points beside them, may group thousands."""
+    numbers = re.finditer(rb'"[+-]?(\d+,\d+)"' if quoted else rb"(\d*,\d+)", body)
+    commas = [found[1] for found in itertools.islice(numbers, 1000)]
     advice = 'pass decimal="," if it is a decimal comma, or else save the file without grouping'
-    if b"." in body:
-        offset = start + body.find(b".")
-        raise source.error(offset, "ambiguous: numbers have points here and commas elsewhere")
-    if all(re.fullmatch(rb"[1-9]\d{0,2},\d{3}", number) for number in commas):
+    if commas and (point := body.find(b".")) >= 0:
+        raise source.error(start + point, "ambiguous: numbers have points here, commas elsewhere")
+    if commas and all(re.fullmatch(rb"[1-9]\d{0,2},\d{3}", number) for number in commas):
         offset = start + body.find(commas[0])
         raise source.error(offset, f"ambiguous: the comma may separate thousands; {advice}")
 
@@ -83,17 +84,11 @@ def _plain_body(source: Source, start: int, header: str, decimal: str | None, ma
         raise source.error(start + found.start(), "commas group thousands; save it without them")
     quoted = b'"' in body and _QUOTED_COMMA.search(body) is not None
     if decimal is None and b"," in body:
-        is_decimal = quoted or (
-            mark != "," if mark else _commas_are_decimal(source, start, body, header)
-        )
+        is_decimal = quoted or mark not in ("", ",")
+        is_decimal = is_decimal or (not mark and _commas_are_decimal(source, start, body, header))
         decimal = "," if is_decimal else "."
-        if decimal == ",":
-            numbers = re.finditer(
-                rb'"(\d+,\d+)"|"[+-](\d+,\d+)"' if quoted else rb"(\d*,\d+)", body
-            )
-            sample = [found[found.lastindex or 0] for found in itertools.islice(numbers, 1000)]
-            if sample and (b";" not in body or b"." in body):
-                _check_decimal_commas(source, start, body, sample)
+        if decimal == "," and (b";" not in body or b"." in body):
+            _check_grouping(source, start, body, quoted)
     if decimal == ",":
         body = _QUOTED_COMMA.sub(rb"\1.\2", body) if quoted else body.replace(b",", b".")
     if not body.isascii():

@@ -161,12 +161,10 @@ class Cards:
 
     def indices(self, what: str, count: int, form: Format, most: int) -> Array:
         """Whole numbers from 1 to `most`, returned as from 0."""
-        start = self.offset
-        numbers = self.reals(what, count, form)
+        start, numbers = self.offset, self.reals(what, count, form)
         wrong = ~((numbers >= 1) & (numbers <= most) & (numbers == np.floor(numbers)))
         if wrong.any():
-            k = int(wrong.argmax())
-            self.offset = start
+            k, self.offset = int(wrong.argmax()), start
             self.reals(what, min((k // form.per_line + 1) * form.per_line, count), form)
             problem = f"{numbers[k]:.15g} is out of range: the {what} run from 1 to {most}"
             raise self.source.error(self.offset, problem)

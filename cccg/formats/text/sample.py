@@ -17,16 +17,9 @@ def first_lines(source: Source, count: int, start: int = 0, comments: str = "#%"
     for line in itertools.islice(source.filled_lines(start), count + _MOST_COMMENT_LINES):
         if line.text.lstrip()[0] not in comments:
             lines.append(line)
-        if len(lines) == count or (
-            len(lines) > 2 and line.following - lines[0].offset > _MOST_BYTES
-        ):
+        if len(lines) == count or (lines[2:] and line.following - lines[0].offset > _MOST_BYTES):
             break
     return lines
-
-
-def is_whole(word: str) -> bool:
-    """Whether it is written as an integer: "3" is, and "3.0" is not."""
-    return _WHOLE.fullmatch(word) is not None
 
 
 def is_real(word: str) -> bool:
@@ -35,5 +28,5 @@ def is_real(word: str) -> bool:
 
 
 def whole_numbers(words: list[str]) -> list[int]:
-    """Their values if all are written as integers, and otherwise none."""
-    return [int(word) for word in words] if all(map(is_whole, words)) else []
+    """Their values if all are written as "3" is and "3.0" is not, and otherwise none."""
+    return [int(word) for word in words] if all(map(_WHOLE.fullmatch, words)) else []
