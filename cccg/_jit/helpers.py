@@ -9,11 +9,13 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from queue import SimpleQueue
+from types import BuiltinFunctionType
 from typing import TypeVar
 
 _Outcome = TypeVar("_Outcome")
-Job = Callable[[], None]
+Job = Callable[[], object]
 
 
 class _Helper(threading.Thread):
@@ -71,16 +73,32 @@ def helpers_kept() -> Iterator[None]:
         _dismiss(asleep)
 
 
-def run_beside(own: Callable[[], _Outcome], jobs: list[Job], hurry: Job) -> _Outcome:
-    """Each job gets a helper, and must not raise. If `own` does, `hurry` is to end them soon."""
-    asleep, helpers = _kept.asleep, []
-    try:
-        for job in jobs:
-            helpers.append(helper := asleep.pop() if asleep else _Helper())
-            helper.jobs.put(job)
+def _recruit(helpers: list[_Helper], most: int) -> None:
+    """Adds as many as the system grants. Under gevent's patching a thread is a greenlet, which
+    would never run beside the caller."""
+    are_real = isinstance(threading.get_ident, BuiltinFunctionType)
+    while are_real and len(helpers) < most:
+        helpers.append(helper := _kept.asleep.pop() if _kept.asleep else _Helper())
+        try:
             if helper.ident is None:
                 helper.start()
-        outcome = own()
+        except RuntimeError:
+            helpers.pop()
+            return
+
+
+def run_beside(task: Callable[[int, int], _Outcome], most: int, hurry: Job) -> _Outcome:
+    """Runs ``task(rank, size)`` as rank 0, and on up to `most` helpers, where it must not raise.
+
+    If rank 0 does, `hurry` is to end the others soon.
+    """
+    asleep = _kept.asleep
+    helpers: list[_Helper] = []
+    try:
+        _recruit(helpers, most)
+        for rank, helper in enumerate(helpers, 1):
+            helper.jobs.put(partial(task, rank, len(helpers) + 1))
+        outcome = task(0, len(helpers) + 1)
         for helper in helpers:
             helper.finished.get()
         if asleep is None:

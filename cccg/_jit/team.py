@@ -18,7 +18,7 @@ from numba.extending import intrinsic
 
 from cccg._jit import step
 from cccg._jit.cores import crowding
-from cccg._jit.helpers import Job, run_beside
+from cccg._jit.helpers import run_beside
 from cccg._jit.lanes import address
 from cccg._types import Array
 
@@ -47,8 +47,9 @@ class Team(NamedTuple):
 def run_team(most: int, task: Callable[[Team], _Outcome], work: float = 0.0) -> _Outcome:
     """Run the task on up to `most` threads, and return what rank 0 returns.
 
-    Busy cores make the team smaller, unless it has `work` for many turns on a core. If any member
-    raises, or Ctrl-C arrives, all waits end at once and the error is raised here.
+    Busy cores make the team smaller, unless it has `work` for many turns on a core, and so does a
+    system that refuses threads. If any member raises, or Ctrl-C arrives, all waits end at once and
+    the error is raised here.
     """
     size = most if most == 1 or work > _LONG_WORK else crowding.free_cores(most)
     signals = np.zeros(_LINE * (size + 1), np.int64)
@@ -57,21 +58,19 @@ def run_team(most: int, task: Callable[[Team], _Outcome], work: float = 0.0) -> 
     errors: list[BaseException] = []
     began, waits = time.perf_counter(), [0.0] * size
 
-    def timed(rank: int) -> _Outcome:
+    def member(rank: int, size: int) -> Any:
         used = time.thread_time()
-        outcome = task(Team(rank, size, signals))
-        waits[rank] = time.perf_counter() - began - (time.thread_time() - used)
-        return outcome
-
-    def member(rank: int) -> None:
         try:
-            timed(rank)
+            return task(Team(rank, size, signals))
         except BaseException as error:
+            if rank == 0:
+                raise
             errors.append(error)
             abort(signals)
+        finally:
+            waits[rank] = time.perf_counter() - began - (time.thread_time() - used)
 
-    jobs: list[Job] = [partial(member, rank) for rank in range(1, size)]
-    outcome = run_beside(partial(timed, 0), jobs, hurry=partial(abort, signals))
+    outcome = run_beside(member, size - 1, hurry=partial(abort, signals))
     if errors:
         raise errors[0]
     crowding.record(time.perf_counter() - began, max(waits))

@@ -20,6 +20,11 @@ def progress_bar(title: str, enabled: bool = True) -> Iterator[Callable[[float, 
         progress.TimeElapsedColumn(),
         progress.TextColumn("{task.fields[note]}", markup=False),
     )
-    with progress.Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bar:
+    bar = progress.Progress(*columns, console=Console(stderr=True), redirect_stdout=False)
+    with contextlib.suppress(RuntimeError):  # If its thread is refused, it is drawn at the end.
+        bar.start()
+    try:
         task = bar.add_task(title, total=1.0, note="")
         yield lambda fraction, note: bar.update(task, completed=fraction, note=note)
+    finally:
+        bar.stop()
