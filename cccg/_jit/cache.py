@@ -16,11 +16,12 @@ from pathlib import Path
 from typing import Any
 
 import numba
-import platformdirs
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
+
+from cccg._folders import user_cache
 
 _ROOT = Path(__file__).parents[2]
 _IMPORT = re.compile(rb"^from (cccg[\w.]*) import", re.MULTILINE)
@@ -37,7 +38,8 @@ def folders() -> list[Path]:
     name = f"cccg-kernels-{digest(str(_ROOT))}"
     if numba.config.CACHE_DIR:
         return [Path(numba.config.CACHE_DIR, name)]
-    return [_ROOT / "cccg" / "__pycache__", platformdirs.user_cache_path("cccg") / name]
+    own, users = _ROOT / "cccg" / "__pycache__", user_cache()
+    return [own, users / name] if users else [own]
 
 
 def writable_folder() -> Path | None:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from cccg import gallery
 from cccg._check.options import byte_count, real
+from cccg._folders import expanded
 from cccg._output.atomic import PathLike
 from cccg._types import Sparse
 from cccg.datasets import collection
@@ -102,7 +103,7 @@ def resolve(
     layout: str | None = None,
 ) -> Sparse:
     """The matrix that a path, a gallery name or a collection name stands for."""
-    text, path = os.fspath(argument), first_part(Path(argument).expanduser())
+    text, path = os.fspath(argument), first_part(expanded(argument))
     is_file = os.path.exists(path) and not path.is_dir()
     if not is_file and isinstance(argument, str):
         kind, colon, _ = text.partition(":")

@@ -6,10 +6,9 @@ import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
-import platformdirs
-
+from cccg._folders import expanded, user_cache
 from cccg.datasets import collection
-from cccg.errors import FormatWarning
+from cccg.errors import DatasetError, FormatWarning
 from cccg.formats.source import decompressor
 
 _FORMATS = (".mtx", ".mm", ".rb", ".hb", ".rsa", ".rua", ".rra", ".psa", ".pua", ".csa", ".cua",
@@ -18,18 +17,25 @@ ENDINGS = [form + packing for form in _FORMATS for packing in ("", ".gz", ".bz2"
 _HEAD_BYTES = 2**14
 
 
+def _cache() -> Path | None:
+    return expanded(os.environ["CCCG_CACHE"]) if os.environ.get("CCCG_CACHE") else user_cache()
+
+
 def cache_dir() -> Path:
     """Where downloads are kept: CCCG_CACHE, or else the user's cache folder."""
-    return Path(os.environ.get("CCCG_CACHE") or platformdirs.user_cache_dir("cccg")).expanduser()
+    if (cache := _cache()) is None:
+        raise DatasetError("there is no home directory for the cache of downloads; set CCCG_CACHE")
+    return cache
 
 
 def indexed(group: str, name: str) -> list[collection.Entry]:
     """What the cached index, if there is one, lists under this name."""
-    return collection.matching(collection.cached_index(cache_dir()), group, name)
+    cache = _cache()
+    return collection.matching(collection.cached_index(cache), group, name) if cache else []
 
 
 def _data_folder() -> Path | None:
-    return Path(os.environ["CCCG_DATA"]).expanduser() if os.environ.get("CCCG_DATA") else None
+    return expanded(os.environ["CCCG_DATA"]) if os.environ.get("CCCG_DATA") else None
 
 
 def _files(folders: tuple[Path, ...], name: str) -> Iterator[Path]:
@@ -77,7 +83,7 @@ def _in_data_folder(group: str, name: str) -> Path | None:
 
 
 def _in_cache(group: str, name: str) -> Path | None:
-    found = sorted(cache_dir().glob(f"{group or '*'}/{name}.mtx.gz"))
+    found = sorted(cache.glob(f"{group or '*'}/{name}.mtx.gz")) if (cache := _cache()) else []
     if found and not group:
         # By group, since some file systems find a name in any letter case.
         candidates = {path.parent.name: f"{path.parent.name}/{name}" for path in found}
@@ -95,7 +101,7 @@ def find_in_any_case(group: str, name: str) -> Path | None:
     """Only where the index cannot be asked: the collection has both ex1 and EX1."""
     pattern = "".join(f"[{c.lower()}{c.upper()}]" if c.isalpha() else c for c in name) + "*"
     spellings = set()
-    for root in filter(None, (_data_folder(), cache_dir())):
+    for root in filter(None, (_data_folder(), _cache())):
         for path in (*root.glob(pattern), *root.glob(f"*/{pattern}")):
             is_group = path.parent.name.lower() == group.lower()
             spellings.add((path.parent.name if is_group else group, path.name[: len(name)]))

@@ -3,7 +3,6 @@
 import contextlib
 import os
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ import scipy.sparse as sp
 
 from cccg._check.options import choice
 from cccg._check.sparse import PATTERN_SOURCE, checked_csr, working_dtype
+from cccg._folders import expanded
 from cccg._output.atomic import PathLike
 from cccg._types import Array, Sparse
 from cccg.errors import FormatError, InputError, MemoryLimitError
@@ -42,7 +42,7 @@ def _naming(path: PathLike) -> Iterator[None]:
 def _request(path: PathLike, *options: Any) -> Request:
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be a str or a Path, not {type(path).__name__}")
-    request = Request(Path(path).expanduser(), *options)
+    request = Request(expanded(path), *options)
     if request.index_base not in (None, 0, 1):
         raise InputError(f"index_base must be 0 or 1, not {request.index_base!r}")
     if request.decimal is not None:

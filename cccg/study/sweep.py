@@ -4,12 +4,12 @@ import itertools
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from cccg._check.options import choice, integer
+from cccg._folders import expanded
 from cccg._output.atomic import PathLike
 from cccg._output.progress import progress_bar
 from cccg._types import Array, Sparse
@@ -173,7 +173,7 @@ def run(
     )
     described = subjects.describe_orderings(methods)
     settings = {"matrices": list(named), "orderings": described, "etas": levels}
-    folder = None if out is None else Path(out).expanduser()
+    folder = None if out is None else expanded(out)
     keys = list(itertools.product(named, methods, levels))
     with locked(folder), scheduled(executor, integer("jobs", jobs, least=1)) as schedule:
         store = Store(folder, settings | protocol._asdict())
@@ -198,7 +198,7 @@ def run(
 
 def load(folder: PathLike) -> Table:
     """The study that `run` saved in this folder, finished or not."""
-    path = Path(folder).expanduser()
+    path = expanded(folder)
     path = path.parent if path.name == RESULTS else path
     metadata = read_metadata(path / METADATA)
     return Table(read_rows(path / RESULTS) if (path / RESULTS).exists() else [], metadata)
