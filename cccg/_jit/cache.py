@@ -15,6 +15,7 @@ from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 from typing import Any
 
+import llvmlite
 import numba
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
@@ -26,6 +27,7 @@ from cccg._folders import user_cache
 _ROOT = Path(__file__).parents[2]
 _IMPORT = re.compile(rb"^from (cccg[\w.]*) import", re.MULTILINE)
 _DIGEST_BYTES = 32
+_HARMLESS = re.compile("THREAD|CACHE|CUDA|DISABLE_JIT|WARN|COLOR|DUMP|TRACE")
 
 
 def digest(value: object) -> str:
@@ -70,6 +72,15 @@ def source_stamp(module: str) -> str | None:
     return None
 
 
+def _settings() -> list[tuple[str, Any]]:
+    """All of numba's, but for those that are known to leave the code as it is."""
+    return sorted(
+        (name, value)
+        for name, value in vars(numba.config).items()
+        if name.isupper() and isinstance(value, int | str) and not _HARMLESS.search(name)
+    )
+
+
 class KernelCache(NullCache):
     """A cache that cannot be read or written costs time, and never raises."""
 
@@ -85,7 +96,7 @@ class KernelCache(NullCache):
         # A named tuple brings its methods with it, from a module that the kernel need not import.
         classes = (kind.instance_class for kind in arguments if hasattr(kind, "instance_class"))
         methods = [source_stamp(each.__module__) for each in classes]
-        variant = arguments, methods, machine, numba.__version__, numba.config.BOUNDSCHECK
+        variant = arguments, methods, machine, numba.__version__, llvmlite.__version__, _settings()
         return f"{self._name}-{self._stamp}-{digest(variant)}.nbc"
 
     def load_overload(self, arguments: Any, context: Any) -> Any:
