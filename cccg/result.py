@@ -2,9 +2,9 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
+from cccg._cached import cached_property
 from cccg._cg.ritz import extreme_ritz_values, ritz_values
 from cccg._cg.stopping import MET
 from cccg._multilevel.constant import ConstantLevel

@@ -6,10 +6,11 @@ out a hidden one: either the diagonal dominates, or each preconditioner is probe
 
 import math
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
+from cccg._cached import cached_property
 from cccg._cg.iteration import ConjugateGradients, Monitor, Panel
 from cccg._cg.probe import LEAST_PROBE_STEPS, Probe, Spectrum, lowest_ritz_value_of
 from cccg._cg.stopping import ROUNDED_ENTRIES, Convergence, StoppingTest, is_flat, is_negative

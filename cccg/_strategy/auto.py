@@ -5,8 +5,8 @@ first prediction comes from the shape of the matrix, and each later one from the
 """
 
 import math
-from functools import cached_property
 
+from cccg._cached import cached_property
 from cccg._cg.iteration import ConjugateGradients, Monitor, Panel
 from cccg._cg.recurrence import Progress
 from cccg._cg.stopping import CONVERGED, Convergence, StoppingTest

@@ -1,10 +1,10 @@
 """How many steps to expect: from the shape of the mesh, or from the steps so far."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
+from cccg._cached import cached_property
 from cccg._cg.recurrence import Progress
 from cccg._cg.ritz import extreme_ritz_values
 from cccg._graph.front import front_width

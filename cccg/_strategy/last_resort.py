@@ -1,8 +1,8 @@
 """The complete factor, for when an iteration cannot vouch for x, or would take too long to."""
 
 from dataclasses import replace
-from functools import cached_property
 
+from cccg._cached import cached_property
 from cccg._strategy import costs
 from cccg._strategy.auto import AutoStrategy
 from cccg._strategy.candidates import Candidates

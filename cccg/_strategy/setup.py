@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from cccg._cached import cached_property
 from cccg._check.memory import require_memory
 from cccg._check.vectors import check_permutation
 from cccg._graph.adjacency import Graph, graph_of_pattern

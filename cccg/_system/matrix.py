@@ -1,11 +1,11 @@
 """The one matrix type of the solver, and the checks that admit a matrix to it."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 
+from cccg._cached import cached_property
 from cccg._check.options import choice
 from cccg._check.sparse import (
     PATTERN_SOURCE,

@@ -1,11 +1,11 @@
 """The components of the graph of A, and sums over each."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 
+from cccg._cached import cached_property
 from cccg._check.sparse import SMALL_ORDER, to_scipy
 from cccg._jit import kernel
 from cccg._jit.forest import find_root

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
+from cccg._cached import cached_property
 from cccg._system.fixed import FixedUnknowns
 from cccg._system.null_space import NullSpace
 from cccg._system.pieces import Pieces

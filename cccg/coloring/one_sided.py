@@ -1,10 +1,10 @@
 """Column colourings, on the bipartite graph or on the intersection graph."""
 
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 
+from cccg._cached import cached_property
 from cccg._graph.adjacency import Graph
 from cccg._graph.greedy import color_graph
 from cccg._types import Array

@@ -3,10 +3,9 @@
 They work on a graph, or on the columns of a pattern without forming their intersection graph.
 """
 
-from functools import cached_property
-
 import numpy as np
 
+from cccg._cached import cached_property
 from cccg._jit import kernel, step
 from cccg._jit.heap import Heap, empty_heap, pop, raise_key
 from cccg._types import NONE, Array

@@ -1,11 +1,11 @@
 """A sparsity pattern as a bipartite graph of rows and columns."""
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
+from cccg._cached import cached_property
 from cccg._check.sparse import checked_sparse, compressed_arrays, require_square, to_scipy
 from cccg._jit import kernel
 from cccg._types import Array, MatrixLike, Sparse

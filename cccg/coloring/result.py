@@ -1,11 +1,11 @@
 """A colouring: its seed matrices, and the way back from the compressed products."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
+from cccg._cached import cached_property
 from cccg._check.sparse import numeric_array, working_dtype
 from cccg._output.text import summary_table
 from cccg._types import NONE, Array, Sparse

@@ -1,11 +1,11 @@
 """A finished factor, as a SciPy LinearOperator that applies its inverse."""
 
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
+from cccg._cached import cached_property
 from cccg._check.memory import format_bytes
 from cccg._check.sparse import to_scipy
 from cccg._jit.lanes import as_lanes

@@ -1,11 +1,11 @@
 """A matrix with its ordering, and the symbolic work that later factors of it can share."""
 
 from dataclasses import replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from cccg._cached import cached_property
 from cccg._check.vectors import invert
 from cccg._graph.adjacency import Graph, graph_of_pattern
 from cccg._graph.etree import EliminationTree, elimination_tree

@@ -4,11 +4,11 @@ Each unknown then waits for the one before. That one is kept in a register, sinc
 from memory would take longer than all the arithmetic.
 """
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from cccg._cached import cached_property
 from cccg._jit import fused_kernel, fused_step
 from cccg._jit.hints import keep_rolled
 from cccg._jit.lanes import at, put, zero

@@ -1,12 +1,13 @@
 """A⁻¹ to a direct solver's accuracy, by whichever method costs least."""
 
+import os
 import threading
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
+from cccg._cached import cached_property
 from cccg._cg import stopping
 from cccg._check.sparse import SMALL_ORDER
 from cccg._jit.helpers import helpers_kept
@@ -118,7 +119,8 @@ class DefiniteInverse(Inverse):
             return DefiniteInverse(*as_stored(system, asked), calls, columns)
 
         super().__init__(replace(system, signs=signs), None, stored)
-        self._use, self._lock = Use(reports=False, is_once=calls * columns == 1), threading.Lock()
+        self._use = Use(reports=False, is_once=calls * columns == 1)
+        self._locks: dict[int, threading.Lock] = {}
         setup.most_shift = stopping.ROUNDED_ENTRIES if system.is_rough else _SHIFT_OF_DOUBLES
         if system.n < SMALL_ORDER:
             matrix = anchored(setup.matrix, setup.anchors)
@@ -153,7 +155,8 @@ class DefiniteInverse(Inverse):
         return found
 
     def _refined(self, b: Array) -> Refined:
-        with self._lock:
+        # One for each process, since a fork may come while another thread holds it.
+        with self._locks.setdefault(os.getpid(), threading.Lock()):
             found = None if self._method else self._iterated(b)
         found = found or super()._refined(b)
         self._require_fit(found.method, not found.is_met.all())
