@@ -1,5 +1,7 @@
+import errno
 import gzip
 import http.server
+import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -148,6 +150,15 @@ def test_two_processes_download_once(server):
         )
     assert printed == ["10\n"] * 2
     assert server.asked.count(PATH) == 1
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs fcntl")
+def test_a_download_where_there_is_no_flock(server, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr("fcntl.flock", refuse)
+    assert load("m").nnz == 10
 
 
 def test_offline_says_where_to_put_the_file(server, monkeypatch, tmp_path):

@@ -1,5 +1,6 @@
 """From a name to a file on this machine."""
 
+import contextlib
 import os
 from pathlib import Path
 
@@ -7,6 +8,7 @@ from cccg import gallery
 from cccg._check.options import byte_count, real
 from cccg._folders import expanded
 from cccg._output.atomic import PathLike
+from cccg._output.locks import has_system_locks
 from cccg._types import Sparse
 from cccg.datasets import collection
 from cccg.datasets.download import is_offline, mirror
@@ -78,7 +80,9 @@ def fetch(
         if entry.name != short and (path := find(entry.group, entry.name)):
             return path
         target = cache / entry.group / f"{entry.name}.mtx.gz"
-        with FileLock(cache / f".{entry.group}.{entry.name}.lock"):
+        # The file appears whole or not at all, so the lock only saves a second download.
+        lock = FileLock(cache / f".{entry.group}.{entry.name}.lock")
+        with lock if has_system_locks(cache) else contextlib.nullcontext():
             if not target.exists():
                 collection.download_matrix(entry, target, cache, transfer)
     except OSError as error:

@@ -14,6 +14,7 @@ from typing import Any
 
 from cccg._jit.cores import available_cores
 from cccg._output.atomic import write_text
+from cccg._output.locks import has_system_locks
 from cccg._version import __version__
 from cccg.errors import FormatError, InputError
 from cccg.study.row import COLUMNS, Row
@@ -167,18 +168,21 @@ class Store:
 
 @contextlib.contextmanager
 def locked(folder: Path | None) -> Iterator[None]:
-    """Keeps a second study out of the folder. The system lets go if the first is killed."""
+    """Keeps a second study out of the folder. Without flock, a file marks it as taken."""
     if folder is None:
         yield
         return
     import filelock
 
-    lock = filelock.FileLock(folder / ".lock", timeout=0)
     try:
         folder.mkdir(parents=True, exist_ok=True)
+        is_soft = not has_system_locks(folder)
+        kind, name = (filelock.SoftFileLock, ".busy") if is_soft else (filelock.FileLock, ".lock")
+        lock = kind(folder / name, timeout=0)
         lock.acquire()
     except filelock.Timeout:
-        raise InputError(f"another study is running in {folder}") from None
+        advice = f"; if it was killed, delete {folder / name}" * is_soft
+        raise InputError(f"another study is running in {folder}{advice}") from None
     except OSError as error:
         raise InputError(f"cannot use {folder} as the study's folder: {error}") from None
     try:
