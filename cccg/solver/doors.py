@@ -290,6 +290,8 @@ class Solver:
             options = old.factor._options
             if self._adaptive:
                 options = self._adaptive.options_for_update(old, self._asked.max_memory)
+            if matrix.is_complex and not self._asked.refinements.get("supernodal"):
+                options = replace(options, supernodal=False)
             ordered = old.ordered and old.ordered.with_values(matrix)
             coarsening = None if matrix.is_complex else old.coarsening
             constant_level = isinstance(old, ScalingAndConstant)

@@ -93,3 +93,23 @@ def test_adaptive_eta_is_smaller_when_every_system_is_factored():
 def test_adaptive_eta_respects_max_memory():
     solver = cccg.Solver(A, eta="adaptive", n_systems=200, max_memory=1_500_000)
     assert max(solver.solve(B).factor.nbytes for _ in range(14)) <= 1_500_000
+
+
+@pytest.mark.parametrize(
+    ("shape", "keywords"),
+    [
+        ((3000,), {}),
+        ((60, 60), {}),
+        ((60, 60), {"eta": 3600}),
+        ((60, 60), {"eta": "adaptive"}),
+        ((40, 40, 40), {}),
+    ],
+)
+def test_an_update_from_real_to_hermitian_and_back(shape, keywords):
+    A = sp.csr_array(cccg.gallery.poisson(shape))
+    above = sp.triu(A, 1) * np.exp(0.3j)
+    H = sp.csr_array(above + above.conj().T + sp.diags_array(A.diagonal()))
+    solver, x = cccg.Solver(A, **keywords), np.cos(np.arange(A.shape[0]))
+    for matrix in (H, A):
+        solver.update(matrix)
+        np.testing.assert_allclose(solver.solve(matrix @ x, rtol=1e-12).x, x, atol=1e-5)
