@@ -84,24 +84,24 @@ def test_a_fork_while_another_thread_compiles(tmp_path):
     code = """
         import gc, os, signal, threading, time, cccg
         from numba.core import event
-        A, order, compiling = cccg.gallery.poisson((3, 5)), cccg.order, threading.Event()
-        factorize = cccg.factorize
+        A, compiling = cccg.gallery.poisson((3, 5)), threading.Event()
+        bandwidth = cccg.orderings.bandwidth
         class Notice(event.Listener):
             def on_start(self, _):
                 compiling.set()
             def on_end(self, _):
                 pass
         event.register("numba:compile", Notice())
-        threading.Thread(target=factorize, args=(A, 0), daemon=True).start()
-        compiling.wait()
+        threading.Thread(target=bandwidth, args=(A,), daemon=True).start()
+        assert compiling.wait(60)
         if os.fork() == 0:
-            signal.alarm(200)
-            print(gc.isenabled(), factorize(A, 0).shape, flush=True)
+            signal.alarm(60)
+            print(gc.isenabled(), bandwidth(A), flush=True)
             os._exit(0)
         os.wait()
         os._exit(0)
     """
-    assert run_python(code, NUMBA_CACHE_DIR=str(tmp_path)).strip() == "True (15, 15)"
+    assert run_python(code, NUMBA_CACHE_DIR=str(tmp_path)).strip() == "True 5"
 
 
 @posix
