@@ -1,5 +1,6 @@
 """Anything matrix-like to CSR, refusing index arrays that would crash compiled code."""
 
+import sys
 from typing import Any
 
 import numpy as np
@@ -18,12 +19,26 @@ PATTERN_SOURCE = "_cccg_pattern_source"
 """The attribute by which `read_matrix` marks a matrix whose ones only stand for a pattern."""
 
 
+def is_pydata(values: Any) -> bool:
+    """Whether it is an array of the package `sparse`, which is then already imported."""
+    return isinstance(values, getattr(sys.modules.get("sparse"), "SparseArray", ()))
+
+
+def from_pydata(values: Any, name: str) -> Any:
+    """A matrix of that package as SciPy's, and anything else as it is."""
+    if not is_pydata(values) or values.ndim != 2:
+        return values
+    if values.fill_value != 0:
+        raise InputError(f"{name} has the fill value {values.fill_value}, and only 0 is sparse")
+    return values.asformat("coo").tocsc()
+
+
 def numeric_array(values: Any, name: str) -> Array:
     """`values` as an array of numbers."""
     if np.ma.is_masked(values):
         raise InputError(f"{name} has masked entries; fill them first")
     try:
-        array = np.asarray(values)
+        array = np.asarray(values.todense() if is_pydata(values) else values)
     except ValueError as error:
         raise InputError(f"{name} is not a rectangular array of numbers: {error}") from None
     if array.dtype == object and array.ndim > 0 and all(map(_is_number, array.flat[:1])):
@@ -109,7 +124,7 @@ def checked_sparse(A: MatrixLike, name: str = "A") -> Sparse:
         )
     if isinstance(A, str) or hasattr(A, "__fspath__"):
         raise TypeError(f"{name} must be a matrix, not a path; read it with cccg.read_matrix")
-    if not sp.issparse(A):
+    if not sp.issparse(A := from_pydata(A, name)):
         A = numeric_array(A, name)
         if A.shape == (0,):
             A = A.reshape(0, 0)

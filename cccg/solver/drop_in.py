@@ -4,11 +4,13 @@ import warnings
 from typing import Any
 
 import numpy as np
+import scipy
 import scipy.sparse as sp
+from numpy.lib import NumpyVersion
 from scipy.sparse import linalg
 
 from cccg._check.options import choice
-from cccg._check.sparse import checked_sparse, numeric_array
+from cccg._check.sparse import checked_sparse, from_pydata, is_pydata, numeric_array
 from cccg._check.vectors import check_vectors
 from cccg._system.matrix import unequal_entries, whole_matrix
 from cccg._system.operator import BlockOperator
@@ -61,6 +63,7 @@ def spsolve(
     if permc_spec is not None:
         permc_spec = choice("permc_spec", permc_spec, _COLUMN_ORDERS).upper().replace("-", "_")
     given = whole_matrix(A, keywords.pop("triangle", None))
+    given_b, b = b, from_pydata(b, "b")
     b = b if sp.issparse(b) else numeric_array(b, "b")
     dtype, count = _result_type(given, b), b.shape[1] if b.ndim == 2 else 1
     stays_sparse = sp.issparse(b) and count > 1
@@ -72,8 +75,7 @@ def spsolve(
     x, complaint = _solve_sparse(solve, b, given.shape[0]) if stays_sparse else solve(b)
     solve.warn(complaint, stacklevel=3)
     if stays_sparse:
-        kind: Any = type(A) if getattr(A, "format", "") in ("csr", "csc") else sp.csc_array
-        return kind(x, dtype=dtype)
+        return _in_scipys_type(x.astype(dtype), A, given_b)
     return (x[:, 0] if count == 1 else x).astype(dtype, copy=False)
 
 
@@ -152,6 +154,15 @@ def _result_type(A: Sparse, b: Array | Sparse) -> Any:
     """Single precision only if both fit into it."""
     both = np.result_type(np.promote_types(A.dtype, np.float32), b.dtype)
     return both if both.char in "fF" else np.dtype(complex if both.kind == "c" else float)
+
+
+def _in_scipys_type(x: Sparse, A: MatrixLike, b: Any) -> Sparse:
+    """That of a pydata b, or of a compressed A, or else that to which SciPy converts A."""
+    if is_pydata(b):
+        return type(b).from_scipy_sparse(x)
+    if sp.issparse(A := from_pydata(A, "A")) and A.format in ("csr", "csc"):
+        return type(A)(x)
+    return sp.csc_array(x) if NumpyVersion(scipy.__version__) >= "1.15.0" else sp.csc_matrix(x)
 
 
 def _solve_sparse(solve: _AnyInverse, b: Sparse, n: int) -> tuple[Sparse, str | None]:

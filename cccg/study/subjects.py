@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from cccg._check.sparse import PATTERN_SOURCE, checked_csr
+from cccg._check.sparse import PATTERN_SOURCE, checked_csr, is_pydata
 from cccg._types import Array, Sparse
 from cccg.datasets.catalog import display_name, resolve
 from cccg.errors import InputError
@@ -34,7 +34,12 @@ def _is_path(value: Any) -> bool:
 
 
 def name_matrices(matrices: Any) -> dict[str, Any]:
-    if _is_path(matrices) or sp.issparse(matrices) or isinstance(matrices, np.ndarray):
+    if (
+        _is_path(matrices)
+        or sp.issparse(matrices)
+        or is_pydata(matrices)
+        or isinstance(matrices, np.ndarray)
+    ):
         matrices = [matrices]
     if isinstance(matrices, Mapping):
         return _named("matrix", matrices.items())

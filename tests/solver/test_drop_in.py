@@ -300,3 +300,32 @@ def test_a_tiny_system_compiles_nothing(tmp_path):
         print(cccg._jit.dispatcher.waited.in_all)
     """
     assert float(run_python(code, NUMBA_CACHE_DIR=str(tmp_path))) == 0
+
+
+@pytest.mark.filterwarnings("ignore::scipy.sparse.SparseEfficiencyWarning")
+@pytest.mark.parametrize(
+    "kind", [np.array, sp.coo_matrix, sp.coo_array, sp.csr_matrix, sp.csc_array]
+)
+def test_a_sparse_x_has_the_type_that_this_scipy_gives(kind):
+    A, b = kind(cccg.gallery.poisson(4).toarray()), sp.csc_array(np.eye(4, 2))
+    assert type(cccg.spsolve(A, b)) is type(sp.linalg.spsolve(A, b))
+
+
+@pytest.mark.parametrize("form", ["coo", "gcxs", "dok"])
+def test_arrays_of_the_sparse_package(form):
+    import sparse
+
+    def pydata(array):
+        return sparse.COO.from_numpy(array).asformat(form)
+
+    dense, B = cccg.gallery.poisson(4).toarray(), np.eye(4, 2)
+    A, X = pydata(dense), np.linalg.solve(dense, B)
+    for solve in (cccg.factorized(A), cccg.cholesky(A).solve, lambda b: cccg.solve(A, b).x):
+        np.testing.assert_allclose(solve(B[:, 0]), X[:, 0])
+    np.testing.assert_allclose(cccg.spsolve(A, pydata(B[:, 0])), X[:, 0])
+    found = cccg.spsolve(A, pydata(B))
+    assert type(found) is type(A)
+    np.testing.assert_allclose(found.todense(), X)
+    assert len(cccg.study.run(A, "natural", [0])) == 1
+    with pytest.raises(cccg.InputError, match="fill value"):
+        cccg.spsolve(A + 1, B)
