@@ -45,7 +45,8 @@ class Source:
     """The bytes of a file."""
 
     def __init__(self, content: bytes | memoryview, limit: int = 0) -> None:
-        self.content, self.data = content, np.frombuffer(content, np.uint8)
+        self.content = content
+        self.data = np.frombuffer(memoryview(content).toreadonly(), np.uint8)
         self.limit = limit
         """How far anything inside may still expand."""
 
@@ -137,15 +138,15 @@ def decompressor(head: bytes) -> Callable[[Any], Any] | None:
 
 def _unwrap(source: Source, vector: bool) -> bytes | None:
     """What lies inside a compressed file or an archive; None if it is neither."""
-    head, stream = source.head(), io.BytesIO(source.content)
+    head = source.head()
     if opener := decompressor(head):
-        return read_limited(opener(stream), source.limit)
+        return read_limited(opener(io.BytesIO(source.content)), source.limit)
     if head[257:262] == b"ustar":
-        with tarfile.open(fileobj=stream, mode="r:") as tar:
+        with tarfile.open(fileobj=io.BytesIO(source.content), mode="r:") as tar:
             name = _pick_member([member.name for member in tar if member.isfile()], vector)
             return read_limited(tar.extractfile(name) or io.BytesIO(), source.limit)
     if head.startswith(b"PK\x03\x04"):
-        with zipfile.ZipFile(stream) as archive:
+        with zipfile.ZipFile(io.BytesIO(source.content)) as archive:
             names = [name for name in archive.namelist() if not name.endswith("/")]
             if "[Content_Types].xml" in names or "mimetype" in names:
                 raise FormatError("it is a spreadsheet or document; save it as CSV")
@@ -156,8 +157,9 @@ def _unwrap(source: Source, vector: bool) -> bytes | None:
 
 def open_source(path: Path, vector: bool) -> Source:
     require_memory("reading it", size := path.stat().st_size, "use a machine with more memory")
-    with path.open("rb", buffering=0) as file:
-        content = file.readall() if size else read_limited(file, 2**32)  # A pipe has no size.
+    with path.open("rb") as file:
+        room: Any = np.empty(size, np.uint8).data  # NumPy's huge pages halve the time of reading.
+        content = room[: file.readinto(room)] if size else read_limited(file, 2**32)
     source = Source(content, expansion_limit(len(content)))
     for _ in range(MAX_NESTING + 1):
         with complaints_as("the compressed data are damaged or truncated"):

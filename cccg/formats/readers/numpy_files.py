@@ -37,13 +37,14 @@ def _entries_called_for(shape: list[int], counts: dict[str, int]) -> int:
     return min(listed + on_diagonals, 2 * math.prod(shape))
 
 
-def _read_archive(archive: Any, source: Source, request: Request) -> Any:
+def _read_archive(content: bytes, limit: int, request: Request) -> Any:
+    archive = np.load(io.BytesIO(content))
     sizes = {info.filename.removesuffix(".npy"): info.file_size for info in archive.zip.infolist()}
     is_sparse, usual = {"format", "shape", "data"} <= sizes.keys(), "b" if request.vector else "A"
     if not is_sparse:
         name = pick(list(sizes), request, (usual,) if usual in sizes else ("A", "b"))
         sizes = {name: sizes[name]}
-    check_expansion(sum(sizes.values()) - is_sparse * sizes.get("data", 0), source.limit)
+    check_expansion(sum(sizes.values()) - is_sparse * sizes.get("data", 0), limit)
     counts = {key: _checked_count(archive.zip.open(f"{key}.npy"), sizes[key]) for key in sizes}
     if not is_sparse:
         return archive[name]
@@ -51,18 +52,19 @@ def _read_archive(archive: Any, source: Source, request: Request) -> Any:
     check_shape(shape[0], shape[-1], counts["data"])
     # A stencil's few distinct values pack so well that they may expand as its indices call for.
     is_called_for = counts["data"] <= _entries_called_for(shape, counts)
-    if not is_called_for or sizes["data"] > source.limit * MAX_DEFLATE_RATIO // MAX_RATIO:
-        check_expansion(sum(sizes.values()), source.limit)
-    return sp.load_npz(io.BytesIO(source.content))
+    if not is_called_for or sizes["data"] > limit * MAX_DEFLATE_RATIO // MAX_RATIO:
+        check_expansion(sum(sizes.values()), limit)
+    return sp.load_npz(io.BytesIO(content))
 
 
 @complaints_as("the NumPy file is damaged or truncated")
 def read(source: Source, request: Request) -> Content:
-    if source.head(2) == b"PK":
-        A = _read_archive(np.load(io.BytesIO(source.content)), source, request)
+    content = bytes(source.content)
+    if content.startswith(b"PK"):
+        A = _read_archive(content, source.limit, request)
     else:
-        _checked_count(io.BytesIO(source.content), source.data.size)
-        A = np.load(io.BytesIO(source.content))
+        _checked_count(io.BytesIO(content), len(content))
+        A = np.load(io.BytesIO(content))
     if A.dtype.kind not in "biufc":
         raise FormatError(f"it holds {A.dtype}, not numbers")
     return Content(A)

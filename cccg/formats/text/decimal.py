@@ -6,7 +6,7 @@ character that it does not expect, so it takes "1,5" and "1.0D+02" for 1.
 
 import ctypes
 import sys
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite.binding import add_symbol
@@ -26,26 +26,31 @@ _strtod = types.ExternalFunction("cccg_strtod", types.double(types.uintp, types.
 _new_locale = ctypes.CFUNCTYPE(ctypes.c_size_t, ctypes.c_int, ctypes.c_char_p, ctypes.c_void_p)
 _C_LOCALE = np.uintp(_new_locale((_NEW_LOCALE, _c))(0, b"C", None))
 """The program's own locale may have a decimal comma."""
-_SPELLING = np.frombuffer(bytes.maketrans(b"DdExX", b"eee??"), np.uint8)
-"""Fortran's exponent becomes C's, and nothing passes for hexadecimal."""
+_D, _E, _X, _LOWER_CASE = b"dex "
 
 
-class Word(NamedTuple):
-    """Workspace for one number."""
+class Letters(NamedTuple):
+    """Workspace for text as strtod takes it, which must end in a zero."""
 
-    letters: Array
+    text: Array
     end: Array
-    spelling: Array = _SPELLING
-    locale: np.uintp = _C_LOCALE
+    locale: np.uintp
 
 
-def new_word(longest: int) -> Word:
-    return Word(np.empty(longest + 1, np.uint8), np.zeros(1, np.uintp))
+def new_letters(count: int) -> Letters:
+    return Letters(np.zeros(count + 1, np.uint8), np.zeros(1, np.uintp), _C_LOCALE)
 
 
 @step
-def to_double(word: Word, length: int) -> tuple[float, bool]:
-    """The value of the first `length` letters, and whether all of them belong to a number."""
-    word.letters[length] = 0
-    value = _strtod(word.letters.ctypes.data, word.end.ctypes.data, word.locale)
-    return value, word.end[0] - word.letters.ctypes.data == length
+def spelled(byte: int) -> int:
+    """Fortran's exponent becomes C's, and nothing passes for hexadecimal."""
+    lower = byte | _LOWER_CASE
+    return _E if (lower == _D) | (lower == _E) else byte + (lower == _X)
+
+
+@step
+def to_double(letters: Letters, p: int) -> tuple[float, Any]:
+    """The number that starts at p, and where it ends: at p, if there is none."""
+    start = letters.text.ctypes.data
+    value = _strtod(start + np.uintp(p), letters.end.ctypes.data, letters.locale)
+    return value, np.int64(letters.end[0] - start)

@@ -9,7 +9,7 @@ from cccg._jit import kernel, step
 from cccg._types import Array
 from cccg.errors import FormatError
 from cccg.formats.source import Source
-from cccg.formats.text.decimal import Word, new_word, to_double
+from cccg.formats.text.decimal import Letters, new_letters, spelled, to_double
 from cccg.formats.text.table import is_line_end
 
 _SPACE, _DOT, _PLUS, _MINUS, _E, _NINE = b" .+-e9"
@@ -88,23 +88,24 @@ def _field_end(text: Array, p: int, end: int, width: int, by_words: bool, decima
 
 
 @step
-def _field_value(text: Array, first: int, end: int, form: Format, word: Word) -> tuple[float, bool]:
+def _value(text: Array, first: int, end: int, form: Format, word: Letters) -> tuple[float, bool]:
     """Fortran ignores blanks, and may leave out the exponent's letter. A number without a point
     has the format's implied decimals, and one without an exponent has its scale factor."""
     length, decimals, scale = 0, form.decimals, form.scale
     for p in range(first, end):
-        letter = word.spelling[text[p]]
-        if (letter == _PLUS) | (letter == _MINUS) and length and word.letters[length - 1] != _E:
-            word.letters[length], length, scale = _E, length + 1, 0
+        letter = spelled(text[p])
+        if (letter == _PLUS) | (letter == _MINUS) and length and word.text[length - 1] != _E:
+            word.text[length], length, scale = _E, length + 1, 0
         decimals, scale = decimals * (letter != _DOT), scale * (letter != _E)
-        word.letters[length] = letter
+        word.text[length] = letter
         length += letter > _SPACE
-    value, is_number = to_double(word, length)
-    return value / 10.0 ** (decimals + scale), is_number
+    word.text[length] = 0
+    value, parsed = to_double(word, 0)
+    return value / 10.0 ** (decimals + scale), parsed == length
 
 
 @kernel
-def _read_fields(text: Array, p: int, form: Format, out: Array, word: Word) -> tuple[int, int]:
+def _read_fields(text: Array, p: int, form: Format, out: Array, word: Letters) -> tuple[int, int]:
     """Returns the verdict and the offset reached."""
     done = 0
     while done < out.size:
@@ -127,7 +128,7 @@ def _read_fields(text: Array, p: int, form: Format, out: Array, word: Word) -> t
             if p >= end:
                 return _TRUNCATED, end
             first, p = p, _field_end(text, p, end, form.width, by_words, decimals)
-            out[done], is_number = _field_value(text, first, min(p, first + _WIDEST), form, word)
+            out[done], is_number = _value(text, first, min(p, first + _WIDEST), form, word)
             if p - first > _WIDEST or not is_number:
                 return _NOT_A_NUMBER, first
             done += 1
@@ -150,7 +151,7 @@ class Cards:
         if count > text.size - self.offset:
             raise FormatError(f"it is truncated: {count:,} {what} are promised, and cannot fit")
         out = np.empty(count)
-        verdict, self.offset = _read_fields(text, self.offset, form, out, new_word(2 * _WIDEST))
+        verdict, self.offset = _read_fields(text, self.offset, form, out, new_letters(2 * _WIDEST))
         problems = {
             _TRUNCATED: f"truncated: fewer than the {count:,} {what} promised",
             _NOT_A_NUMBER: f"a field of width {form.width} among the {what} is not a number",

@@ -88,4 +88,4 @@ def without_labels(source: Source, start: int, separator: str, labels: set[int])
     text, is_label = source.data.copy(), np.isin(np.arange(max(labels) + 1), list(labels))
     if (offset := _blank_labels(text, start, ord(separator), is_label)) >= 0:
         raise source.error(offset, "this line has no value")
-    return Source(text.data.toreadonly())
+    return Source(text.data)

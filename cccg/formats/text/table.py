@@ -14,11 +14,11 @@ from cccg._jit.cores import default_threads
 from cccg._jit.team import run_each
 from cccg._types import Array
 from cccg.formats.source import Source
-from cccg.formats.text.decimal import Word, new_word, to_double
+from cccg.formats.text.decimal import Letters, new_letters, spelled, to_double
 
 _Part = TypeVar("_Part")
 _LF, _CR, _SPACE, _PERCENT, _HASH, _DOT = b"\n\r %#."
-_PIECE_BYTES = 2**20
+_PIECE_BYTES = 2**19
 _WORD: Any = re.compile(rb"[^\x00-\x20%]{1,40}")
 _LINE_END: Any = re.compile(rb"[\r\n]|\Z")
 
@@ -36,32 +36,31 @@ def is_line_end(byte: int) -> bool:
 
 
 @kernel
-def _split_lines(text: Array, p: int, end: int, word: Word, out: Lines) -> tuple[int, int, int]:
+def _split_lines(piece: Array, letters: Letters, out: Lines) -> tuple[int, int, int]:
     """Returns the counts of numbers and lines, and the offset of a word that is no number or −1."""
-    n_numbers = n_lines = 0
-    is_new_line = True
-    while p < end:
-        first = p
-        while p < end and text[p] > _SPACE and text[p] != _PERCENT:
-            if text[p] == _HASH and (p == first or text[p - 1] != _DOT):  # Windows writes 1.#INF.
-                break
-            word.letters[p - first] = word.spelling[text[p]]
+    text, is_new_line = letters.text, True
+    for k in range(piece.size):
+        text[k] = spelled(piece[k])
+    n_numbers = n_lines = p = 0
+    while p < piece.size:
+        if text[p] <= _SPACE:
+            is_new_line |= is_line_end(text[p])
             p += 1
-        if p > first:
-            out.numbers[n_numbers], is_number = to_double(word, p - first)
-            if not is_number:
+        elif text[p] == _PERCENT or text[p] == _HASH:
+            while p < piece.size and not is_line_end(text[p]):
+                p += 1
+        else:
+            first = p
+            out.numbers[n_numbers], p = to_double(letters, first)
+            # A comment may touch a number, but Windows writes 1.#INF.
+            is_comment = text[p] == _PERCENT or (text[p] == _HASH and text[p - 1] != _DOT)
+            if text[p] > _SPACE and not is_comment:
                 return n_numbers, n_lines, first
             if is_new_line:
                 out.widths[n_lines], out.offsets[n_lines] = 0, first
                 n_lines, is_new_line = n_lines + 1, False
             out.widths[n_lines - 1] += 1
             n_numbers += 1
-        elif text[p] > _SPACE:
-            while p < end and not is_line_end(text[p]):
-                p += 1
-        else:
-            is_new_line |= is_line_end(text[p])
-            p += 1
     return n_numbers, n_lines, -1
 
 
@@ -71,14 +70,13 @@ def _in_pieces(source: Source, start: int, finish: Callable[[Lines], _Part]) -> 
         cuts.append(_LINE_END.search(source.data, cuts[-1] + _PIECE_BYTES).end())
 
     def piece(k: int) -> _Part:
-        first, end = cuts[k : k + 2]
-        most, word = (end - first) // 2 + 1, new_word(end - first)
-        out = Lines(*(np.empty(most, dtype) for dtype in (float, np.int64, np.int64)))
-        n_numbers, n_lines, bad = _split_lines(source.data, first, end, word, out)
+        first, text = cuts[k], source.data[cuts[k] : cuts[k + 1]]
+        out = Lines(*(np.empty(text.size // 2 + 1, kind) for kind in (float, np.int64, np.int64)))
+        n, n_lines, bad = _split_lines(text, new_letters(text.size), out)
         if bad >= 0:
-            shown = bytes(_WORD.match(source.data, bad)[0]).decode("utf-8", "replace")
-            raise source.error(bad, f"{shown!r} is not a number")
-        return finish(Lines(out.numbers[:n_numbers], out.widths[:n_lines], out.offsets[:n_lines]))
+            shown = bytes(_WORD.match(text, bad)[0]).decode("utf-8", "replace")
+            raise source.error(first + bad, f"{shown!r} is not a number")
+        return finish(Lines(out.numbers[:n], out.widths[:n_lines], first + out.offsets[:n_lines]))
 
     # The first piece goes alone, so that a fault of every line is reported for the first line.
     work, threads = 5 * (source.data.size - start), default_threads()
