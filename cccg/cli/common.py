@@ -36,7 +36,7 @@ Maxiter = Annotated[int | None, typer.Option(help="The most iterations.")]
 IndexBase = Annotated[int | None, typer.Option(help="0 or 1: how a triplet file counts.")]
 Decimal = Annotated[str | None, typer.Option(help="The decimal mark of text files.")]
 Variable = Annotated[str | None, typer.Option(help="The matrix, in a file with several variables.")]
-Layout = Annotated[str | None, typer.Option(help="triplets or dense: what a text matrix is.")]
+Layout = Annotated[str | None, typer.Option(help="How to read a file that is ambiguous.")]
 Triangle = Annotated[str | None, typer.Option(help="lower or upper: mirror this triangle.")]
 
 

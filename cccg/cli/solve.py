@@ -85,7 +85,7 @@ def solve(
         str | None, typer.Option(help="The variable that is b, in a file with several.")
     ] = None,
     rhs_layout: Annotated[
-        str | None, typer.Option(help="columns, headed or indexed: how b and x0 are laid out.")
+        str | None, typer.Option(help="How to read b and x0, if they are ambiguous.")
     ] = None,
     as_json: common.Json = False,
 ) -> None:

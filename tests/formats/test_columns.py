@@ -80,6 +80,8 @@ def test_one_column_with_commas_or_two_columns(saved):
         ("1,NA\n2.5,NA\n", "line 1: 'NA' is not a number"),
         ('"1,234.5"\n"2,345.5"\n', "line 1: commas group thousands"),
         ("2 2\n1\n2\n3\n4\n", "line 1: ambiguous: the values may run by rows or by columns"),
+        ("3\n1 1.5\n2 2.5\n", "line 1: the file is truncated"),
+        ("load,Knoten\n1.5,2\n2.5,1\n3.5,3\n", "ambiguous"),
         ("7\n1 2 3 4 5\n6\n", "line 1: the file is truncated: 7 entries"),
     ],
 )
@@ -127,6 +129,7 @@ def test_values_beside_their_indices(text, matrix, saved):
     "text",
     [
         "node,load\n" + listed("{i}0,{v}"),
+        "5 1\n" + listed("{i} {v}"),
         "node,dof,load\n7,1,1.5\n7,2,-2.25\n9,1,3.75\n9,2,0.5\n9,3,12.25\n",
         "1.5 -2.25\n3.75 0.5\n12.25\n",
     ],

@@ -107,7 +107,7 @@ def read_matrix(source: Source, request: Request) -> Content:
     if again := others or [remark for remark in remarks if "** assembled" in remark[1]][1:]:
         raise source.error(again[0][0], "a second matrix starts; give each a file of its own")
     factor = parameters.get("scalefactor", "1").replace("d", "e")
-    if not is_real(factor) and not whole_numbers([factor]):
+    if not is_real(factor) and not is_real(factor + "."):
         raise source.error(start, "the SCALE FACTOR is not a number")
     keys, values = _read_labelled(source, 0, 2)
     ordered = np.sort(keys, axis=None)  # NumPy 2.4's `unique` takes ten times as long.

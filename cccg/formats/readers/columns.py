@@ -16,7 +16,7 @@ from cccg.formats.text.indices import are_indices, counts_up, index_base, is_fra
 from cccg.formats.text.sample import first_lines, is_real, whole_numbers
 from cccg.formats.text.table import read_lines, read_table
 
-_INDEX_NAME = re.compile(r"i|unnamed: 0|(node|dof|row|eqn?)?[ _.]?(id|idx|index|no|nr|number)?\.?")
+_INDEX_NAME = re.compile(r"i|unnamed: 0|(node|dof|row|eqn|equation)?[ _.]?(idx?|index|n[or]\.?)?")
 _PARTS = re.compile(r"re(al)?([\W_].*)?,im(ag\w*)?([\W_].*)?")
 _SAMPLE_LINES = 100
 _PADDED = re.compile(r"\.\d*0(?!\d)")
@@ -27,11 +27,12 @@ def _under_sizes(text: Delimited, lines: list[Line], sizes: list[int]) -> Array:
     """The lines below are of another width: the rows, or one vector wrapped."""
     values = read_lines(text.source, lines[1].offset).numbers
     n_rows, width = sizes[0], len(lines[1].words)
-    n_columns = sizes[1] if sizes[1:] else width if values.size == n_rows * width else 1
+    is_table = values.size == n_rows * width or (width == 2 and _is_index(lines[1:], 0, values))
+    n_columns = sizes[1] if sizes[1:] else width if is_table else 1
     check_count(text.source, text.start, n_rows * n_columns, values.size)
-    if 1 in (n_rows, n_columns) and not (width == 2 and _is_written_as_index(lines[1:], 0, values)):
+    if 1 in (n_rows, n_columns):
         return values[:, None]
-    if n_columns not in (1, width):
+    if n_columns != width:
         problem = "ambiguous: the values may run by rows or by columns; put a row on each line"
         raise text.source.error(text.start, problem)
     return read_table(text.source, lines[1].offset, width)
@@ -42,7 +43,7 @@ def _is_headed(text: Delimited, lines: list[Line], table: Array, n: int | None) 
     first, (n_rows, n_columns) = whole_numbers(lines[0].words), table.shape
     if not first or n_rows < 2 or text.has_index:
         return False
-    is_length = first == [n_rows - 1, n_columns][:n_columns]
+    is_length = first in ([n_rows - 1, n_columns], [n_rows - 1], [n_rows - 1, 1])
     is_header = first == list(range(n_columns))
     below = [word for line in lines[1:] for word in line.words]
     stands_out = all(map(is_real, below))
@@ -93,7 +94,7 @@ def _placed(index: Array, values: Array, request: Request) -> Array:
     return np.column_stack([np.bincount(places, column, n) for column in values.T])
 
 
-def _is_written_as_index(lines: list[Line], k: int, table: Array) -> bool:
+def _is_index(lines: list[Line], k: int, table: Array) -> bool:
     """Whether column k has whole numbers, all unlike, and others have points or exponents."""
     column = whole_numbers([word for line in lines for word in line.words[k : k + 1]])
     has_reals = any(is_real(word) for line in lines for word in line.words) or is_fractional(table)
@@ -129,7 +130,7 @@ def _layout_by_numbers(text: Delimited, table: Array, lines: list[Line], n: int 
     plain = "wrapped" if may_wrap else "columns"
     if min(n_rows, width) < 2 or _AS_WE_WRITE.match(lines[0].text):
         return plain
-    is_written_so, is_whole_list = _is_written_as_index(lines, 0, table), counts_up(np.sort(index))
+    is_written_so, is_whole_list = _is_index(lines, 0, table), counts_up(np.sort(index))
     is_rising = width == 2 and lines[0].words[0].isdecimal() and (np.diff(index) > 0).all()
     is_list = (is_rising or (is_written_so and width == 2)) and are_indices(index)
     if is_written_so and is_whole_list and not may_wrap:
@@ -138,7 +139,7 @@ def _layout_by_numbers(text: Delimited, table: Array, lines: list[Line], n: int 
         if not may_wrap or (is_written_so and (n_rows > 4 or _PADDED.search(lines[0].text))):
             return "indexed"
     elif not counts_up(index) and not (is_rising and is_list and is_written_so):
-        if counts_up(table[:, -1]) and _is_written_as_index(lines, width - 1, table):
+        if counts_up(np.sort(table[:, -1])) and _is_index(lines, width - 1, table):
             raise ambiguous(columns=f'{width} vectors, unless a header calls the last one "index"')
         return plain
     other = "one vector with several values on a line" if may_wrap else f"{width} vectors"

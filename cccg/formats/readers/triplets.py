@@ -37,7 +37,7 @@ def _read_entries(text: Delimited, start: int, width: int) -> tuple[Array, Array
     """The indices as they stand, and the values."""
     skip = int(text.has_index and width > 3)
     names, where = text.names, [skip, skip + 1]
-    if not 2 <= width <= 4 + skip:
+    if not 2 + text.has_index <= width <= 4 + skip:
         raise text.source.error(start, f"row, column and value were expected, not {width} numbers")
     if _is_named(text) and len(names) == width:
         where = [[n in known for n in names].index(True) for known in (_ROW_NAMES, _COLUMN_NAMES)]
