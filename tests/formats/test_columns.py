@@ -82,6 +82,7 @@ def test_one_column_with_commas_or_two_columns(saved):
         ("2 2\n1\n2\n3\n4\n", "line 1: ambiguous: the values may run by rows or by columns"),
         ("3\n1 1.5\n2 2.5\n", "line 1: the file is truncated"),
         ("load,Knoten\n1.5,2\n2.5,1\n3.5,3\n", "ambiguous"),
+        ("Results\n0,1\n1,6\n2,0\n", "line 2: ambiguous: this is one number"),
         ("7\n1 2 3 4 5\n6\n", "line 1: the file is truncated: 7 entries"),
     ],
 )

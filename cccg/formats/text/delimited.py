@@ -44,7 +44,8 @@ def _commas_are_decimal(source: Source, start: int, body: bytes, header: str) ->
         return False
     if re.search(rb"(?:^|[\r\n])[ \t]*[^,\s]+[ \t]*(?:[\r\n]|$)", body):
         return True
-    if header and not header.lstrip().startswith(("#", "%")) and len(header.split()) == 1:
+    is_one_word = len(header.split()) == 1 and not header.lstrip().startswith(("#", "%"))
+    if is_one_word and ("," in header or not re.match(rb"(0,\d+\s+)?1,\d+\s+2,", sample)):
         return "," not in header
     raise source.error(
         start, f"ambiguous: this is one number with a decimal comma, or two columns; {ASK_DECIMAL}"
