@@ -115,3 +115,8 @@ def test_a_small_complex_symmetric_system_in_singles(saved):
     path = saved(petsc(A, b, scalar=">c8"))
     assert (cccg.read_matrix(path) != A).nnz == 0
     assert np.array_equal(cccg.read_vector(path), b)
+
+
+def test_a_small_load_casts_no_suspicion_on_a_matrix_in_doubles(saved):
+    A, b = sp.csr_array(cccg.gallery.poisson(31)), np.full(31, 2.0**-10)
+    assert np.array_equal(cccg.read_vector(saved(petsc(A, b))), b)

@@ -53,6 +53,5 @@ def read(source: Source, request: Request) -> Content:
     if b"zzz" in arrays:
         raise FormatError("it is truncated: PETSc's call of spconvert is missing")
     loaded = {name.decode(): _array(text, *array) for name, array in arrays.items()}
-    return choose(
-        {name: Variable(A.shape, sp.issparse(A), A.copy) for name, A in loaded.items()}, request
-    )
+    variables = {name: Variable(A.shape, sp.issparse(A), A.copy) for name, A in loaded.items()}
+    return choose(variables, request)

@@ -50,7 +50,8 @@ def kind_of_8_bytes(samples: list[Array]) -> str:
             return "complex"
         is_real = chance > 0.07 or width > 64 or _have_few_digits(pairs.view(">f8"), 9)
     else:
-        is_real = not doubles.size or not _are_odd_as_doubles(doubles)
+        longest = max((sample[sample != 0] for sample in samples), key=len)
+        is_real = not longest.size or not _are_odd_as_doubles(longest)
     if not is_real:
         raise ambiguous(real="in double precision", complex="in complex single precision")
     return "real"
