@@ -42,6 +42,13 @@ def test_npz_with_a_matrix_and_its_load(tmp_path):
     assert cccg.read_vector(tmp_path / "a.npz").tolist() == [0, 1, 2, 3]
 
 
+def test_npz_with_indices_that_are_not_integers(tmp_path):
+    parts = {"format": "csr", "shape": (1, 2), "data": [4.0], "indptr": [0, 1]}
+    np.savez(tmp_path / "a.npz", indices=[1.5], **parts)
+    with pytest.raises(cccg.FormatError, match="float64, not integers"):
+        cccg.read_matrix(tmp_path / "a.npz")
+
+
 def test_npz_with_a_corrupt_index(tmp_path):
     A = sp.csr_array(SMALL)
     A.indices[3] = 99

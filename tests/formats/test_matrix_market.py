@@ -86,6 +86,7 @@ def test_stored_zeros_stay(saved):
         (MARKET.replace("4 4 7\n", f"4 4 {10**12}\n"), "truncated"),
         (MARKET.replace("4 4 7\n", f"{10**12} {10**12} 7\n"), "too large"),
         (BANNER + "array real symmetric\n1000000 1000000\n1\n", "truncated"),
+        (BANNER + "array complex general\n1 1\n1 2\n3\n", "lacks its imaginary part"),
         (gzip.compress(MARKET.encode())[:-9], "damaged or truncated"),
         (archive({"a.mtx": MARKET, "b.mtx": MARKET}), "a.mtx, b.mtx"),
         ("<!DOCTYPE html><html>", "HTML"),

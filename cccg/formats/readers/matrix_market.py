@@ -72,8 +72,9 @@ def _read_header(source: Source, banner: int) -> _Header:
 def _read_array(source: Source, header: _Header) -> Content:
     rows, columns = header.sizes
     numbers = read_lines(source, header.body).numbers
-    if header.n_values == 2:
-        numbers = numbers[: numbers.size // 2 * 2].view(complex)
+    if numbers.size % header.n_values:
+        raise FormatError("it is truncated or damaged: a complex value lacks its imaginary part")
+    numbers = numbers.view(complex if header.n_values == 2 else float)
     check_shape(rows, columns, len(numbers))
     if header.symmetry == "general":
         check_count(source, header.size_line, rows * columns, len(numbers))

@@ -16,14 +16,17 @@ from cccg.formats.source import Source, complaints_as
 from cccg.formats.variables import pick
 
 OPENING = b"\x93NUMPY|PK\x03\x04"
+_HOLDS = {"format": "a name", "data": "numbers", "_is_array": "numbers"}
 
 
-def _checked_count(stream: IO[bytes], size: int) -> int:
+def _checked_count(stream: IO[bytes], size: int, holds: str = "numbers") -> int:
     """How many values the header promises. NumPy would allocate them before it missed any."""
     old = npy.read_magic(stream) == (1, 0)
     shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(stream)
     if dtype.hasobject:
         raise FormatError("it holds pickles, which are never loaded; use scipy.sparse.save_npz")
+    if dtype.kind not in {"numbers": "biufc", "integers": "iu", "a name": "SU"}[holds]:
+        raise FormatError(f"it holds {dtype}, not {holds}")
     if math.prod(shape) * dtype.itemsize > size - stream.tell():
         raise FormatError(f"it is truncated: the header promises an array of shape {shape}")
     return math.prod(shape)
@@ -45,7 +48,8 @@ def _read_archive(content: bytes, limit: int, request: Request) -> Any:
         name = pick(list(sizes), request, (usual,) if usual in sizes else ("A", "b"))
         sizes = {name: sizes[name]}
     check_expansion(sum(sizes.values()) - is_sparse * sizes.get("data", 0), limit)
-    counts = {key: _checked_count(archive.zip.open(f"{key}.npy"), sizes[key]) for key in sizes}
+    holds = {key: _HOLDS.get(key, "integers") if is_sparse else "numbers" for key in sizes}
+    counts = {k: _checked_count(archive.zip.open(f"{k}.npy"), sizes[k], holds[k]) for k in sizes}
     if not is_sparse:
         return archive[name]
     shape = archive["shape"].tolist()
@@ -61,10 +65,6 @@ def _read_archive(content: bytes, limit: int, request: Request) -> Any:
 def read(source: Source, request: Request) -> Content:
     content = bytes(source.content)
     if content.startswith(b"PK"):
-        A = _read_archive(content, source.limit, request)
-    else:
-        _checked_count(io.BytesIO(content), len(content))
-        A = np.load(io.BytesIO(content))
-    if A.dtype.kind not in "biufc":
-        raise FormatError(f"it holds {A.dtype}, not numbers")
-    return Content(A)
+        return Content(_read_archive(content, source.limit, request))
+    _checked_count(io.BytesIO(content), len(content))
+    return Content(np.load(io.BytesIO(content)))
