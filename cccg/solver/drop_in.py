@@ -62,6 +62,7 @@ def spsolve(
     """
     if permc_spec is not None:
         permc_spec = choice("permc_spec", permc_spec, _COLUMN_ORDERS).upper().replace("-", "_")
+    A = from_pydata(A, "A")
     given = whole_matrix(A, keywords.pop("triangle", None))
     given_b, b = b, from_pydata(b, "b")
     b = b if sp.issparse(b) else numeric_array(b, "b")
@@ -160,7 +161,7 @@ def _in_scipys_type(x: Sparse, A: MatrixLike, b: Any) -> Sparse:
     """That of a pydata b, or of a compressed A, or else that to which SciPy converts A."""
     if is_pydata(b):
         return type(b).from_scipy_sparse(x)
-    if sp.issparse(A := from_pydata(A, "A")) and A.format in ("csr", "csc"):
+    if sp.issparse(A) and A.format in ("csr", "csc"):
         return type(A)(x)
     return sp.csc_array(x) if NumpyVersion(scipy.__version__) >= "1.15.0" else sp.csc_matrix(x)
 

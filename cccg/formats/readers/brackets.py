@@ -37,7 +37,7 @@ def _array(text: Source, found: Any, is_list: bool) -> Any:
 def read(source: Source, request: Request) -> Content:
     script = _COMMENT.sub(lambda comment: b" " * len(comment[0]), source.content)
     # A row that ends in a semicolon becomes a line, of which errors take no count.
-    text = Source(script.translate(bytes.maketrans(b";,", b"\r ")))
+    text = Source(script).translated(b";,", b"\r ")
     arrays: dict[bytes, tuple[Any, bool]] = {}
     offset = 0
     while (offset := _GAP.match(script, offset).end()) < len(script):

@@ -71,12 +71,14 @@ def _read_rows(text: Delimited, lines: list[Line], request: Request) -> Array:
         return _under_sizes(text, lines, sizes)
     if request.layout == "headed":
         return read_table(text.source, lines[1].offset, widths[1])
-    if widths[0] > 1 and (request.length or request.layout == "wrapped"):
+    try:
+        table = read_table(text.source, text.start, text.n_columns)
+    except FormatError:  # The last line of a wrapped vector may be short.
         numbers, found, _ = read_lines(text.source, text.start)
         is_all = numbers.size == request.length or request.layout == "wrapped"
         if is_all and (found[:-1] == widths[0]).all() and found[-1] < widths[0]:
             return numbers[:, None]
-    table = read_table(text.source, text.start, text.n_columns)
+        raise
     return table[int(not request.layout and _is_headed(text, lines, table, request.length)) :]
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cccg._check.sparse import row_of_entries
 from cccg.errors import FormatError
 from cccg.formats.entries import Content, assemble
 from cccg.formats.request import Request
@@ -27,5 +28,4 @@ def read(source: Source, request: Request) -> Content:
     columns, values = numbers[n + 2 :].reshape(2, -1)
     if not are_indices(columns - base) or (columns - base >= n).any():
         raise FormatError(f"a column is out of range: they run from {base} to {n - 1 + base}")
-    rows = np.repeat(np.arange(n), np.diff(ptr).astype(np.int64))
-    return assemble(rows, columns - base, values, (n, n), "general")
+    return assemble(row_of_entries(ptr.astype(np.int64)), columns - base, values, (n, n), "general")

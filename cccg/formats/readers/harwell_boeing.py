@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from cccg._check.sparse import row_of_entries
 from cccg._types import Array
 from cccg.errors import FormatError
 from cccg.formats.entries import Content, assemble
@@ -69,8 +70,7 @@ def _compressed(cards: Cards, field: str, sizes: list[int], symmetry: str) -> Co
     check_shape(n_rows, n_columns, min(count, cards.source.data.size))
     ptr, rows = _structure(cards, n_rows, n_columns, count)
     values = None if field in "pq" else _values(cards, field, count)
-    columns = np.repeat(np.arange(n_columns, dtype=np.int32), np.diff(ptr))
-    return assemble(rows, columns, values, (n_rows, n_columns), symmetry)
+    return assemble(rows, row_of_entries(ptr), values, (n_rows, n_columns), symmetry)
 
 
 def _elemental(cards: Cards, field: str, sizes: list[int], symmetry: str) -> Content:

@@ -152,12 +152,11 @@ class Cards:
             raise FormatError(f"it is truncated: {count:,} {what} are promised, and cannot fit")
         out = np.empty(count)
         verdict, self.offset = _read_fields(text, self.offset, form, out, new_letters(2 * _WIDEST))
-        problems = {
-            _TRUNCATED: f"truncated: fewer than the {count:,} {what} promised",
-            _NOT_A_NUMBER: f"a field of width {form.width} among the {what} is not a number",
-        }
-        if verdict != _DONE:
-            raise self.source.error(self.offset, problems[verdict])
+        if verdict == _TRUNCATED:
+            raise self.source.error(self.offset, f"truncated: fewer than {count:,} {what} follow")
+        if verdict == _NOT_A_NUMBER:
+            problem = f"a field of width {form.width} among the {what} is not a number"
+            raise self.source.error(self.offset, problem)
         return out
 
     def indices(self, what: str, count: int, form: Format, most: int) -> Array:
