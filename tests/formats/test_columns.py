@@ -181,6 +181,8 @@ def test_loaded_unknowns_only(saved):
         cccg.read_vector(path, matrix=of_order(5))
     with pytest.raises(cccg.FormatError, match="out of range"):
         cccg.read_vector(path, matrix=of_order(3), index_base=1)
+    with pytest.raises(cccg.FormatError, match=r'ambiguous.*layout="indexed"'):
+        cccg.read_vector(path)
     for text in ("3 0.5\n1 -1.5\n", "load,node\n0.5,3\n-1.5,1\n"):
         assert cccg.read_vector(saved(text), matrix=of_order(5)).tolist() == [-1.5, 0, 0.5, 0, 0]
 

@@ -113,7 +113,7 @@ def test_three_plain_triplets_raise_no_doubt(text, saved):
     ("text", "cause"),
     [
         ("0 0 1\n0 1 1\n1 1 5\n", "ambiguous"),
-        ("4 2 1\n2 5 3\n7 3 6\n", "ambiguous"),
+        ("4 2 1\n2 5 3\n7 3 6\n", 'ambiguous.*layout="triplets"'),
         ("4 1 0 0 0\n1 4 1 0 0\n0 1 4 1 0\n", "looks truncated"),
         ("7 1 1 1 1 0.5\n" * 8, "list of entries"),
         ("4 -1 0\n-1 4 -1\n", "out of range"),

@@ -197,3 +197,18 @@ def test_a_mutated_matlab_file_gives_the_matrix_or_our_error(version, path, seed
         return
     found.check_format(full_check=True)
     assert np.array_equal(np.sort(found.data), np.sort(A.data))
+
+
+@settings(max_examples=40)
+@given(seed=seeds)
+def test_a_plain_matlab_file_reads_back_and_mutated_gives_a_sound_matrix_or_our_error(path, seed):
+    """No checksum shields the library from the damage."""
+    A = random_matrix(seed)
+    write = through(lambda file, A: scipy.io.savemat(file, {"Problem": {"A": A, "name": "x"}}))
+    path.write_bytes(content := write(A))
+    assert np.array_equal(cccg.read_matrix(path).toarray(), A.toarray())
+    path.write_bytes(mutated(content, seed))
+    try:
+        cccg.read_matrix(path).check_format(full_check=True)
+    except cccg.InputError as error:
+        assert str(path) in str(error)
