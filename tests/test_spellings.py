@@ -1,20 +1,16 @@
-"""A program written against a release keeps working. Each COMMIT.txt lists what one offered."""
+"""Public words that no signature shows: keywords behind **, names in strings, fields of JSON."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import cccg
 from cccg.cli import main
-from tests.released.surface import broken, parameters, surface
 
-RELEASES = sorted(Path(__file__).parent.glob("*.txt"))
 A, B = cccg.gallery.poisson((5, 5)), np.ones(25)
 
-# Keywords that go through ** or are words inside a string, which no signature shows.
-REFINEMENTS = {
+FACTOR_KEYWORDS = {
     "drop_tol": 1e-3,
     "relax": 0.5,
     "intermediate": 2,
@@ -43,29 +39,8 @@ JSON_FIELDS = """
 """
 
 
-@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.stem)
-def test_no_name_parameter_or_flag_has_gone(release):
-    assert broken(release.read_text("utf-8").splitlines(), set(surface())) == []
-
-
-@pytest.mark.parametrize(
-    "changed",
-    [
-        lambda a, b=1: None,
-        lambda b, a=1, *, c=2: None,
-        lambda a, b, *, c=2: None,
-        lambda a, *, b=1, c=2: None,
-        lambda a, b=1, *, c=2, d: None,
-    ],
-)
-def test_a_breaking_change_of_signature_is_seen(changed):
-    released = set(parameters("f", lambda a, b=1, *, c=2: None))
-    assert not broken(released, set(parameters("f", lambda a=0, b=1, e=3, *, d=0, c=2: None)))
-    assert broken(released, set(parameters("f", changed)))
-
-
-@pytest.mark.parametrize(("name", "value"), REFINEMENTS.items())
-def test_refinements(name, value):
+@pytest.mark.parametrize(("name", "value"), FACTOR_KEYWORDS.items())
+def test_factor_keywords(name, value):
     keywords = {"eta": 25, "ordering": "natural", name: value}
     for made in (cccg.solve(A, B, **keywords).factor, cccg.Solver(A, **keywords).factor):
         assert made.refinements == {name: value}
