@@ -1,16 +1,5 @@
 """The errors and warnings that cccg raises."""
 
-__all__ = [
-    "ConvergenceWarning",
-    "DatasetError",
-    "FormatError",
-    "FormatWarning",
-    "InputError",
-    "MemoryLimitError",
-    "NotPositiveDefiniteError",
-    "NotSymmetricError",
-]
-
 
 class InputError(ValueError):
     """An argument cannot be used; the message names the cause."""

@@ -3,18 +3,16 @@
 from typing import Any
 
 from cccg._check.options import integer
+from cccg._choice.candidates import Candidates
+from cccg._choice.first import named_method
 from cccg._jit.cores import default_threads
-from cccg._multilevel.coarsening import Coarsening
+from cccg._methods.pcg import Pcg
 from cccg._multilevel.levels import cycle_team, descend, passing_bytes
-from cccg._strategy.choice import planned
-from cccg._strategy.setup import Plan, Setup
 from cccg._system.matrix import Matrix, check_matrix
 from cccg._types import MatrixLike
 from cccg.factor.storage import factor_bytes
 from cccg.orderings.registry import OrderingLike
-from cccg.solver.keywords import check_against, check_keywords, refuse_adaptive
-
-__all__ = ["estimate_memory"]
+from cccg.solver.keywords import check_against, check_options
 
 _CHECKED_ROW = 36
 """Row offset, diagonal, sum of sizes, position, and the permuted diagonal."""
@@ -22,20 +20,16 @@ _VECTORS = 9
 """Six of the iteration, x before and after it, and the true residual."""
 
 
-def _of_factor(A: Matrix, plan: Plan) -> tuple[int, int]:
-    """What it holds, and what its solve needs beside that and the vectors."""
-    if plan.ordered is None:
+def _bytes(A: Matrix, method: Pcg) -> tuple[int, int]:
+    """What the preconditioner holds, and what a solve needs beside that and the vectors."""
+    ordered, options, coarsening = method
+    if coarsening:
+        levels = descend(A, ordered, options, coarsening, cycle_team(A, default_threads()))
+        return sum(level.nbytes for level in levels), passing_bytes(A, coarsening)
+    if ordered is None:
         return 8 * A.n, 0
-    if plan.options.supernodal or plan.options.by_rows:
-        return factor_bytes(plan.ordered, plan.options), 0
-    triangle = sum(array.nbytes for array in plan.ordered.triangle)
-    return factor_bytes(plan.ordered, plan.options), triangle
-
-
-def _of_levels(A: Matrix, plan: Plan, coarsening: Coarsening) -> tuple[int, int]:
-    size = cycle_team(A, default_threads())
-    held = sum(level.nbytes for level in descend(A, plan.ordered, plan.options, coarsening, size))
-    return held, passing_bytes(A, coarsening)
+    triangle = () if options.supernodal else ordered.triangle
+    return factor_bytes(ordered, options), sum(array.nbytes for array in triangle)
 
 
 def estimate_memory(
@@ -48,7 +42,7 @@ def estimate_memory(
     near_null_space: Any = None,
     whole_solve: bool = False,
     triangle: str | None = None,
-    **refinements: Any,
+    **factor_keywords: Any,
 ) -> int:
     """The bytes that the factor CCF(η) of A will hold, or all the levels, without factoring.
 
@@ -67,20 +61,9 @@ def estimate_memory(
     """
     if (levels is None and coordinates is None and near_null_space is None) or levels == 1:
         eta = integer("eta", eta)
-    asked = check_keywords(
-        eta,
-        ordering,
-        refinements,
-        levels=levels,
-        coordinates=coordinates,
-        near_null_space=near_null_space,
-    )
-    refuse_adaptive(asked)
+    options = check_options(locals(), factor_keywords)
     matrix = check_matrix(A, triangle)
-    plan = planned(Setup(matrix, check_against(matrix, asked)))
-    if plan.coarsening:
-        held, beside = _of_levels(matrix, plan, plan.coarsening)
-    else:
-        held, beside = _of_factor(matrix, plan)
+    method = named_method(Candidates(matrix, check_against(matrix, options)))
+    held, beside = _bytes(matrix, method)
     vectors = (_CHECKED_ROW + _VECTORS * matrix.values.itemsize) * matrix.n
     return held + beside + vectors if whole_solve else held

@@ -7,11 +7,10 @@ from typing import Any
 from cccg._cached import cached_property
 from cccg._cg.ritz import extreme_ritz_values, ritz_values
 from cccg._cg.stopping import MET
-from cccg._multilevel.constant import ConstantLevel
+from cccg._choice.review import Refactorization
 from cccg._multilevel.operator import Hierarchy
 from cccg._output.text import summary_table
-from cccg._strategy.driver import Refactorization
-from cccg._strategy.timings import Timings
+from cccg._output.timings import Timings
 from cccg._types import Array
 from cccg.factor.operator import Factor
 
@@ -22,7 +21,7 @@ _FEW_COLUMNS, _FEW_ENTRIES = 16, 10**7
 
 def factor_of(preconditioner: Any) -> Factor | None:
     """The finest factor of one of our own."""
-    if isinstance(preconditioner, Hierarchy | ConstantLevel):
+    if isinstance(preconditioner, Hierarchy):
         return preconditioner.factors[0]
     return preconditioner if isinstance(preconditioner, Factor) else None
 
@@ -83,7 +82,7 @@ class Result:
     backward_error: float
     history: Array
     timings: Timings
-    factor: Factor | Any  # Not "| None", which would fail the type checks of released programs.
+    factor: Factor | Any  # "| None" would make every user of it check for None first.
     refactorizations: tuple[Refactorization, ...]
     decisions: tuple[str, ...]
     _coefficients: Array

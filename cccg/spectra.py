@@ -6,19 +6,17 @@ Here L stands for the whole factor, with its scaling, permutation and √D.
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.linalg
+from scipy.linalg import eigh_tridiagonal, eigvalsh, solve_triangular
 from scipy.sparse.linalg import LinearOperator
 
 from cccg._check.memory import require_memory
 from cccg._check.options import integer
+from cccg._methods.given import adopt
 from cccg._output.text import summary_table
-from cccg._strategy.given import adopt
 from cccg._system.matrix import Matrix, check_matrix
 from cccg._types import Array, MatrixLike
 from cccg.errors import InputError, NotPositiveDefiniteError
 from cccg.factor.operator import Factor
-
-__all__ = ["SpectrumEstimate", "estimate_spectrum", "spectrum"]
 
 MAX_DENSE_ORDER = 12_000
 
@@ -41,7 +39,7 @@ def _of_product(matrix: Matrix, dense: Array, M: LinearOperator) -> Array:
     inverse = adopt(matrix, M).apply(np.diag(1 / matrix.scale).astype(dense.dtype)) / scale
     inverse = (inverse + inverse.conj().T) / 2
     try:
-        return scipy.linalg.eigvalsh(scale * dense * scale.T, inverse, type=2, overwrite_a=True)
+        return eigvalsh(scale * dense * scale.T, inverse, type=2, overwrite_a=True)
     except np.linalg.LinAlgError:
         raise NotPositiveDefiniteError("the preconditioner is not positive definite") from None
 
@@ -74,10 +72,8 @@ def spectrum(A: MatrixLike, F: LinearOperator | None = None) -> Array:
         dense = (F.scale[:, None] * dense * F.scale)[np.ix_(F.perm, F.perm)]
         root = F.L.toarray() * np.sqrt(F.d)
         for _ in range(2):
-            dense = scipy.linalg.solve_triangular(
-                root, dense.conj().T, lower=True, overwrite_b=True
-            )
-    return scipy.linalg.eigvalsh(dense, overwrite_a=True)
+            dense = solve_triangular(root, dense.conj().T, lower=True, overwrite_b=True)
+    return eigvalsh(dense, overwrite_a=True)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -150,7 +146,7 @@ def estimate_spectrum(
     for probe in range(count):
         used = np.count_nonzero(below[:, probe])
         tridiagonal = diagonal[:used, probe], below[1:used, probe]
-        values, vectors = scipy.linalg.eigh_tridiagonal(*tridiagonal)
+        values, vectors = eigh_tridiagonal(*tridiagonal)
         nodes.append(values)
         weights.append(vectors[0] ** 2 * matrix.n / count)
     ascending = np.argsort(np.concatenate(nodes))

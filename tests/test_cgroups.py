@@ -78,12 +78,12 @@ def test_threads_keep_within_the_quota(groups, files, mounts, threads, confine):
 
 
 @pytest.mark.parametrize(
-    ("asked", "threads"),
+    ("wanted", "threads"),
     [("1,1", 1), ("6, 2", 6), (" 2 ", 2), ("1000", 8), ("0", 4), ("-1", 4), ("", 4), ("²", 4)],
 )
-def test_omp_num_threads(asked, threads, confine, monkeypatch):
+def test_omp_num_threads(wanted, threads, confine, monkeypatch):
     confine("0::/", {"cpu.max": "8 1"})
-    monkeypatch.setenv("OMP_NUM_THREADS", asked)
+    monkeypatch.setenv("OMP_NUM_THREADS", wanted)
     assert default_threads() == threads
 
 

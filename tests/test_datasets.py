@@ -25,7 +25,7 @@ PATH = "/MM/G/m.tar.gz"
 
 class Handler(http.server.BaseHTTPRequestHandler):
     def do_GET(self):
-        self.server.asked.append(self.path)
+        self.server.requested.append(self.path)
         replies = self.server.replies.get(self.path, [{"body": b"\n<!DOCTYPE html><html>"}])
         reply = replies.pop(0) if len(replies) > 1 else replies[0]
         time.sleep(reply.get("delay", 0))
@@ -44,7 +44,7 @@ class Handler(http.server.BaseHTTPRequestHandler):
 @pytest.fixture
 def server(monkeypatch, tmp_path):
     with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.asked, server.cache = [], tmp_path / "cache"
+        server.requested, server.cache = [], tmp_path / "cache"
         server.replies = {"/files/ssstats.csv": [{"body": INDEX.encode()}], PATH: [{"body": GOOD}]}
         monkeypatch.setenv("CCCG_MIRROR", f"http://127.0.0.1:{server.server_port}")
         monkeypatch.setenv("CCCG_CACHE", str(server.cache))
@@ -74,7 +74,7 @@ def test_follows_a_redirect_and_then_uses_the_cache(server, monkeypatch):
     assert kept_files(server) == {"ssstats.csv", "m.mtx.gz"}
     monkeypatch.setenv("CCCG_OFFLINE", "1")
     assert fetch("G/m") == fetch("m")
-    assert len(server.asked) == 3
+    assert len(server.requested) == 3
 
 
 @pytest.mark.parametrize(
@@ -108,7 +108,7 @@ def test_a_bad_download_leaves_nothing_behind(server, reply, message, attempts):
     server.replies[PATH] = [reply]
     with pytest.raises(cccg.DatasetError, match=message):
         load("m", max_bytes=10_000)
-    assert server.asked.count(PATH) == attempts
+    assert server.requested.count(PATH) == attempts
     assert kept_files(server) == {"ssstats.csv"}
 
 
@@ -149,7 +149,7 @@ def test_two_processes_download_once(server):
             pool.map(run_python, ["import cccg; print(cccg.datasets.load('m').nnz)"] * 2)
         )
     assert printed == ["10\n"] * 2
-    assert server.asked.count(PATH) == 1
+    assert server.requested.count(PATH) == 1
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs fcntl")
@@ -168,7 +168,7 @@ def test_offline_says_where_to_put_the_file(server, monkeypatch, tmp_path):
         load("G/m")
     (tmp_path / "m.tar.gz").write_bytes(GOOD)
     assert load("G/m").nnz == 10
-    assert server.asked == []
+    assert server.requested == []
 
 
 @pytest.fixture
@@ -238,7 +238,7 @@ def test_letter_case_offline(file, name, data, tmp_path, monkeypatch):
 def test_letter_case_where_the_index_is_known(server, data, monkeypatch):
     (data / "m.mtx").write_text(MARKET)
     assert fetch("M").samefile(data / "m.mtx")
-    assert PATH not in server.asked
+    assert PATH not in server.requested
     (data / "m.mtx").unlink()
     assert fetch("m").samefile(fetch("M"))
     (server.cache / "ssstats.csv").write_text(INDEX + "H,Wrong,4,4,10,1,0,1,1,1,1,test,10\n")

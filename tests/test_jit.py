@@ -89,6 +89,18 @@ def test_a_kernel_goes_stale_with_the_steps_that_it_inlines(module, tmp_path):
     assert compiled() == 1
 
 
+def test_a_kernel_goes_stale_when_the_class_of_an_argument_moves(tmp_path):
+    """Loading it would import the old module."""
+    shutil.copytree(ROOT / "cccg", tmp_path / "cccg", ignore=shutil.ignore_patterns("__pycache__"))
+    code = "import cccg; print(cccg.solve([[2.0, 1.0], [1.0, 2.0]], [3.0, 3.0], eta=-2).x)"
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    before = run_python(code, cwd=tmp_path, **cache)
+    (tmp_path / "cccg/_system/product.py").rename(tmp_path / "cccg/_system/moved.py")
+    for file in tmp_path.glob("cccg/**/*.py"):
+        file.write_bytes(file.read_bytes().replace(b"_system.product", b"_system.moved"))
+    assert run_python(code, cwd=tmp_path, **cache) == before == "[1. 1.]\n"
+
+
 def test_variants_from_different_processes_have_their_own_symbols(tmp_path):
     """Each process numbers its types and functions from the start, and so alike."""
     code = """

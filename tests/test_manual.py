@@ -1,5 +1,6 @@
 """What the README and the manual state about the repository."""
 
+import ast
 import re
 
 import pytest
@@ -10,6 +11,7 @@ from cccg.cli import main
 from experiments import bracket
 from tests.support import ROOT
 
+PACKAGE = ROOT / "cccg"
 DEVELOPMENT = (ROOT / "docs" / "development.md").read_text("utf-8")
 
 
@@ -36,5 +38,13 @@ def test_the_files_that_a_developer_is_sent_to_exist():
     named = re.findall(r"`(\w+/\w+\.py)`", DEVELOPMENT)
     assert named
     assert [
-        name for name in named if not (ROOT / "cccg" / name.removeprefix("cccg/")).exists()
+        name for name in named if not any((top / name).exists() for top in (ROOT, PACKAGE))
     ] == []
+
+
+def test_the_path_is_short_and_few_constants_steer_the_choice():
+    assert len((ROOT / "cccg/solver/path.py").read_text("utf-8").splitlines()) < 150
+    trees = (ast.parse(file.read_text("utf-8")) for file in ROOT.glob("cccg/_choice/*.py"))
+    assignments = (each for tree in trees for each in tree.body if isinstance(each, ast.Assign))
+    names = [node for each in assignments for node in ast.walk(each.targets[0])]
+    assert 20 < sum(isinstance(node, ast.Name) for node in names) <= 60

@@ -22,9 +22,9 @@ def test_rows_are_shared_out_with_short_integers():
     """Entries times threads are above 2³¹."""
     code = """
         from cccg._system.matrix import check_matrix
-        from cccg.factor.scaling import Scaling
+        from cccg.factor.preconditioner import Scaling
         A = cccg.gallery.poisson((1100, 1100))
-        shares = Scaling(check_matrix(A), cccg.factorize(A, eta=-(10**7))).fused_step(1000).shares
+        shares = Scaling(check_matrix(A), cccg.factorize(A, eta=-(10**7))).cg_kernels(1000).shares
         print(shares.size * A.nnz > 2**31, shares[0], shares[-1], np.diff(shares).min() > 0)
     """
     assert run_python(SHORT_INTEGERS + code).split() == ["True", "0", "1210000", "True"]

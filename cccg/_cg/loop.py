@@ -9,31 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from cccg._jit import fast_kernel, fast_step
+from cccg._jit import fast_inline, fast_kernel
 from cccg._jit.hints import keep_rolled
 from cccg._jit.lanes import at, per_column, put, zero
-from cccg._system.passes import (
-    PP,
-    PQ,
-    RD,
-    RR,
-    RZ,
-    Member,
-    Vectors,
-    multiply,
-    own_shares,
-    precondition,
-    rows_in,
-    update,
-)
+from cccg._jit.member import Member, own_shares, rows_in
+from cccg._system.passes import PP, PQ, RD, RR, RZ, Vectors, multiply, precondition, update
 from cccg._types import Array
 
 # Rows of a member's state. The first four, of which RR and RZ are sums too, are those of the log.
 ALPHA, BETA = 0, 1
 OUTCOME, STEPS, LIMIT, RR_TARGET, RZ_TARGET, RR_SAVED, CURVATURE, TAKE, KEEP = range(4, 13)
 BEST_STEP, SAVES, RD_TARGET = 13, 14, 15
-N_ROWS = 16
-"""Enough to keep the members' states and sums in different cache lines."""
 
 RUNNING, REACHED, EXHAUSTED, NOT_CURVED, INDEFINITE_M, REACHED_RD = range(6)
 _FLAT = 0.05 * float(np.finfo(np.float64).eps)
@@ -41,7 +27,7 @@ _NEARLY_FLAT, _PATIENCE = 1e-14, 30
 """Once a direction was this flat, steps that stop improving are wandering in a null space."""
 
 
-@fast_step
+@fast_inline
 def _total(sums: Array, row: int, column: int) -> float:
     total = 0.0
     for share in range(sums.shape[0]):
@@ -50,7 +36,7 @@ def _total(sums: Array, row: int, column: int) -> float:
     return total
 
 
-@fast_step
+@fast_inline
 def _any_running(state: Array) -> bool:
     running = False
     for column in range(state.shape[1]):
@@ -58,7 +44,7 @@ def _any_running(state: Array) -> bool:
     return running
 
 
-@fast_step
+@fast_inline
 def _set_beta(sums: Array, state: Array) -> None:
     for column in range(state.shape[1]):
         rz = _total(sums, RZ, column)
@@ -69,7 +55,7 @@ def _set_beta(sums: Array, state: Array) -> None:
         state[RZ, column] = rz
 
 
-@fast_step
+@fast_inline
 def _set_alpha(sums: Array, state: Array) -> None:
     for column in range(state.shape[1]):
         state[ALPHA, column] = 0.0
@@ -82,7 +68,7 @@ def _set_alpha(sums: Array, state: Array) -> None:
                 state[OUTCOME, column] = NOT_CURVED
 
 
-@fast_step
+@fast_inline
 def _judge_step(sums: Array, state: Array) -> bool:
     """Count the step and test for the end. Returns whether a best iterate has just been left."""
     left_best = False
@@ -111,7 +97,7 @@ def _judge_step(sums: Array, state: Array) -> bool:
     return left_best
 
 
-@fast_step
+@fast_inline
 def _save_previous(v: Vectors, state: Array, me: Member) -> None:
     """best ← x − αp in the columns where TAKE is 1 and KEEP is 0."""
     alpha, is_first = per_column(state[ALPHA], 0, v.r), state[SAVES, 0] == 0

@@ -6,9 +6,10 @@ import numpy as np
 
 from cccg._cg import loop
 from cccg._jit.lanes import as_lanes
+from cccg._jit.member import Member
 from cccg._jit.team import Team, run_team
-from cccg._system.passes import Member, Vectors
-from cccg._system.preconditioner import Step
+from cccg._system.passes import N_ROWS, Vectors
+from cccg._system.preconditioner import CgKernels
 from cccg._types import Array
 
 _WORK_BETWEEN_INTERRUPTS = 100_000_000
@@ -32,10 +33,10 @@ class Recurrence:
     The first `count` lanes are right-hand sides. Any others are padding, or carry a probe.
     """
 
-    def __init__(self, step: Step, residual: Array, count: int) -> None:
-        self._step, self._count, self._is_fresh = step, count, True
+    def __init__(self, kernels: CgKernels, residual: Array, count: int) -> None:
+        self._kernels, self._count, self._is_fresh = kernels, count, True
         width = residual.shape[1]
-        self._states, self._sums = np.zeros((2, step.shares.size - 1, loop.N_ROWS, width))
+        self._states, self._sums = np.zeros((2, kernels.shares.size - 1, N_ROWS, width))
         self.state = self._states[0]
         self.state[loop.OUTCOME] = loop.REACHED
         self.state[loop.RR_SAVED] = self.state[loop.CURVATURE] = np.inf
@@ -43,7 +44,7 @@ class Recurrence:
         # One block gets huge pages, and the team shares the cost of first touching them.
         block = np.zeros((len(Vectors._fields), *residual.shape), residual.dtype)
         self._v, self._lanes = Vectors(*block), Vectors(*map(as_lanes, block))
-        step.enter(residual, self._v.r)
+        kernels.enter(residual, self._v.r)
 
     @property
     def running(self) -> bool:
@@ -62,15 +63,15 @@ class Recurrence:
 
     def advance(self, most_steps: int) -> None:
         """Take some steps, few enough that Ctrl-C is seen soon."""
-        step, (size, _, width) = self._step, self._states.shape
-        affordable = 1 + _WORK_BETWEEN_INTERRUPTS // (step.work * (1 + width // 3))
-        count = step.prepare(self._v, min(most_steps, affordable, _MOST_STEPS_A_CALL))
+        kernels, (size, _, width) = self._kernels, self._states.shape
+        affordable = 1 + _WORK_BETWEEN_INTERRUPTS // (kernels.work * (1 + width // 3))
+        count = kernels.prepare(self._v, min(most_steps, affordable, _MOST_STEPS_A_CALL))
         log, fresh, self._is_fresh = np.empty((count, 4, width)), self._is_fresh, False
         self._states[1:] = self.state
 
         def member(team: Team) -> int:
-            me = Member(*team, step.shares, self._sums)
-            return loop.advance(step.passes, self._lanes, self._states[me.rank], log, me, fresh)
+            me = Member(*team, kernels.shares, self._sums)
+            return loop.advance(kernels.passes, self._lanes, self._states[me.rank], log, me, fresh)
 
         self._logs.append(log[: run_team(size, member)])
 
@@ -88,9 +89,9 @@ class Recurrence:
     def corrected(self, x: Array, best: bool = False) -> Array:
         """x plus the latest e, or plus the e of least residual that was left behind."""
         e = self._v.best if best else self._v.x
-        return self._step.leave(np.ascontiguousarray(e[:, : x.shape[1]]), x)
+        return self._kernels.leave(np.ascontiguousarray(e[:, : x.shape[1]]), x)
 
     def solution(self, lane: int) -> Array:
         """The latest e of one lane, as a column."""
         e = self._v.x[:, lane : lane + 1].copy()
-        return self._step.leave(e, np.zeros_like(e))
+        return self._kernels.leave(e, np.zeros_like(e))

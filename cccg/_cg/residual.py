@@ -1,10 +1,10 @@
-"""True residuals and norms, for all columns of a panel at once."""
+"""True residuals, for all columns of a panel at once."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from cccg._jit import fast_kernel, kernel
+from cccg._jit import kernel
 from cccg._jit.hints import keep_rolled
 from cccg._jit.lanes import as_lanes, at, inner, put, real_zero, store, zero
 from cccg._jit.team import share_out
@@ -46,15 +46,6 @@ def _subtract_product(
     return largest
 
 
-@fast_kernel
-def _sum_squares(x: Array, factor: float, out: Array) -> None:
-    total = real_zero(x)
-    for i in range(x.size):
-        scaled = factor * at(x, i)
-        total += inner(scaled, scaled)
-    store(out, 0, total)
-
-
 def true_residual(A: Matrix | Rows, x: Array, b: Array, threads: int = 1) -> Residual:
     r = np.empty_like(b)
 
@@ -65,10 +56,3 @@ def true_residual(A: Matrix | Rows, x: Array, b: Array, threads: int = 1) -> Res
 
     sizes, squares = zip(*share_out(of_rows, len(b), A.idx.size, threads), strict=True)
     return Residual(r, max(sizes), _UNIT_ROUNDOFF * np.sqrt(sum(squares)))
-
-
-def norms(block: Array, factor: float = 1.0) -> Array:
-    """The 2-norm of each column of factor·block. BLAS is avoided: its threads spin afterwards."""
-    squares = np.empty(block.shape[1])
-    _sum_squares(as_lanes(block), factor, squares)
-    return np.sqrt(squares)

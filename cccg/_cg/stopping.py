@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cccg._cached import cached_property
 from cccg._cg import loop
 from cccg._cg.recurrence import Recurrence
+from cccg._cg.ritz import extreme_ritz_values
 from cccg._types import EPSILON, Array
 
 CONVERGED = "converged"
@@ -21,6 +23,7 @@ INDEFINITE_PRECONDITIONER = "not positive definite: the preconditioner is indefi
 INCONSISTENT = "inconsistent: A is singular within rounding, and b is not in its range"
 MET = (CONVERGED, SINGULAR, AMBIGUOUS)
 """The statuses that count as converged."""
+_STUCK = (STAGNATED, UNCONFIRMED, INCONSISTENT, INDEFINITE_PRECONDITIONER)
 
 _ROUNDING_CURVATURE = 1e-13
 """Below this, in either direction, pᴴAp/pᴴp of the scaled system cannot be told from zero."""
@@ -30,7 +33,6 @@ FLOOR = 1e-14
 """A backward error that rounding alone explains."""
 _NOISE_FLOOR = 2.5
 """A residual within this factor of its own rounding errors cannot be made smaller."""
-_DIRECT_COEFFICIENTS = np.array([[1.0, 0.0]])
 _IDLE_RESTARTS = 2
 _IDLE_RESTARTS_NEAR_TOLERANCE = 6
 
@@ -43,6 +45,8 @@ class StoppingTest(NamedTuple):
     """The test of Figure 3.1 in Carmo (2005). The solve ends when that is met, with no restart."""
     watches_error: bool = False
     """Whether x is refined until its error is small. CG then ends at the rounding floor."""
+    is_paired: bool = False
+    """Whether each two columns are the parts of a complex one, and share its norm."""
 
 
 def is_flat(curvature: float) -> bool:
@@ -59,10 +63,35 @@ def error_tolerance(rtol: float) -> float:
 
 
 @dataclass
-class Convergence:
+class Run:
+    """What one solve did for one right-hand side."""
+
+    history: list[float]
+    """The relative residual at the start, and after each step."""
+    coefficients: list[Array] = field(default_factory=list)
+    """α and β of the steps, as rows."""
+    status: str | None = None
+    """None if the method leaves it to refinement to say."""
+    curvature: float = math.inf
+    """The least pᴴAp / pᴴDp that was met."""
+    is_stuck: bool = False
+    """Whether it stopped short, where another method might get further."""
+
+    @property
+    def iterations(self) -> int:
+        return len(self.history) - 1
+
+    @cached_property
+    def lowest_ritz_value(self) -> float:
+        alpha, beta = np.concatenate([np.empty((0, 2)), *self.coefficients]).T
+        return extreme_ritz_values(alpha, beta)[0] if alpha.size else math.inf
+
+
+@dataclass
+class Convergence(Run):
     """All norms are absolute, and `measure` is the one that the stopping rule watches."""
 
-    b_norm: float
+    b_norm: float = 0.0
     reference: float = 0.0
     """The measure of b."""
     tolerance: float = 0.0
@@ -71,34 +100,8 @@ class Convergence:
     best_norm: float = math.inf
     noise: float = 0.0
     backward_error: float = 0.0
-    status: str | None = None
-    iterations: int = 0
     restarts: int = 0
     idle_restarts: int = 0
-    curvature: float = math.inf
-    history: list[Array] = field(default_factory=list)
-    coefficients: list[Array] = field(default_factory=list)
-    """α and β of the steps with the latest preconditioner."""
-    norms: list[Array] = field(default_factory=list)
-    """The recurred ‖r‖/‖b‖ after each step, under the preconditioned test."""
-    error: float = 0.0
-    """The estimate of max|x − exact| / max|x|."""
-    cause: str = ""
-    """Where in A the reason for the status lies, if that is known."""
-    outside: float = 0.0
-    """The share of b that was projected out."""
-
-    @property
-    def residual(self) -> float:
-        return self.best_norm / (self.b_norm or 1.0)
-
-    @property
-    def is_at_floor(self) -> bool:
-        return self.status in (STAGNATED, UNCONFIRMED) and self.backward_error < FLOOR
-
-    @property
-    def is_stuck(self) -> bool:
-        return self.status not in (None, CONVERGED, NOT_POSITIVE_DEFINITE)
 
     def target(self) -> float:
         """Where the recurred measure should go before the next restart.
@@ -110,31 +113,17 @@ class Convergence:
             return max(self.tolerance, EPSILON * self.measure)
         return max(0.25 * self.tolerance, 0.03 * self.measure)
 
-    def record(self, recurrence: Recurrence, column: int, preconditioned: bool) -> None:
-        steps = int(recurrence.state[loop.STEPS, column])
-        log = recurrence.log[:steps, :, column]
-        self.iterations += steps
+    def record(self, recurrence: Recurrence, column: int, test: StoppingTest) -> None:
+        """A correction of x is shown by its plain residual, whichever norm ends it."""
+        log = recurrence.log[: int(recurrence.state[loop.STEPS, column]), :, column]
         self.restarts += 1
         self.curvature = min(self.curvature, recurrence.state[loop.CURVATURE, column])
         self.coefficients.append(log[:, [loop.ALPHA, loop.BETA]])
-        if steps and preconditioned:
-            self.norms.append(np.sqrt(log[:, loop.RR]) / self.b_norm)
-        if steps:
-            recurred = log[1:, loop.RZ] if preconditioned else log[:-1, loop.RR]
-            self.history.append(np.sqrt(np.append(recurred, 0.0)) / self.reference)
-        self.history[-1][-1] = self.measure / self.reference
-
-    def extend(self, correction: "Convergence") -> None:
-        """Count the steps of a solve for this one's residual."""
-        self.iterations += correction.iterations
-        self.history += [norms * self.history[-1][-1] for norms in correction.norms]
-        self.coefficients += correction.coefficients
-
-    def count_direct_step(self) -> None:
-        """A solve with a complete factor is a step with α = 1 and β = 0."""
-        self.iterations += 1
-        self.history.append(self.history[-1][-1:].copy())
-        self.coefficients.append(_DIRECT_COEFFICIENTS)
+        squares, last, unit = log[:-1, loop.RR], self.norm, self.b_norm
+        if test.preconditioned and not test.watches_error:
+            squares, last, unit = log[1:, loop.RZ], self.measure, self.reference
+        if len(log):
+            self.history += (np.sqrt(squares) / unit).tolist() + [last / unit]
 
     def judge(self, outcome: int, previous_best: float, test: StoppingTest) -> None:
         """Set the status from the true residual after a recurrence, or leave None to go on."""
@@ -153,9 +142,9 @@ class Convergence:
         elif test.preconditioned and outcome == loop.REACHED:
             self.status = UNCONFIRMED
         elif self.idle_restarts >= patience:
-            self.status = INCONSISTENT if self._met_null_space() else STAGNATED
+            is_large = self.backward_error > FLOOR or self.best_norm > 1e-3 * self.b_norm
+            self.status = INCONSISTENT if is_large and is_flat(self.curvature) else STAGNATED
         elif self.iterations >= test.maxiter:
             self.status = ITERATION_LIMIT
-
-    def _met_null_space(self) -> bool:
-        return is_flat(self.curvature) and (self.backward_error > FLOOR or self.residual > 1e-3)
+        is_at_floor = self.status in (STAGNATED, UNCONFIRMED) and self.backward_error < FLOOR
+        self.is_stuck = self.status in _STUCK and not (is_at_floor and test.watches_error)

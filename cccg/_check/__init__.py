@@ -1,1 +1,1 @@
-"""The door: input is checked and converted here, once, and kernels trust what passes."""
+"""Input is checked and converted here, once, and kernels trust what passes."""

@@ -1,4 +1,4 @@
-"""Checks of scalar options, with the right spelling offered for a wrong one."""
+"""Checks of scalar options, which suggest the right spelling for a wrong one."""
 
 import difflib
 import math

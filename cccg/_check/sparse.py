@@ -1,5 +1,6 @@
 """Anything matrix-like to CSR, refusing index arrays that would crash compiled code."""
 
+import contextlib
 import sys
 from typing import Any
 
@@ -7,8 +8,6 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
-from cccg._jit import kernel
-from cccg._jit.team import share_out
 from cccg._types import Array, MatrixLike, Sparse
 from cccg.errors import InputError
 
@@ -41,19 +40,13 @@ def numeric_array(values: Any, name: str) -> Array:
         array = np.asarray(values.todense() if is_pydata(values) else values)
     except ValueError as error:
         raise InputError(f"{name} is not a rectangular array of numbers: {error}") from None
-    if array.dtype == object and array.ndim > 0 and all(map(_is_number, array.flat[:1])):
-        try:
+    if array.dtype == object and array.ndim and hasattr(next(array.flat, 0.0), "__float__"):
+        with contextlib.suppress(TypeError, ValueError):
             return array.astype(np.float64)
-        except (TypeError, ValueError):
-            pass
     if array.dtype.kind not in "biufc":
         kind = type(values).__name__ if array.ndim == 0 else f"an array of {array.dtype}"
         raise TypeError(f"{name} must hold numbers, not {kind}")
     return array
-
-
-def _is_number(value: Any) -> bool:
-    return hasattr(value, "__float__")
 
 
 def working_dtype(array: Array) -> Any:
@@ -146,32 +139,13 @@ def row_of_entries(ptr: Array) -> Array:
     return np.arange(ptr.size - 1, dtype=np.int32).repeat(ptr[1:] - ptr[:-1])
 
 
-@kernel
-def _descends_only_between_rows(ptr: Array, idx: Array) -> bool:
-    """Within the rows that these pointers bound."""
-    descents, first = 0, ptr[0]
-    for p in range(first + 1, ptr[ptr.size - 1]):
-        descents += idx[p] <= idx[p - 1]
-    for i in range(1, ptr.size - 1):
-        p = ptr[i]
-        if first < p < ptr[i + 1]:
-            descents -= idx[p] <= idx[p - 1]
-    return descents == 0
+def stored_arrays(A: Sparse, dtype: Any) -> tuple[Array, Array, Array]:
+    """(ptr, idx, values) of a checked CSR or CSC matrix, in the types that kernels take."""
+    ptr = kernel_ready(A.indptr, np.int64)
+    return ptr, kernel_ready(A.indices[: ptr[-1]], np.int32), kernel_ready(A.data[: ptr[-1]], dtype)
 
 
-def _strictly_ascending(ptr: Array, idx: Array, threads: int) -> bool:
-    def of_rows(first: int, end: int) -> bool:
-        return _descends_only_between_rows(ptr[first : end + 1], idx)
-
-    if ptr.size > SMALL_ORDER:
-        return all(share_out(of_rows, ptr.size - 1, idx.size / 2 + 2 * ptr.size, threads))
-    rows = row_of_entries(ptr)
-    return bool(((idx[1:] > idx[:-1]) | (rows[1:] > rows[:-1])).all())
-
-
-def compressed_arrays(
-    A: Sparse, with_values: bool = True, threads: int = 1
-) -> tuple[Array, Array, Array]:
+def compressed_arrays(A: Sparse, with_values: bool = True) -> tuple[Array, Array, Array]:
     """(ptr, idx, values) of a checked matrix, sorted and without duplicates.
 
     They run by columns for CSC, else by rows, and share memory with `A` where they can. Without
@@ -181,15 +155,11 @@ def compressed_arrays(
     if A.format == "coo":
         # Converted first, so that duplicates of a small integer type cannot overflow.
         A = sp.coo_array((A.data.astype(dtype, copy=False), (A.row, A.col)), shape=A.shape).tocsr()
-    ptr = kernel_ready(A.indptr, np.int64)
-    idx = kernel_ready(A.indices[: ptr[-1]], np.int32)
-    values = kernel_ready(A.data[: ptr[-1]], dtype)
-    if _strictly_ascending(ptr, idx, threads):
-        return ptr, idx, values
-    shape = A.shape[::-1] if A.format == "csc" else A.shape
-    tidy = sp.csr_array((values, idx, ptr), shape=shape, copy=True)
-    tidy.sum_duplicates()
-    return kernel_ready(tidy.indptr, np.int64), kernel_ready(tidy.indices, np.int32), tidy.data
+    # A new object, since SciPy remembers that a matrix was sorted even after it has been changed.
+    rows = to_scipy(*stored_arrays(A, dtype), A.shape[::-1] if A.format == "csc" else A.shape)
+    if not rows.has_canonical_format:
+        (rows := rows.copy()).sum_duplicates()
+    return stored_arrays(rows, dtype)
 
 
 def to_scipy(ptr: Array, idx: Array, values: Array, shape: tuple[int, int]) -> Sparse:
@@ -206,17 +176,14 @@ def checked_csr(A: MatrixLike, name: str = "A") -> Sparse:
     return to_scipy(*compressed_arrays(sparse), sparse.shape)
 
 
-def tidy_copy(A: Sparse) -> Sparse:
-    """A checked matrix as CSR in double precision, without duplicates or zeros. No kernel runs."""
-    tidy = sp.csr_array(A.astype(working_dtype(A.data)))
-    tidy.sum_duplicates()
-    tidy.eliminate_zeros()
-    return tidy
-
-
 def require_square(A: Sparse, name: str = "A") -> None:
     if A.shape[0] != A.shape[1]:
         raise InputError(f"{name} is not square: its shape is {A.shape[0]} × {A.shape[1]}")
+
+
+def require_same_shape(A: Sparse, earlier: Sparse) -> None:
+    if A.shape != earlier.shape:
+        raise InputError(f"update needs a matrix of the same shape, {earlier.shape}, not {A.shape}")
 
 
 def check_square(A: MatrixLike) -> Sparse:

@@ -1,11 +1,11 @@
-"""Right-hand sides, starting guesses and permutations."""
+"""Right-hand sides, starting guesses, modes, coordinates and permutations."""
 
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from cccg._check.sparse import checked_sparse, numeric_array, tidy_copy, working_dtype
+from cccg._check.sparse import checked_csr, numeric_array, working_dtype
 from cccg._types import Array
 from cccg.errors import InputError
 
@@ -13,7 +13,7 @@ from cccg.errors import InputError
 def check_vectors(values: Any, n: int, name: str) -> Array:
     """Finite float64 or complex128 values of shape (n,) or (n, k). May be `values` itself."""
     if sp.issparse(values):
-        values = (tidy_copy(checked_sparse(values, name)) if values.ndim == 2 else values).toarray()
+        values = (checked_csr(values, name) if values.ndim == 2 else values).toarray()
     array = numeric_array(values, name)
     if array.ndim not in (1, 2):
         raise InputError(f"{name} must have shape ({n},) or ({n}, k), not {array.shape}")
@@ -28,6 +28,26 @@ def check_vectors(values: Any, n: int, name: str) -> Array:
         place = ", ".join(map(str, where))
         raise InputError(f"{name} holds NaN or infinity: {name}[{place}] = {array[tuple(where)]}")
     return array
+
+
+def copy_columns(values: Any, n: int, name: str, is_real: bool = False) -> Array:
+    """Of shape (n, k)."""
+    array = check_vectors(values, n, name)
+    if is_real and array.dtype.kind == "c":
+        raise InputError(f"{name} must be real")
+    return np.array(array[:, None] if array.ndim == 1 else array, order="C")
+
+
+def check_coordinates(values: Any, n: int) -> Array:
+    array = numeric_array(values, "coordinates")
+    shape = (*array.shape, 1) if array.shape == (n,) else array.shape
+    if len(shape) != 2 or not 1 <= shape[1] <= 3 or not min(n, 1) <= shape[0] <= n:
+        hint = "; transpose it" if len(shape) == 2 and shape[0] <= 3 < shape[1] else ""
+        raise InputError(
+            f"coordinates must have a row for each node of the {n} unknowns, and a column for "
+            f"each axis, but its shape is {array.shape}{hint}"
+        )
+    return copy_columns(array, shape[0], "coordinates", is_real=True)
 
 
 def check_permutation(values: Any, n: int, name: str = "the ordering") -> Array:
@@ -60,3 +80,9 @@ def invert(perm: Array) -> Array:
     position = np.empty(perm.size, np.int32)
     position[perm] = np.arange(perm.size, dtype=np.int32)
     return position
+
+
+def places_in_runs(starts: Array, lengths: Array) -> Array:
+    """The runs of consecutive integers with these starts and lengths, one after another."""
+    shifts = np.repeat(starts + lengths - lengths.cumsum(), lengths)
+    return shifts + np.arange(shifts.size)

@@ -46,17 +46,6 @@ def _search_all(graph: Graph, level: Array, queue: Array, bounds: Array) -> int:
     return count
 
 
-@kernel
-def _renumber(graph: Graph, original: Array, position: Array, out: Graph) -> None:
-    size = 0
-    for v in range(original.size):
-        out.ptr[v] = size
-        for p in range(graph.ptr[original[v]], graph.ptr[original[v] + 1]):
-            out.adj[size] = position[graph.adj[p]]
-            size += 1
-    out.ptr[original.size] = size
-
-
 def component_runs(graph: Graph) -> tuple[Array, Array]:
     """The nodes breadth first, and the bounds of each component's run of them."""
     nodes, bounds = np.empty(graph.n, np.int32), np.empty(graph.n + 1, np.int64)
@@ -67,6 +56,6 @@ def component_runs(graph: Graph) -> tuple[Array, Array]:
 def by_components(graph: Graph) -> Components:
     """Nodes are numbered breadth first. Neighbour lists come out unsorted."""
     original, bounds = component_runs(graph)
-    local = Graph(np.empty_like(graph.ptr), np.empty_like(graph.adj))
-    _renumber(graph, original, invert(original), local)
+    rows = graph.to_scipy()[original]
+    local = Graph(rows.indptr.astype(np.int64), invert(original)[rows.indices])
     return Components(local, original, bounds)

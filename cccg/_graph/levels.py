@@ -1,12 +1,14 @@
 """Rooted level structures, and the pseudo-peripheral node of George and Liu (1979)."""
 
+import numpy as np
+
 from cccg._graph.adjacency import Graph
-from cccg._jit import step
+from cccg._jit import inline, kernel
 from cccg._jit.hints import keep_rolled, prefetch
 from cccg._types import NONE, Array
 
 
-@step
+@inline
 def look_ahead(graph: Graph, level: Array, queue: Array, front: int, end: int) -> None:
     """Prefetch for the nodes that wait in the queue: on a scattered graph every step is a miss."""
     ptr, adj = graph
@@ -19,7 +21,7 @@ def look_ahead(graph: Graph, level: Array, queue: Array, front: int, end: int) -
             prefetch(level, adj[p])
 
 
-@step
+@inline
 def spread_levels(graph: Graph, root: int, level: Array, queue: Array, first: int) -> int:
     """Search breadth first from `root`, through nodes whose level is NONE.
 
@@ -43,13 +45,13 @@ def spread_levels(graph: Graph, root: int, level: Array, queue: Array, first: in
     return end
 
 
-@step
+@inline
 def clear_levels(level: Array, queue: Array, first: int, end: int) -> None:
     for k in range(first, end):
         level[queue[k]] = NONE
 
 
-@step
+@inline
 def least_degree_in_last_level(
     graph: Graph, level: Array, queue: Array, first: int, end: int
 ) -> int:
@@ -64,7 +66,7 @@ def least_degree_in_last_level(
     return best
 
 
-@step
+@inline
 def pseudo_peripheral(
     graph: Graph, seed: int, level: Array, queue: Array, first: int
 ) -> tuple[int, int]:
@@ -80,3 +82,33 @@ def pseudo_peripheral(
         depth = level[queue[end - 1]]
         root = least_degree_in_last_level(graph, level, queue, first, end)
         clear_levels(level, queue, first, end)
+
+
+_SHARE = 16
+"""A search that has covered this part of a mesh has a front about as large as the separator that
+halves it, in two dimensions as in three. In a network the front is most of the graph by then."""
+
+
+@kernel
+def _widest_front(
+    ptr: Array, idx: Array, seed: int, reached: Array, queue: Array, longest: int
+) -> int:
+    end = widest = hubs = 0
+    for done in range(reached.size // _SHARE):
+        while done == end:  # The component is used up.
+            reached[seed], queue[end], end = 1, seed, end + (reached[seed] == 0)
+            seed = (seed + 1) % reached.size
+        first, stop = ptr[queue[done]], ptr[queue[done] + 1]
+        is_hub = stop - first > longest
+        for p in range(first, first if is_hub else stop):
+            keep_rolled()
+            reached[idx[p]], queue[end], end = 1, idx[p], end + (reached[idx[p]] == 0)
+        widest, hubs = max(widest, end - done + hubs), hubs + is_hub
+    return widest
+
+
+def front_width(ptr: Array, idx: Array, seed: int, longest: int) -> int:
+    """For a square pattern by rows, searched breadth first from `seed`. Rows beyond the `longest`
+    are not followed, and stay in the front."""
+    n = ptr.size - 1
+    return _widest_front(ptr, idx, seed, np.zeros(n, np.int8), np.empty(n + 1, np.int32), longest)

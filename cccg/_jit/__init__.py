@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from cccg._jit.dispatcher import Kernel
-from cccg._jit.pipeline import abstract_step as abstract_step
+from cccg._jit.pipeline import abstract_inline as abstract_inline
 from cccg._jit.pipeline import inlined
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -20,12 +20,12 @@ def _decorator(make: Any, fastmath: set[str] | bool) -> Callable[[_Function], _F
     return lambda function: make(function, _OPTIONS | {"fastmath": fastmath})
 
 
-kernel, step = _decorator(Kernel, False), _decorator(inlined, False)
-"""Python calls a kernel, and kernels inline steps. Arithmetic is IEEE, in the order written."""
+kernel, inline = _decorator(Kernel, False), _decorator(inlined, False)
+"""Python calls a kernel, and kernels call inline functions. Arithmetic keeps its order."""
 
 _REORDERED = {"reassoc", "contract", "nsz"}
-fast_kernel, fast_step = _decorator(Kernel, _REORDERED), _decorator(inlined, _REORDERED)
+fast_kernel, fast_inline = _decorator(Kernel, _REORDERED), _decorator(inlined, _REORDERED)
 """Sums may be reordered so that they vectorize, but NaN and infinity keep their meaning."""
 
-fused_kernel, fused_step = _decorator(Kernel, {"contract"}), _decorator(inlined, {"contract"})
+fused_kernel, fused_inline = _decorator(Kernel, {"contract"}), _decorator(inlined, {"contract"})
 """a·b + c may be one instruction, but a product with a reciprocal stays a product."""

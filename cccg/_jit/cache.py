@@ -1,8 +1,8 @@
 """The on-disk cache of compiled kernels: a file for each, named by all that it depends on.
 
 numba's own is not used. Processes that compile at once can pair a signature in its index with
-another's code; it misses a change to a step from another file; and it reads no folder that it
-cannot write, such as one in a container image.
+another's code; it misses a change to an inline function from another file; and it reads no folder
+that it cannot write, such as one in a container image.
 """
 
 import contextlib
@@ -74,11 +74,8 @@ def source_stamp(module: str) -> str | None:
 
 def _settings() -> list[tuple[str, Any]]:
     """All of numba's, but for those that are known to leave the code as it is."""
-    return sorted(
-        (name, value)
-        for name, value in vars(numba.config).items()
-        if name.isupper() and isinstance(value, int | str) and not _HARMLESS.search(name)
-    )
+    named = (item for item in vars(numba.config).items() if isinstance(item[1], int | str))
+    return sorted(item for item in named if item[0].isupper() and not _HARMLESS.search(item[0]))
 
 
 class KernelCache(NullCache):
@@ -95,7 +92,7 @@ class KernelCache(NullCache):
         machine = context.codegen().magic_tuple(), EXTENSION_SUFFIXES[0]
         # A named tuple brings its methods with it, from a module that the kernel need not import.
         classes = (kind.instance_class for kind in arguments if hasattr(kind, "instance_class"))
-        methods = [source_stamp(each.__module__) for each in classes]
+        methods = [(each.__module__, source_stamp(each.__module__)) for each in classes]
         variant = arguments, methods, machine, numba.__version__, llvmlite.__version__, _settings()
         return f"{self._name}-{self._stamp}-{digest(variant)}.nbc"
 

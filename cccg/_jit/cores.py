@@ -25,8 +25,8 @@ def available_cores() -> int:
 def default_threads() -> int:
     """The available cores: at most four, or else OMP_NUM_THREADS."""
     outermost = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
-    asked = int(outermost) if outermost.isdecimal() else 0
-    return min(available_cores(), asked or _MOST_DEFAULT_THREADS)
+    wanted = int(outermost) if outermost.isdecimal() else 0
+    return min(available_cores(), wanted or _MOST_DEFAULT_THREADS)
 
 
 def _idle_cores() -> float:

@@ -1,6 +1,5 @@
 """A kernel as Python sees it, and the time that a thread has waited for kernels."""
 
-import gc
 import os
 import threading
 import time
@@ -23,11 +22,8 @@ class _Waited(threading.local):
 waited = _Waited()
 if hasattr(os, "register_at_fork"):
     # A fork waits for the kernel that is being compiled, or the child would wait for it for ever.
-    os.register_at_fork(
-        before=global_compiler_lock.acquire,
-        after_in_parent=global_compiler_lock.release,
-        after_in_child=global_compiler_lock.release,
-    )
+    acquire, release = global_compiler_lock.acquire, global_compiler_lock.release
+    os.register_at_fork(before=acquire, after_in_parent=release, after_in_child=release)
 
 
 class Kernel(CPUDispatcher):
@@ -50,16 +46,9 @@ class Kernel(CPUDispatcher):
 
     def _compile_for_args(self, *arguments: Any) -> Any:
         began, compiled = time.perf_counter(), self._cache.compiled
-        with global_compiler_lock:
-            collecting = gc.isenabled()
-            gc.disable()  # The compiler makes millions of objects, and few of them are garbage.
-            try:
-                return super()._compile_for_args(*arguments)
-            finally:
-                has_compiled = self._cache.compiled > compiled
-                if collecting:
-                    gc.enable()
-                    gc.collect(int(has_compiled))  # Now, or the next phase would be charged for it.
-                seconds = time.perf_counter() - began
-                waited.in_all += seconds
-                waited.compiling += seconds * has_compiled
+        try:
+            return super()._compile_for_args(*arguments)
+        finally:
+            seconds = time.perf_counter() - began
+            waited.in_all += seconds
+            waited.compiling += seconds * (self._cache.compiled > compiled)

@@ -1,10 +1,10 @@
 """Disjoint sets, as a forest in which each root links to itself."""
 
-from cccg._jit import step
+from cccg._jit import inline
 from cccg._types import Array
 
 
-@step
+@inline
 def find_root(link: Array, j: int) -> int:
     """The representative of j's set, halving the path to it."""
     while link[j] != j:

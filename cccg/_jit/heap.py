@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cccg._jit import step
+from cccg._jit import inline
 from cccg._types import NONE, Array
 
 
@@ -18,17 +18,16 @@ class Heap(NamedTuple):
 
 
 def empty_heap(n: int) -> Heap:
-    return Heap(
-        np.empty(n, np.int32), np.empty(n), np.full(n, NONE, np.int32), np.zeros(1, np.int64)
-    )
+    slot = np.full(n, NONE, np.int32)
+    return Heap(np.empty(n, np.int32), np.empty(n), slot, np.zeros(1, np.int64))
 
 
-@step
+@inline
 def _place(heap: Heap, slot: int, item: int, key: float) -> None:
     heap.items[slot], heap.keys[slot], heap.slot[item] = item, key, slot
 
 
-@step
+@inline
 def _rise(heap: Heap, slot: int, item: int, key: float) -> None:
     while slot > 0 and heap.keys[(slot - 1) >> 1] < key:
         above = (slot - 1) >> 1
@@ -37,7 +36,7 @@ def _rise(heap: Heap, slot: int, item: int, key: float) -> None:
     _place(heap, slot, item, key)
 
 
-@step
+@inline
 def raise_key(heap: Heap, item: int, key: float) -> None:
     """Insert the item, or give it a key no smaller than it has."""
     slot = heap.slot[item]
@@ -47,7 +46,7 @@ def raise_key(heap: Heap, item: int, key: float) -> None:
     _rise(heap, slot, item, key)
 
 
-@step
+@inline
 def pop(heap: Heap) -> int:
     """Remove the item of largest key. The hole sinks to a leaf, and the last item fills it."""
     top = heap.items[0]

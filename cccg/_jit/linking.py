@@ -1,6 +1,6 @@
-"""LLVM's share of compiling: a kernel is optimized once, whole, with its steps inlined.
+"""LLVM's share of compiling: a kernel is optimized once, whole, with all that it inlines.
 
-Left alone, numba optimizes each step three times, and makes machine code that nothing calls.
+Left alone, numba optimizes each inline function three times, and makes machine code for it.
 """
 
 from typing import Any
@@ -10,7 +10,7 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.runtime import rtsys
 
 
-class StepLibrary(JITCodeLibrary):
+class InlineLibrary(JITCodeLibrary):
     """Code as it was emitted, and the libraries that it calls."""
 
     def add_linking_library(self, library: Any) -> None:
@@ -21,7 +21,7 @@ class StepLibrary(JITCodeLibrary):
         self._final_module.link_in(module)
 
 
-class KernelLibrary(StepLibrary):
+class KernelLibrary(InlineLibrary):
     def add_ir_module(self, module: Any) -> None:
         for function in module.functions:
             if function.name.startswith("_ZN7cpython"):  # It only unpacks Python's arguments.
@@ -32,7 +32,7 @@ class KernelLibrary(StepLibrary):
     def finalize(self) -> None:
         own = {function.name for function in self.get_defined_functions()}
         for library in self._linking_libraries:
-            if type(library) is StepLibrary:
+            if type(library) is InlineLibrary:
                 self._final_module.link_in(library._final_module, preserve=True)
                 for called in library._linking_libraries:
                     self.add_linking_library(called)

@@ -11,11 +11,11 @@ from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
 from cccg._jit.cache import digest, source_stamp
-from cccg._jit.linking import KernelLibrary, StepLibrary
-from cccg._jit.lowering import EXTREMES, KernelLowering, StepLowering
+from cccg._jit.linking import InlineLibrary, KernelLibrary
+from cccg._jit.lowering import EXTREMES, KernelLowering
 
 _HELPERS: dict[Any, Any] = {}
-"""numba's, such as the complex product. Its shared ones round as their first caller asked."""
+"""numba's, such as the complex product. Its shared ones round as their first caller does."""
 
 
 class _Typing:
@@ -41,17 +41,12 @@ class _LowerKernel(typed_passes.NativeLowering):
     _name, lowering_class = "cccg_kernel_lowering", KernelLowering
 
 
-@register_pass(mutates_CFG=True, analysis_only=False)
-class _LowerStep(typed_passes.NativeLowering):
-    _name, lowering_class = "cccg_step_lowering", StepLowering
-
-
 class Pipeline(compiler.CompilerBase):
     def define_pipelines(self) -> list[Any]:
         state, passes = self.state, PassManager("cccg")
         # numba's symbol names use counters, which can coincide between the processes of a cache.
         state.func_id.func_qualname += f"_{digest(state.args)}"
-        library = StepLibrary if state.flags.no_compile else KernelLibrary
+        library = InlineLibrary if state.flags.no_compile else KernelLibrary
         state.library = library(state.targetctx.codegen(), state.func_id.func_qualname)
         state.library.enable_object_caching()
         state.typingctx = _Typing()
@@ -66,7 +61,7 @@ class Pipeline(compiler.CompilerBase):
             untyped_passes.ReconstructSSA,
             typed_passes.NopythonTypeInference,
             typed_passes.PreLowerStripPhis,
-            _LowerStep if state.flags.no_compile else _LowerKernel,
+            _LowerKernel,
             typed_passes.NoPythonBackend,
         ):
             passes.add_pass(each)
@@ -92,8 +87,7 @@ def inlined(function: Callable[..., Any], options: dict[str, Any]) -> Any:
 
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             context.add_linking_libs([result.library])
-            whole = signature.return_type(*result.fndesc.argtypes)
-            return context.call_internal(builder, result.fndesc, whole, values)
+            return context.call_internal(builder, result.fndesc, signature, values)
 
         return result.signature, emit
 
@@ -101,8 +95,8 @@ def inlined(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     return _intrinsic(call, function)
 
 
-def abstract_step(function: Callable[..., Any]) -> Any:
-    """A step that stands for the method of the same name of its first argument, a named tuple."""
+def abstract_inline(function: Callable[..., Any]) -> Any:
+    """A function that stands for the method of the same name of its first argument, a tuple."""
 
     def call(typing: Any, *given: Any) -> Any:
         return getattr(given[0].instance_class, function.__name__)._defn(typing, *given)

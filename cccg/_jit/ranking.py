@@ -6,7 +6,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-from cccg._jit import step
+from cccg._jit import inline
 from cccg._jit.hints import keep_rolled
 from cccg._jit.lanes import address, broadcast
 from cccg._types import Array
@@ -47,7 +47,7 @@ def size_key(typing: Any, size: Any) -> Any:
     return types.int32(types.float64), emit
 
 
-@step
+@inline
 def rank(keys: Array, count: int, ranks: Array) -> None:
     """``ranks[k]`` ← how many of the int32 ``keys[:count]`` are less than ``keys[k]``."""
     for offset in range(0, count, BLOCK):
@@ -55,7 +55,7 @@ def rank(keys: Array, count: int, ranks: Array) -> None:
         _rank_block(keys, offset, count, ranks)
 
 
-@step
+@inline
 def shellsort(keys: Array, count: int) -> None:
     """Sort ``keys[:count]`` in place. Up to a few dozen, it is one pass of insertion sort."""
     gap = 1
@@ -71,7 +71,7 @@ def shellsort(keys: Array, count: int) -> None:
         gap //= 3
 
 
-@step
+@inline
 def sort_distinct(keys: Array, count: int, ranks: Array, out: Array) -> None:
     """Write the distinct int32 ``keys[:count]`` to `out` in ascending order."""
     by_rank = _INSERTION_LIMIT < count <= _RANK_SORT_LIMIT
@@ -84,7 +84,7 @@ def sort_distinct(keys: Array, count: int, ranks: Array, out: Array) -> None:
         shellsort(out, count)
 
 
-@step
+@inline
 def kth_largest(values: Array, count: int, k: int, guess: float, spare: int) -> float:
     """The k-th largest of ``values[:count]``, k from 1, by quickselect starting at `guess`.
 

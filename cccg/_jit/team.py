@@ -6,34 +6,25 @@ barriers, which cost a fraction of a microsecond and yield the core when they ha
 """
 
 import itertools
-import sys
 import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
-from numba.core import types
-from numba.extending import intrinsic
 
-from cccg._jit import step
 from cccg._jit.cores import crowding
 from cccg._jit.helpers import run_beside
-from cccg._jit.lanes import address
 from cccg._types import Array
 
 _Outcome = TypeVar("_Outcome")
 _Other = TypeVar("_Other")
-_LINE = 16
-_ABORTED = 0
-_SPINS_BEFORE_YIELD = 2000
+LINE, ABORTED = 16, 0
+"""Each signal has a cache line to itself. The first one aborts the team."""
 _LEAST_PIECE, _TAPERED_WORK, _LONGEST_PIECE, _LONG_WORK = 2e5, 2e6, 2e8, 4e7
 """Nanoseconds."""
 _TAPERED_PIECES = 2
 """More for each thread."""
-_yield_core = types.ExternalFunction(
-    "SwitchToThread" if sys.platform == "win32" else "sched_yield", types.int32()
-)
 
 
 class Team(NamedTuple):
@@ -52,7 +43,7 @@ def run_team(most: int, task: Callable[[Team], _Outcome], work: float = 0.0) -> 
     the error is raised here.
     """
     size = most if most == 1 or work > _LONG_WORK else crowding.free_cores(most)
-    signals = np.zeros(_LINE * (size + 1), np.int64)
+    signals = np.zeros(LINE * (size + 1), np.int64)
     if size == 1:
         return task(Team(0, 1, signals))
     errors: list[BaseException] = []
@@ -127,70 +118,8 @@ def repaid_threads(work: float, threads: int) -> int:
 
 
 def abort(signals: Array) -> None:
-    signals[_ABORTED] = 1
+    signals[ABORTED] = 1
 
 
 def is_aborted(signals: Array) -> bool:
-    return bool(signals[_ABORTED])
-
-
-@intrinsic
-def acquire(typing: Any, flags: Any, i: Any) -> Any:
-    """Read ``flags[i]``, and with it all that its writer did before `release`."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load_atomic(address(context, builder, signature, args), "acquire", 8)
-
-    return types.int64(flags, i), emit
-
-
-@intrinsic
-def release(typing: Any, flags: Any, i: Any, value: Any) -> Any:
-    """Set ``flags[i]``, publishing every earlier write."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store_atomic(args[2], address(context, builder, signature, args), "release", 8)
-        return context.get_dummy_value()
-
-    return types.void(flags, i, types.int64), emit
-
-
-@intrinsic
-def take_ticket(typing: Any, counters: Any, i: Any) -> Any:
-    """Return ``counters[i]`` and add one to it, atomically."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        one = context.get_constant(types.int64, 1)
-        return builder.atomic_rmw("add", address(context, builder, signature, args), one, "acq_rel")
-
-    return types.int64(counters, i), emit
-
-
-@step
-def signal_abort(signals: Array) -> None:
-    release(signals, _ABORTED, 1)
-
-
-@step
-def aborted(signals: Array) -> bool:
-    return acquire(signals, _ABORTED) != 0
-
-
-@step
-def wait_for(flags: Array, i: int, value: int, signals: Array) -> None:
-    """Wait until ``flags[i] >= value``, or the team is aborted."""
-    spins = 0
-    while acquire(flags, i) < value and not aborted(signals):
-        spins += 1
-        if spins > _SPINS_BEFORE_YIELD:
-            _yield_core()
-
-
-@step
-def barrier(signals: Array, rank: int, size: int) -> None:
-    """Wait until every member has come here."""
-    if size > 1:
-        arrival = signals[_LINE * (rank + 1)] + 1
-        release(signals, _LINE * (rank + 1), arrival)
-        for other in range(size):
-            wait_for(signals, _LINE * (other + 1), arrival, signals)
+    return bool(signals[ABORTED])

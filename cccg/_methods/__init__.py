@@ -1,1 +1,1 @@
-"""The ways to solve a system, all under one contract: by a complete factor, or by iterating."""
+"""The methods, all under one contract: Cholesky, preconditioned CG, and SuperLU."""

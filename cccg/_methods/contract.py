@@ -1,31 +1,19 @@
-"""All that refinement knows of a method."""
+"""All that refinement knows of a method.
 
-from collections.abc import Callable
-from typing import NamedTuple, Protocol
+A `Method` is a recipe, which costs nothing until it is set up. That gives an `Inverse` of the
+system's reduced matrix, exact or approximate. Vectors are blocks of columns.
+"""
+
+import functools
+import math
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from cccg._cg.stopping import Convergence
-from cccg._system.residual import Residual
+from cccg._cg.iteration import Monitor, Reviewer
+from cccg._cg.stopping import Run, StoppingTest
+from cccg._system.system import System
 from cccg._types import Array
-
-OnStep = Callable[[Array], object] | None
-
-
-class Use(NamedTuple):
-    """How a call uses its method."""
-
-    reports: bool
-    """Whether it returns an estimate of the error. Otherwise it stands in for a direct solver."""
-    is_once: bool
-    """Whether the method serves one panel alone. Its random load then shares the passes of that
-    panel's first solve, which costs little, but changes how x is rounded."""
-
-
-class Correction(NamedTuple):
-    d: Array
-    steps: list[Convergence] | None = None
-    """Those of each column, if the method iterates."""
 
 
 class Flaw(NamedTuple):
@@ -37,62 +25,73 @@ class Flaw(NamedTuple):
     """zᴴAz / zᴴDz, if that is negative by more than the rounding of doubles."""
 
 
+class Condition(NamedTuple):
+    """What an inverse has found out about A, and so how far the error of x can be estimated."""
+
+    is_sure: bool = True
+    """Whether no mode of A can have escaped its notice."""
+    flaw: Flaw | None = None
+    lowest: float = math.inf
+    """The smallest eigenvalue of M⁻¹A that an iteration has met."""
+    weights: Array | None = None
+    """If they are known, the error of x is at most the largest entry of weights·|r|."""
+
+
+class Task(NamedTuple):
+    """One solve. An exact inverse needs only b."""
+
+    b: Array
+    test: StoppingTest
+    monitor: Monitor = Monitor()
+    x0: Array | None = None
+
+
+class Solved(NamedTuple):
+    x: Array
+    runs: list[Run]
+    """One for each column."""
+    residual: Array | None = None
+    """That of x in plain double precision, if the method has it at hand."""
+
+
 class Method(Protocol):
-    """An approximate inverse of one system, which knows how good it is.
+    def setup(self, system: System) -> "Inverse":
+        """Any symbolic work that it holds is used again if the pattern is the same."""
 
-    Vectors are blocks of columns. Errors are estimates of max|x − exact|, one for each column.
-    """
+
+class Inverse(Protocol):
+    """Threads may share one, unless its system serves one call only."""
+
+    method: Any
+    operator: Any = None
+    """The factor or preconditioner, as the LinearOperator that a result shows."""
+    is_exact: bool = False
+    overshoot: float = 0.0
+    """The error that rounding may leave in a correction, as a share of that correction."""
 
     @property
-    def flaw(self) -> Flaw | None: ...
+    def summary(self) -> str:
+        return self.operator._summary if self.operator else type(self.method).__name__
 
-    @property
-    def is_sure(self) -> bool:
-        """Whether no mode of A can have escaped its estimates."""
-        return self.flaw is None
+    def apply(self, r: Array) -> Array:
+        """One application of the factor or the preconditioner."""
 
-    def residual(self, x: Array, b: Array) -> Residual:
-        """Against A as it was given."""
+    def solve(self, system: System, task: Task, reviewer: Reviewer) -> Solved: ...
 
-    def solve(self, r: Array, reduction: float, most_steps: int, on_step: OnStep) -> Correction:
-        """d ≈ A⁻¹r. An iteration ends once it has reduced the error by about this factor."""
+    def examine(self, system: System, runs: list[Run], steps: int, reviewer: Reviewer) -> Condition:
+        """It may take so many `steps` of its own, and may learn from the `runs` so far."""
 
-    def error_of(self, x: Array, b: Array, r: Array) -> Array:
-        """Of any x with the residual r. It is at least max|x| if nothing vouches for x."""
-
-    def error_left(self, d: Array, r: Array) -> Array:
-        """Of a small correction d that `solve` found for r."""
-
-    def rounding_error(self, x: Array, b: Array) -> Array:
-        """By how much x would change if A and b were rounded once more."""
-
-    def stronger(self, is_stalled: bool) -> "Method | None":
-        """A method to go on with, if one is worth its cost by now."""
-        return None
-
-    def gathered(self, values: Array) -> Array:
-        """Those of every process that holds rows of the system, along a new first axis."""
-        return values[None]
+    def update(self, system: System) -> "Inverse":
+        """A new inverse, by the same method, for a matrix of the same order."""
+        return self.method.setup(system)
 
 
-def largest(v: Array) -> Array:
-    """max|v| of each column."""
-    return abs(v).max(axis=0, initial=0.0)
-
-
-def column_norms(v: Array) -> Array:
-    """Without overflow or underflow. BLAS is avoided, since its threads spin afterwards."""
-    sizes = np.sqrt(np.einsum("ik,ik->k", v.conj(), v).real)
-    if all(1e-140 < size < 1e140 for size in sizes.tolist()) or not v.any():
-        return sizes
-    with np.errstate(all="ignore"):
-        unit = np.maximum(largest(v), 1e-300)
-        return unit * np.sqrt(np.square(abs(v) / unit).sum(axis=0))
+@functools.lru_cache(maxsize=2)
+def _random_bits(words: int, seed: int) -> Array:
+    return np.random.SFC64(seed).random_raw(words).view(np.int16)
 
 
 def random_load(sizes: Array, seed: int = 0) -> Array:
     """This column times noise of variance 1. With D^½, its part along each mode of A is about 1."""
-    bits = np.random.SFC64(seed).random_raw(sizes.size // 4 + 1).view(np.int16)[: sizes.size]
-    load = np.multiply(bits[:, None], 12**0.5 / 2**16)
-    load *= sizes
-    return load
+    bits = _random_bits((sizes.size // 4 | 255) + 1, seed)[: sizes.size, None]
+    return bits * (12**0.5 / 2**16) * sizes

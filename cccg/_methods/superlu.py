@@ -1,50 +1,58 @@
 """SciPy's SuperLU: for any matrix, and for a small definite one, so that nothing compiles."""
 
+import contextlib
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import SuperLU, splu
+from scipy.sparse.linalg import splu
 
 from cccg._check.sparse import row_of_entries, to_scipy
+from cccg._methods.cholesky import most_shift
 from cccg._methods.condition import Factored, condition_of
-from cccg._methods.contract import Use
-from cccg._methods.direct import Direct
-from cccg._system.matrix import Matrix
+from cccg._methods.contract import Inverse
+from cccg._methods.factored import FactoredInverse
 from cccg._system.rows import Rows, anchored_rows
 from cccg._system.system import System
 from cccg._types import EPSILON, Array, Sparse
 from cccg.errors import NotPositiveDefiniteError
-from cccg.factor.build import growing_shifts
+from cccg.factor.build import NEGATIVE_PIVOT, growing_shifts
 
-_WITHOUT_PIVOTING = {
-    "permc_spec": "MMD_AT_PLUS_A",
-    "diag_pivot_thresh": 0,
-    "options": {"SymmetricMode": True},
-}
+_WITHOUT_PIVOTING = {"diag_pivot_thresh": 0, "panel_size": 1, "options": {"SymmetricMode": True}}
+"""Wider panels repay their workspace only on large matrices."""
+_SMALL_ENVELOPE = 3
+"""Times the entries of A. It bounds the fill, so no ordering could repay its own cost."""
 _MOST_SWEEPS = 10
 _BEYOND_ROUNDING = 1e3 / EPSILON
 """A larger inverse comes from a pivot that is zero but for luck. It would blow rounding up."""
 
 
-def _factored(A: Sparse, added: Array, **options: Any) -> SuperLU | None:
-    """None if a pivot is exactly zero."""
-    try:
-        return splu(sp.csc_array(A + sp.diags_array(added)) if added.any() else A, **options)
-    except RuntimeError:
-        return None
+class _Factors:
+    """SciPy's own cannot be pickled, so these are computed again on unpickling."""
+
+    def __init__(self, A: Sparse, keywords: dict[str, Any]) -> None:
+        self._arguments, self.lu = (A, keywords), splu(A, **keywords)
+
+    def __reduce__(self) -> Any:
+        return _Factors, self._arguments
+
+    def solve(self, r: Array) -> Array:
+        return self.lu.solve(r)
+
+    def solve_scaled(self, before: Array, after: Array, trans: str, r: Array) -> Array:
+        return after * self.lu.solve(before * r, trans)
 
 
-def by_superlu_if_definite(system: System, A: Matrix, most_shift: float, use: Use) -> Direct:
-    """Without pivoting, the pivots have the signs of the eigenvalues."""
-    columns = sp.csc_array((A.values.conj(), A.idx, A.ptr.astype(np.int32)), (A.n, A.n))
-    for shift in growing_shifts(True, most_shift):
-        lu = _factored(columns, shift * A.diagonal, **_WITHOUT_PIVOTING)
-        if lu and (lu.perm_r == lu.perm_c).all() and (lu.U.diagonal().real > 0).all():
-            factor = Factored(lu.solve, A.scale[:, None], A.scale[:, None], shift)
-            return Direct(system, factor, condition_of(system, factor, wants_norm=not use.is_once))
-    raise NotPositiveDefiniteError("A is not positive definite: a pivot is negative")
+def _shifted_factors(
+    A: Sparse, diagonal: Array, most: float, keywords: dict[str, Any]
+) -> Iterator[tuple[float, _Factors]]:
+    """Those of A plus growing multiples of this diagonal, but for any with a pivot of zero."""
+    for shift in growing_shifts(True, most):
+        shifted = sp.csc_array(A + sp.diags_array(shift * diagonal)) if shift else A
+        with contextlib.suppress(RuntimeError):
+            yield shift, _Factors(shifted, keywords)
 
 
 def _equilibrated(A: Rows) -> tuple[Sparse, Array, Array]:
@@ -63,21 +71,33 @@ def _equilibrated(A: Rows) -> tuple[Sparse, Array, Array]:
     return to_scipy(A.ptr, A.idx, values, (n, n)).tocsc(), scales[0, :, None], scales[1, :, None]
 
 
-def _solve_scaled(lu: SuperLU, before: Array, after: Array, trans: str, r: Array) -> Array:
-    return after * lu.solve(before * r, trans)
+class SuperLU:
+    def setup(self, system: System) -> Inverse:
+        return self._with_pivoting(system) if system.matrix is None else self._of_definite(system)
 
+    def _of_definite(self, system: System) -> Inverse:
+        """Without pivoting, the pivots have the signs of the eigenvalues. None of those is negative
+        if the diagonal dominates (Gershgorin's theorem)."""
+        A, most = system.definite_matrix(), most_shift(system)
+        columns = sp.csc_array((A.values.conj(), A.idx, A.ptr.astype(np.int32)), (A.n, A.n))
+        is_semidefinite = (system.gross <= 2 * system.given.diagonal).all()
+        envelope = A.n * (A.n - 1) // 2 - A.idx.take(A.ptr[:-1]).sum()
+        order = "NATURAL" if envelope <= _SMALL_ENVELOPE * A.nnz else "MMD_AT_PLUS_A"
+        keywords = _WITHOUT_PIVOTING | {"permc_spec": order}
+        for shift, F in _shifted_factors(columns, A.diagonal, most, keywords):
+            lu, scale = F.lu, A.scale[:, None]
+            if is_semidefinite or ((lu.perm_r == lu.perm_c) & (lu.U.diagonal().real > 0)).all():
+                return FactoredInverse(self, Factored(F.solve, scale, scale, shift))
+        raise NotPositiveDefiniteError(NEGATIVE_PIVOT)
 
-def by_superlu(system: System, permc_spec: str | None) -> Direct:
-    """With partial pivoting. A singular matrix is shifted a little, so that x stays finite."""
-    rows = anchored_rows(system.judged, system.null.anchors) if system.null else system.given
-    A, row_scale, column_scale = _equilibrated(rows)
-    for shift in growing_shifts(True):
-        if not (lu := _factored(A, np.full(system.n, shift), permc_spec=permc_spec)):
-            continue
-        inverse = partial(_solve_scaled, lu, row_scale, column_scale, "N")
-        adjoint = partial(_solve_scaled, lu, column_scale, row_scale, "H")
-        factor = Factored(inverse, row_scale, column_scale, shift, adjoint)
-        condition = condition_of(system, factor, wants_norm=True)
-        if shift or not condition.flaw or condition.inverse_norm < _BEYOND_ROUNDING:
-            break
-    return Direct(system, factor, condition)
+    def _with_pivoting(self, system: System) -> Inverse:
+        """A singular matrix is shifted a little, so that x stays finite."""
+        rows = anchored_rows(system.judged, system.null.anchors) if system.null else system.given
+        (A, R, C), keywords = _equilibrated(rows), {"permc_spec": system.options.permc_spec}
+        for shift, F in _shifted_factors(A, np.ones(system.n), np.inf, keywords):
+            solve = F.solve_scaled
+            factor = Factored(partial(solve, R, C, "N"), R, C, shift, partial(solve, C, R, "H"))
+            condition, norm = condition_of(system, factor, wants_norm=True)
+            if shift or not condition.flaw or norm < _BEYOND_ROUNDING:
+                break
+        return FactoredInverse(self, factor, None, condition)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cccg._jit import kernel, step
+from cccg._jit import inline, kernel
 from cccg._multilevel.couplings import Couplings, is_held, is_strong
 from cccg._multilevel.groups import Groups, groups_by_label
 from cccg._types import NONE, Array
@@ -11,7 +11,7 @@ _LEAST = 12
 """Smaller aggregates save few steps, and make the next level dearer than this one."""
 
 
-@step
+@inline
 def _is_root(c: Couplings, aggregate: Array, v: int) -> bool:
     """Whether v has strong neighbours, and all of them are free."""
     found = False
@@ -23,7 +23,7 @@ def _is_root(c: Couplings, aggregate: Array, v: int) -> bool:
     return found
 
 
-@step
+@inline
 def _best_aggregate(c: Couplings, aggregate: Array, v: int) -> int:
     """That of the most strongly coupled neighbour that has one."""
     best, strongest = NONE, -1.0

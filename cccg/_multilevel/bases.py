@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cccg._jit import fast_kernel, fast_step
+from cccg._jit import fast_inline, fast_kernel
 from cccg._jit.lanes import as_lanes, at, put, zero
 from cccg._jit.team import share_out
 from cccg._multilevel.groups import Groups
@@ -40,7 +40,7 @@ class _Scratch(NamedTuple):
     image: Array
 
 
-@fast_step
+@fast_inline
 def _form_gram(B: Array, rows: Array, diagonal: Array, unknowns: Array, s: _Scratch) -> None:
     for a in range(s.squares.size):
         total = zero(rows)
@@ -51,7 +51,7 @@ def _form_gram(B: Array, rows: Array, diagonal: Array, unknowns: Array, s: _Scra
         s.squares[a] = s.gram[a, a]
 
 
-@fast_step
+@fast_inline
 def _times_gram(s: _Scratch) -> float:
     """image ← gram·direction. Returns their inner product."""
     energy = 0.0
@@ -64,7 +64,7 @@ def _times_gram(s: _Scratch) -> float:
     return energy
 
 
-@fast_step
+@fast_inline
 def _largest_left(s: _Scratch, first: int) -> int:
     best = first
     for a in range(first, s.squares.size):
@@ -73,7 +73,7 @@ def _largest_left(s: _Scratch, first: int) -> int:
     return best
 
 
-@fast_step
+@fast_inline
 def _turn_to_leading(s: _Scratch, first: int) -> None:
     """The power method. It need not converge: any mixture of leading vectors will do."""
     for _ in range(_POWER_STEPS):
@@ -85,7 +85,7 @@ def _turn_to_leading(s: _Scratch, first: int) -> None:
             s.direction[a] = s.image[a] / largest
 
 
-@fast_step
+@fast_inline
 def _append(s: _Scratch, C: Array, R: Array, size: int) -> bool:
     """One step of Gram-Schmidt on B·direction, on the Gram matrix. False if it is dependent."""
     width, left, whole = s.image.size, _times_gram(s), 0.0
@@ -110,21 +110,11 @@ def _append(s: _Scratch, C: Array, R: Array, size: int) -> bool:
 
 @fast_kernel
 def _orthonormalize(
-    B: Array,
-    rows: Array,
-    known: int,
-    kept: int,
-    diagonal: Array,
-    aggregates: Groups,
-    out: Bases,
-    s: _Scratch,
-    first: int,
-    end: int,
+    modes: Modes, rows: Array, diagonal: Array, groups: Groups, out: Bases, s: _Scratch, span: tuple
 ) -> None:
-    for J in range(first, end):
-        _form_gram(
-            B, rows, diagonal, aggregates.members[aggregates.ptr[J] : aggregates.ptr[J + 1]], s
-        )
+    B, known, kept = modes
+    for J in range(span[0], span[1]):
+        _form_gram(B, rows, diagonal, groups.members[groups.ptr[J] : groups.ptr[J + 1]], s)
         size = 0
         for turn in range(kept):
             pivot = turn if turn < known else _largest_left(s, known)
@@ -139,16 +129,13 @@ def _orthonormalize(
 def local_bases(A: Matrix, aggregates: Groups, modes: Modes, threads: int) -> Bases:
     """`aggregates` are groups of unknowns."""
     B, count, width, lanes = modes.B, aggregates.n, modes.B.shape[1], modes.lanes
-    out = Bases(
-        np.empty(count, np.int64), np.zeros((count, width, lanes)), np.zeros((count, lanes, width))
-    )
+    C, R = np.zeros((count, width, lanes)), np.zeros((count, lanes, width))
+    out = Bases(np.empty(count, np.int64), C, R)
 
     def some(first: int, end: int) -> None:
         gram = np.empty((width, width))
         s = _Scratch(gram, as_lanes(gram), *np.empty((3, width)))
-        _orthonormalize(
-            B, as_lanes(B), modes.known, modes.kept, A.diagonal, aggregates, out, s, first, end
-        )
+        _orthonormalize(modes, as_lanes(B), A.diagonal, aggregates, out, s, (first, end))
 
     share_out(some, count, B.size * width, threads)
     return out

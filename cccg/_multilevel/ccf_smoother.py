@@ -7,17 +7,17 @@ from functools import partial
 import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
 
-from cccg._jit import fast_kernel, fast_step
+from cccg._jit import fast_inline, fast_kernel
 from cccg._jit.hints import keep_rolled, prefetch
 from cccg._jit.lanes import at, put, zero
+from cccg._jit.member import Member, meet, own_shares, part_of, rows_in, tail_of
 from cccg._multilevel.smoother import Smoother, level_vectors
-from cccg._system.passes import PQ, RZ, Member, Vectors, meet, own_shares, precondition, rows_in
-from cccg._types import Array
+from cccg._system.passes import PQ, RZ, Vectors, precondition
 from cccg.factor.build import build_factor
-from cccg.factor.cholesky import Cholesky, CholeskyPasses, multiply_backward, part_of, tail_of
 from cccg.factor.columns import AHEAD, eliminate, substitute_back
 from cccg.factor.options import FactorOptions
 from cccg.factor.ordered import OrderedMatrix
+from cccg.factor.preconditioner import CholeskyPasses, FactorPreconditioner, multiply_backward
 
 _SAFE = 1.6
 """ω·λ for the largest λ that was found. The rest of the way to 2 is for one that was not."""
@@ -26,7 +26,7 @@ _UNSTABLE, _FIRST_SHIFT = 3.0, 0.02
 _LEAST_STEPS, _MOST_STEPS, _SETTLED = 6, 30, 1.03
 
 
-@fast_step
+@fast_inline
 def _load(v: Vectors, me: Member) -> None:
     for share in own_shares(me):
         for j in rows_in(me, share):
@@ -42,7 +42,7 @@ def _presmooth(A: CholeskyPasses, v: Vectors, me: Member) -> None:
     multiply_backward(A, v, 0.0, me, True)
 
 
-@fast_step
+@fast_inline
 def _forward_on_residual(A: CholeskyPasses, v: Vectors, first: int, end: int) -> None:
     """z ← D⁻¹L⁻¹(z − A·x). As in the way back, the product fills the waits of the solve."""
     V = A.V
@@ -60,7 +60,7 @@ def _forward_on_residual(A: CholeskyPasses, v: Vectors, first: int, end: int) ->
         put(v.z, j, A.inverse_d[j] * y)
 
 
-@fast_step
+@fast_inline
 def _forward_together(A: CholeskyPasses, v: Vectors, me: Member) -> None:
     for share in own_shares(me):
         _forward_on_residual(A, v, *part_of(A.tail, me, share))
@@ -75,7 +75,7 @@ def _postsmooth(A: CholeskyPasses, v: Vectors, me: Member) -> None:
     multiply_backward(A, v, 1.0, me, True)
 
 
-@fast_step
+@fast_inline
 def _correct(A: CholeskyPasses, v: Vectors, first: int, end: int) -> None:
     for j in range(end - 1, first - 1, -1):
         put(v.p, j, at(v.p, j) + substitute_back(A.L, v.z, j))
@@ -114,13 +114,6 @@ class CcfSmoother(Smoother):
         return self.passes._replace(inverse_d=omega * self.passes.inverse_d)
 
 
-@fast_kernel
-def _recur(product: Array, r: Array, before: Array, alpha: float, beta: float) -> None:
-    """The next Lanczos vector takes the place of the one before r."""
-    for j in range(r.size):
-        before[j] = product[j] - alpha * r[j] - beta * before[j]
-
-
 def _largest_eigenvalue(smoother: Smoother, size: int) -> float:
     """Of M⁻¹A, from below, by Lanczos's method. One that stands far out is found at once."""
     x, product, before, scratch = np.zeros((4, smoother.n, 1))
@@ -135,7 +128,8 @@ def _largest_eigenvalue(smoother: Smoother, size: int) -> float:
         if diagonal and sums[RZ] <= 1e-12 * squares[-1]:
             break
         diagonal.append(sums[PQ] / sums[RZ])
-        _recur(product[:, 0], r[:, 0], before[:, 0], diagonal[-1], sums[RZ] / squares[-1])
+        before *= -sums[RZ] / squares[-1]  # It becomes the next Lanczos vector.
+        before += product - diagonal[-1] * r
         r, before = before, r
         squares.append(sums[RZ])
         beside = np.sqrt(np.divide(squares[2:], squares[1:-1]))
@@ -152,7 +146,7 @@ def ccf_smoother(ordered: OrderedMatrix, options: FactorOptions, size: int) -> C
     is_safe, shift = is_m_matrix and not (options.relax or options.intermediate), 0.0
     while True:
         F = build_factor(ordered, options, size, least_shift=shift)
-        passes = Cholesky(ordered.matrix, F, ordered).passes()
+        passes = FactorPreconditioner(ordered.matrix, F, ordered).passes()
         smoother = CcfSmoother(F, ordered.numbering, ordered.parts, passes, _SAFE)
         largest = _SAFE if is_safe else _largest_eigenvalue(smoother, size)
         if largest <= _SAFE:

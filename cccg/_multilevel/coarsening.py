@@ -51,33 +51,28 @@ def _nodes_at(A: Matrix, points: Array) -> Nodes | None:
     )
 
 
-def with_coordinates(A: Matrix, coordinates: Array) -> Coarsening | None:
+def with_coordinates(A: Matrix, coordinates: Array, given: Array | None) -> Coarsening | None:
     """They have a row for each node, or for each unknown. None if they fit no solid's nodes."""
     points = centred(coordinates)
     nodes = _nodes_at(A, points)
     if not (nodes and nodes.translations.size and nodes.size in (points.shape[1], 6)):
         return None
-    points = points if len(points) == A.n else points[nodes.groups.of]
-    return Coarsening(nodes, rigid_modes(nodes.component, points), 0, "rigid-body modes")
+    rigid = rigid_modes(nodes.component, points if len(points) == A.n else points[nodes.groups.of])
+    if given is None:
+        return Coarsening(nodes, rigid, 0, "rigid-body modes")
+    both = independent(np.hstack([rigid, given]))
+    return Coarsening(nodes, both, 0, "rigid-body modes and the given ones")
 
 
-def with_lattice(A: Matrix, nodes: Nodes) -> Coarsening | None:
-    if (points := lattice_points(A, nodes)) is None:
-        return None
-    modes = rigid_modes(nodes.component, centred(points))
-    return Coarsening(nodes, modes, 0, "the rigid-body modes of its lattice")
-
-
-def with_constant(nodes: Nodes) -> Coarsening:
-    return Coarsening(nodes, np.ones((nodes.component.size, 1)), 0, "the constant mode")
-
-
-def with_more(coarsening: Coarsening, given: Array) -> Coarsening:
-    known = independent(np.hstack([coarsening.known, given]))
-    return coarsening._replace(known=known, origin=f"{coarsening.origin} and the given ones")
-
-
-def with_learning(nodes: Nodes) -> Coarsening:
+def with_nodes(A: Matrix, nodes: Nodes, given: Array | None, is_second_order: bool) -> Coarsening:
+    """The modes that were given, or else those that A shows, or else learnt ones."""
+    if given is not None:
+        return Coarsening(nodes, independent(given), 0, "the given modes")
+    if nodes.size == 1 and is_second_order:
+        return Coarsening(nodes, np.ones((A.n, 1)), 0, "the constant mode")
+    if (points := lattice_points(A, nodes)) is not None:
+        rigid = rigid_modes(nodes.component, centred(points))
+        return Coarsening(nodes, rigid, 0, "the rigid-body modes of its lattice")
     known = translations(nodes)
     learnt = min(_KEPT_PER_COMPONENT * nodes.size, _MOST_KEPT) - known.shape[1]
     found = f" on nodes of {nodes.size} unknowns" if nodes.size > 1 else ""

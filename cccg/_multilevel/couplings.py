@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cccg._graph.adjacency import Graph
-from cccg._jit import kernel, step
+from cccg._jit import inline, kernel
 from cccg._jit.hints import keep_rolled
 from cccg._jit.team import share_out
 from cccg._multilevel.groups import Groups, offsets
@@ -120,12 +120,12 @@ def has_tight_clusters(c: Couplings) -> bool:
     return bool(np.count_nonzero(is_tight) > _FEW * is_tight.size)
 
 
-@step
+@inline
 def is_held(couplings: Couplings, v: int) -> bool:
     return couplings.strongest[v] == np.inf
 
 
-@step
+@inline
 def is_strong(couplings: Couplings, v: int, p: int) -> bool:
     """Whether v's edge p is among the stronger ones at both of its ends."""
     rival = max(couplings.strongest[v], couplings.strongest[couplings.graph.adj[p]])

@@ -5,17 +5,22 @@ not handed up through all the others. Either sequence reads the same backwards, 
 symmetric. Every member of a team walks down and up the levels, and does its share of each kernel.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from cccg._jit.lanes import as_lanes
+from cccg._jit import fast_inline
+from cccg._jit.lanes import as_lanes, at, inner, put, real_zero
+from cccg._jit.member import Member, contribute, meet, own_shares, rows_in
 from cccg._jit.team import Team, run_team
-from cccg._multilevel.smoother import Smoother, level_vectors, team_sums
+from cccg._multilevel.smoother import Smoother, level_vectors
 from cccg._multilevel.transfer import SPARE, Transfer, prolong, restrict
-from cccg._system.passes import Member, Vectors
+from cccg._system.passes import N_ROWS, PP, PQ, Vectors, sum_rz, update_scaled
 from cccg._types import Array
 from cccg.factor.operator import Factor
+from cccg.factor.preconditioner import OrderedKernels
 
 
 class SmoothedLevel(NamedTuple):
@@ -46,7 +51,7 @@ class Cycle:
     def __init__(self, levels: list[SmoothedLevel], bottom: Factor, width: int, size: int) -> None:
         self._levels, self._bottom, self._size = levels, bottom, size
         self._shares = [level.smoother.shares(size) for level in levels]
-        self._sums = team_sums(size, width)
+        self._sums = np.zeros((size, N_ROWS, width))
         finest, *orders = *(level.smoother.n for level in levels), bottom.shape[0]
         self._below = [_coarse_vectors(n, width, size) for n in orders]
         self.product, self._scratch = np.zeros((2, finest, width))
@@ -69,3 +74,47 @@ class Cycle:
             self._visit(depth + 1, below.v, team)
             prolong(transfer, v, below.padded_x, me)
             smoother.postsmooth(v, me, multiplies=bool(left) or not depth)
+
+
+class CyclePasses(NamedTuple):
+    """A step of CG around the cycle, which gives A·z with z, and so saves A·p."""
+
+    product: Array
+    diagonal: Array
+
+    @fast_inline
+    def precondition(self, v: Vectors, me: Member) -> None:
+        sum_rz(v, me)
+
+    @fast_inline
+    def multiply(self, v: Vectors, beta: Any, me: Member) -> None:
+        for share in own_shares(me):
+            pq = pp = real_zero(v.r)
+            for j in rows_in(me, share):
+                p = at(v.z, j) + beta * at(v.p, j)
+                q = at(self.product, j) + beta * at(v.q, j)
+                put(v.p, j, p)
+                put(v.q, j, q)
+                pq += inner(p, q)
+                pp += inner(p, p)
+            contribute(me, share, PQ, pq)
+            contribute(me, share, PP, pp)
+        meet(me)
+
+    @fast_inline
+    def update(self, v: Vectors, alpha: Any, me: Member) -> None:
+        update_scaled(self.diagonal, v, alpha, me, False)
+
+
+@dataclass
+class CycleKernels(OrderedKernels):
+    """The cycle runs between compiled steps. Its passes wait for the width of the vectors."""
+
+    cycle_for: Callable[[int, int], Cycle]
+
+    def prepare(self, v: Vectors, wanted: int) -> int:
+        if self.passes is None:
+            self._cycle = self.cycle_for(v.r.shape[1], self.shares.size - 1)
+            self.passes = CyclePasses(as_lanes(self._cycle.product), self.ordered.diagonal)
+        self._cycle.apply(v.r, v.z)
+        return 1

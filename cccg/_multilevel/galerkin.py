@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cccg._check.memory import require_memory
-from cccg._jit import fast_kernel, fast_step
+from cccg._jit import fast_inline, fast_kernel
 from cccg._jit.hints import keep_rolled, prefetch
 from cccg._jit.lanes import as_lanes, at, put, zero
 from cccg._jit.ranking import BLOCK, sort_distinct
@@ -52,12 +52,12 @@ def _sparse(size: int, height: int, lanes: int) -> _Sparse:
     return _Sparse(seen_by, listed, values, as_lanes(values))
 
 
-@fast_step
+@fast_inline
 def _add(row: _Sparse, place: int, amount: Any) -> None:
     put(row.lanes, place, at(row.lanes, place) + amount)
 
 
-@fast_step
+@fast_inline
 def _list(row: _Sparse, index: int, own: int, count: int) -> int:
     """Returns the new count. Without a branch, as none predicts."""
     is_new = row.seen_by[index] != np.int32(own + 1)
@@ -65,7 +65,7 @@ def _list(row: _Sparse, index: int, own: int, count: int) -> int:
     return count + is_new
 
 
-@fast_step
+@fast_inline
 def _times_matrix(A: Rows, P: Prolongator, columns: Groups, own: int, out: _Sparse) -> int:
     count, entries, last = 0, columns.members, columns.members.size - 1
     for k in range(columns.ptr[own], columns.ptr[own + 1]):
@@ -85,14 +85,14 @@ def _times_matrix(A: Rows, P: Prolongator, columns: Groups, own: int, out: _Spar
     return count
 
 
-@fast_step
+@fast_inline
 def _next_row(rows: _Sparse, k: int, P: Prolongator) -> int:
     prefetch(P.aggregates, REACH * rows.listed[k + _AHEAD])
     prefetch(P.values, REACH * rows.listed[k + _AHEAD])
     return rows.listed[k]
 
 
-@fast_step
+@fast_inline
 def _one_times_prolongator(
     rows: _Sparse, listed: int, own: int, P: Prolongator, out: _Sparse
 ) -> int:
@@ -113,7 +113,7 @@ def _one_times_prolongator(
     return count
 
 
-@fast_step
+@fast_inline
 def _times_prolongator(rows: _Sparse, listed: int, own: int, P: Prolongator, out: _Sparse) -> int:
     """It leaves `rows` empty."""
     count, height = 0, P.first[own + 1] - P.first[own]
@@ -133,7 +133,7 @@ def _times_prolongator(rows: _Sparse, listed: int, own: int, P: Prolongator, out
     return count
 
 
-@fast_step
+@fast_inline
 def _write_rows(first: Array, own: int, count: int, s: _Scratch, out: Rows, size: int) -> int:
     """Append one aggregate's rows to `out`, and leave `s.coarse` empty. Returns the new size."""
     row, height = s.coarse, first[own + 1] - first[own]
@@ -169,40 +169,24 @@ def _coarse_rows(
     return end, size
 
 
-def _joined(pieces: list[Rows], threads: int) -> tuple[Array, Array]:
-    """Most of a copy's time goes to its new pages, which threads can share."""
-    bounds = offsets(np.array([piece.idx.size for piece in pieces], np.int64))
-    idx, values = np.empty(bounds[-1], np.int32), np.empty(bounds[-1])
-
-    def copy(k: int) -> None:
-        place = slice(bounds[k], bounds[k + 1])
-        idx[place], values[place] = pieces[k].idx, pieces[k].values
-
-    run_each(copy, len(pieces), 2 * idx.size, threads)
-    return idx, values
-
-
 def galerkin_product(A: Matrix, P: Prolongator, threads: int) -> Matrix:
     count, n, lanes = P.first.size - 1, int(P.first[-1]), P.values.shape[1]
-    columns = groups_by_label(P.aggregates, count, threads)
+    columns = groups_by_label(P.aggregates, count)
     by_lanes = P._replace(values=as_lanes(P.values))
     lengths, diagonal = np.empty(n, np.int64), np.empty(n)
 
-    def some(first: int, end: int) -> list[Rows]:
-        s = _Scratch(
-            _sparse(A.n, 1, lanes),
-            _sparse(count + REACH, lanes, lanes),
-            *np.empty((2, count + BLOCK), np.int32),
-        )
+    def some(first: int, end: int) -> list[tuple[Array, Array]]:
+        fine, coarse = _sparse(A.n, 1, lanes), _sparse(count + REACH, lanes, lanes)
+        s = _Scratch(fine, coarse, *np.empty((2, count + BLOCK), np.int32))
         room = lanes * n + A.nnz * (end - first) // count
-        pieces: list[Rows] = []
+        pieces: list[tuple[Array, Array]] = []
         while first < end:
             require_memory("a coarse matrix", 24 * room * (len(pieces) + 1), "use levels=1")
             out = Rows(lengths, np.empty(room, np.int32), np.empty(room), diagonal)
             first, size = _coarse_rows(rows_of(A), by_lanes, columns, s, out, first, end)
-            pieces.append(out._replace(idx=out.idx[:size], values=out.values[:size]))
+            pieces.append((out.idx[:size], out.values[:size]))
         return pieces
 
     pieces = list(itertools.chain(*share_out(some, count, 16 * A.nnz, threads)))
-    idx, values = _joined(pieces, threads)
+    idx, values = run_each(lambda k: np.concatenate([v[k] for v in pieces]), 2, A.nnz, threads)
     return Matrix(offsets(lengths), idx, values, diagonal, symmetric_pattern=True)

@@ -17,18 +17,16 @@ from cccg._types import Array
 _NO_ENERGY = 1e-14
 
 
-def ground_floating_parts(A: Matrix, nodes: Groups, modes: Array, threads: int) -> None:
+def ground_floating_parts(A: Matrix, nodes: Groups, modes: Array, size: int) -> None:
     """In place. A part floats if one of these modes has no energy on it but that of the shift."""
     if not A.n:
         return
-    matrix, graph = A.to_scipy(), Graph(A.ptr, A.idx)
-    runs, forces = side_by_side(
-        lambda: component_runs(graph), lambda: matrix @ modes, 2 * A.nnz, threads
-    )
+    matrix, graph, work = A.to_scipy(), Graph(A.ptr, A.idx), 2 * A.nnz
+    runs, forces = side_by_side(lambda: component_runs(graph), lambda: matrix @ modes, work, size)
     unknowns, bounds = runs
     energies = modes * (forces - SHIFT * modes)
-    energy, size = (np.add.reduceat(v[unknowns], bounds[:-1]) for v in (energies, modes * modes))
-    floats = (energy < _NO_ENERGY * size).any(axis=1)
+    energy, volume = (np.add.reduceat(v[unknowns], bounds[:-1]) for v in (energies, modes * modes))
+    floats = (energy < _NO_ENERGY * volume).any(axis=1)
     if floats.any():
         tied = np.flatnonzero(np.isin(nodes.of, nodes.of[unknowns[bounds[:-1][floats]]]))
         A.diagonal[tied] += 1.0

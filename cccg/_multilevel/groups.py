@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cccg._check.vectors import places_in_runs
 from cccg._jit import kernel
-from cccg._jit.team import run_each
 from cccg._types import NONE, Array
 
 
@@ -26,36 +26,29 @@ class Groups(NamedTuple):
         """Whether they come from `singletons`."""
         return self.members is self.of
 
-
-@kernel
-def _count_members(of: Array, sizes: Array) -> None:
-    for item in range(of.size):
-        if of[item] != NONE:
-            sizes[of[item]] += 1
+    def in_order(self, order: Array) -> Array:
+        """All members, group by group in this order of the groups."""
+        return self.members[places_in_runs(self.ptr[order], np.diff(self.ptr)[order])]
 
 
 @kernel
-def _deal_members(of: Array, first: int, free: Array, members: Array) -> None:
+def _deal_members(of: Array, free: Array, members: Array) -> None:
+    """A counting sort. The cursors `free` start two places ahead of their groups' bounds."""
     for item in range(of.size):
         if of[item] != NONE:
-            members[free[of[item]]] = first + item
-            free[of[item]] += 1
+            free[of[item] + 2] += 1
+    for group in range(2, free.size):
+        free[group] += free[group - 1]
+    for item in range(of.size):
+        if of[item] != NONE:
+            members[free[of[item] + 1]] = item
+            free[of[item] + 1] += 1
 
 
-def groups_by_label(of: Array, count: int, threads: int = 1) -> Groups:
-    """Two threads take half of the items each."""
-    of, sizes = of.astype(np.int32, copy=False), np.zeros((2, count), np.int64)
-    halves = of[: of.size // 2], of[of.size // 2 :]
-    run_each(lambda k: _count_members(halves[k], sizes[k]), 2, of.size, threads)
-    ptr = offsets(sizes[0] + sizes[1])
-    free, members = (ptr[:-1].copy(), ptr[:-1] + sizes[0]), np.empty(ptr[-1], np.int32)
-    run_each(
-        lambda k: _deal_members(halves[k], k * halves[0].size, free[k], members),
-        2,
-        of.size,
-        threads,
-    )
-    return Groups(ptr, members, of)
+def groups_by_label(of: Array, count: int) -> Groups:
+    of, ptr = of.astype(np.int32, copy=False), np.zeros(count + 2, np.int64)
+    _deal_members(of, ptr, members := np.empty(of.size, np.int32))
+    return Groups(ptr[:-1], members[: ptr[-1]], of)
 
 
 def consecutive_groups(sizes: Array) -> Groups:
@@ -76,19 +69,3 @@ def offsets(sizes: Array) -> Array:
     ptr = np.zeros(sizes.size + 1, np.int64)
     np.cumsum(sizes, out=ptr[1:])
     return ptr
-
-
-@kernel
-def _list_members(groups: Groups, order: Array, out: Array) -> None:
-    size = 0
-    for k in range(order.size):
-        for p in range(groups.ptr[order[k]], groups.ptr[order[k] + 1]):
-            out[size] = groups.members[p]
-            size += 1
-
-
-def members_in_order(groups: Groups, order: Array) -> Array:
-    """All members, group by group in this order of the groups."""
-    out = np.empty_like(groups.members)
-    _list_members(groups, order, out)
-    return out

@@ -7,22 +7,20 @@ import numpy as np
 from cccg._check.memory import fits, require_memory
 from cccg._multilevel.ccf_smoother import ccf_smoother
 from cccg._multilevel.coarsening import Coarsening
-from cccg._multilevel.cycle import SmoothedLevel
-from cccg._multilevel.learning import FIRST_SWEEPS, LATER_SWEEPS, learn
+from cccg._multilevel.cycle import CycleKernels, SmoothedLevel
+from cccg._multilevel.learning import learn
 from cccg._multilevel.levels import Level, cycle_team, descend
 from cccg._multilevel.operator import Hierarchy
 from cccg._multilevel.pivot_smoother import pivot_smoother
 from cccg._multilevel.smoother import Smoother
-from cccg._multilevel.step import CycleStep
 from cccg._multilevel.transfer import Transfer, transfer_of
 from cccg._system.matrix import Matrix
-from cccg._system.preconditioner import Preconditioner, Step
+from cccg._system.preconditioner import CgKernels, Preconditioner
 from cccg._system.product import product_work
 from cccg.factor.build import build_factor
-from cccg.factor.cholesky import Cholesky
-from cccg.factor.operator import Factor
 from cccg.factor.options import FactorOptions
 from cccg.factor.ordered import Numbering, OrderedMatrix
+from cccg.factor.preconditioner import FactorPreconditioner
 
 _ADVICE = 'allow more, or use levels="auto" or levels=1'
 
@@ -35,17 +33,14 @@ class Multilevel(Preconditioner):
     coarsening: Coarsening
     """With the aggregates that were found."""
 
-    @property
-    def factor(self) -> Factor:
-        return self.operator.factors[0]
-
     def members(self, threads: int) -> int:
         return min(threads, self.operator._size)
 
-    def fused_step(self, threads: int) -> Step:
+    def cg_kernels(self, threads: int) -> CgKernels:
         size = self.members(threads)
         shares = np.arange(size + 1, dtype=np.int64) * self.matrix.n // size
-        return CycleStep(None, shares, product_work(self.matrix), self.ordered, self.operator)
+        work = product_work(self.matrix)
+        return CycleKernels(None, shares, work, self.ordered, self.operator._cycle)
 
 
 def _smoother(level: Level, coarsening: Coarsening, is_finest: bool, size: int) -> Smoother:
@@ -54,9 +49,7 @@ def _smoother(level: Level, coarsening: Coarsening, is_finest: bool, size: int) 
         return pivot_smoother(level.ordered, level.options, size)
     smoother = ccf_smoother(level.ordered, level.options, size)
     if coarsening.learnt:
-        level.modes = learn(
-            level.modes, smoother, FIRST_SWEEPS if is_finest else LATER_SWEEPS, size
-        )
+        level.modes = learn(level.modes, smoother, is_finest, size)
     return smoother
 
 
@@ -79,9 +72,9 @@ def build_multilevel(
     coarsening: Coarsening,
     threads: int,
     max_memory: int | None,
-) -> Multilevel | Cholesky:
+) -> Multilevel | FactorPreconditioner:
     """The finest factor alone if no node needs an aggregate, as when the diagonal dominates; or
-    if levels that were not asked for by number prove too large."""
+    if levels that were not given by number prove too large."""
     size, nbytes = cycle_team(A, threads), 0
     smoothers: list[Smoother] = []
     above: list[Numbering] = []
@@ -91,7 +84,7 @@ def build_multilevel(
         nbytes += level.nbytes
         if max_memory is not None:
             if above and coarsening.levels is None and not fits(nbytes, max_memory):
-                return Cholesky(A, smoothers[0].factor, ordered)
+                return FactorPreconditioner(A, smoothers[0].factor, ordered)
             require_memory("the multilevel preconditioner", nbytes, _ADVICE, max_memory)
         entries.append(level.ordered.matrix.nnz)
         if level.aggregates:
@@ -99,14 +92,15 @@ def build_multilevel(
             aggregates.append(level.aggregates)
         else:
             bottom = build_factor(level.ordered, level.options, size)
-            numbering = Numbering.unchanged(bottom.shape[0])
+            same = np.arange(bottom.shape[0], dtype=np.int32)  # It reorders for itself.
+            numbering = Numbering(same, same, np.ones(same.size))
         if level.prolongator:
             transfers.append(transfer_of(level.prolongator, above[0], numbering, size))
         above = [numbering]
         del level
     assert ordered is not None
     if not smoothers:
-        return Cholesky(A, bottom, ordered)
+        return FactorPreconditioner(A, bottom, ordered)
     levels = _smoothed_levels(smoothers, transfers, entries)
     found = coarsening._replace(aggregates=tuple(aggregates))
     return Multilevel(A, Hierarchy(levels, bottom, entries, nbytes, size), ordered, found)

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cccg._multilevel.groups import offsets
+from cccg._check.vectors import places_in_runs
 from cccg._multilevel.nodes import NOTHING, Nodes
 from cccg._system.matrix import Matrix, sampled_rows
 from cccg._types import Array
@@ -22,8 +22,7 @@ _MISFIT = 1e-3
 def _entries_of(A: Matrix, rows: Array) -> tuple[Array, Array]:
     """For each entry of these rows: which of them it is in, and its place in A."""
     lengths = A.ptr[rows + 1] - A.ptr[rows]
-    owner = np.repeat(np.arange(rows.size), lengths)
-    return owner, np.arange(owner.size) + (A.ptr[rows] - offsets(lengths)[:-1])[owner]
+    return np.repeat(np.arange(rows.size), lengths), places_in_runs(A.ptr[rows], lengths)
 
 
 def _shapes(A: Matrix, nodes: Nodes) -> Iterator[tuple[int, ...]]:

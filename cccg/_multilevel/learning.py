@@ -7,7 +7,7 @@ from cccg._multilevel.ccf_smoother import CcfSmoother
 from cccg._multilevel.modes import Modes
 from cccg._multilevel.smoother import level_vectors
 
-FIRST_SWEEPS, LATER_SWEEPS = 16, 8
+_FIRST_SWEEPS, _LATER_SWEEPS = 16, 8
 """From random vectors on the finest level, and from the modes that come down on the others."""
 _ROUGHNESS = 6
 """The sweeps minimize ∫ λ⁶·p(λ)² dλ. Most of a random vector is rough, so that end must count the
@@ -25,7 +25,7 @@ def _roots(sweeps: int) -> list[float]:
     return ordered
 
 
-def learn(modes: Modes, smoother: CcfSmoother, sweeps: int, size: int) -> Modes:
+def learn(modes: Modes, smoother: CcfSmoother, is_finest: bool, size: int) -> Modes:
     """Relax on A·x = 0, so that x ← p(M⁻¹A)·x. The known modes stay as they are."""
     perm, position, scale = smoother.numbering
     known = modes.known
@@ -34,7 +34,7 @@ def learn(modes: Modes, smoother: CcfSmoother, sweeps: int, size: int) -> Modes:
     np.divide(modes.B[:, known:], scale[:, None], out=x[:, known:])
     x = x[perm]
     z = np.empty_like(x)
-    for root in _roots(sweeps):
+    for root in _roots(_FIRST_SWEEPS if is_finest else _LATER_SWEEPS):
         relax = smoother.relaxation(1 / (1.05 * smoother.largest * root))
         smoother.run(relax, level_vectors(x, z, z, z), size)
     del z

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cccg._check.vectors import invert
-from cccg._graph.adjacency import Graph, graph_of_pattern
+from cccg._graph.adjacency import Graph
 from cccg._jit.team import side_by_side
 from cccg._multilevel.aggregates import aggregate
 from cccg._multilevel.bases import coarse_modes, local_bases
@@ -14,16 +14,10 @@ from cccg._multilevel.coarsening import Coarsening
 from cccg._multilevel.couplings import Couplings, couple, has_tight_clusters
 from cccg._multilevel.galerkin import galerkin_product
 from cccg._multilevel.grounding import ground_floating_parts
-from cccg._multilevel.groups import (
-    Groups,
-    consecutive_groups,
-    groups_by_label,
-    members_in_order,
-    offsets,
-)
+from cccg._multilevel.groups import Groups, consecutive_groups, groups_by_label, offsets
 from cccg._multilevel.modes import MOST_MODES, Modes, starting_modes
+from cccg._multilevel.pivot_smoother import SAFE_PIVOT
 from cccg._multilevel.prolongation import REACH, Prolongator, choose_reach, smoothed_prolongator
-from cccg._multilevel.smoother_options import CCF_SMOOTHER, default_smoother
 from cccg._multilevel.transfer import transfer_bytes
 from cccg._system.matrix import Matrix, symmetrized
 from cccg._system.product import product_work, team_size
@@ -32,7 +26,7 @@ from cccg._types import NONE, Array
 from cccg.factor.options import FactorOptions
 from cccg.factor.ordered import Numbering, OrderedMatrix
 from cccg.factor.storage import factor_bytes
-from cccg.orderings.amd import amd_with_tree
+from cccg.orderings.applied import by_amd
 from cccg.orderings.banded import is_local, quick_rcm, split_into_parts
 
 _SMALL = 3000
@@ -41,6 +35,20 @@ _LARGEST_TAIL = 0.5
 """The nodes of a coarse level reach far, so many lie between the threads' parts."""
 _SMOOTHER_ROW = 20
 """Bytes beside the factor and the triangle: damped pivots, the diagonal and the position."""
+
+
+_FINEST_SMOOTHER = FactorOptions(0, pivot_range=(0.5, 1.0))
+_COARSE_SMOOTHER = FactorOptions(0, pivot_range=(SAFE_PIVOT, SAFE_PIVOT))
+"""Nearly all the fill of a coarse row's small entries is dropped. Low pivots make up for it."""
+CCF_SMOOTHER = FactorOptions(0, drop_tol=0.015, storage="float32")
+"""Small entries of L serve smooth error, which is the business of the next level."""
+
+
+def default_smoother(plan: Coarsening, is_finest: bool) -> FactorOptions:
+    """Modes are learnt from what the smoother leaves, so there the stronger one pays."""
+    if plan.learnt:
+        return CCF_SMOOTHER
+    return _FINEST_SMOOTHER if is_finest else _COARSE_SMOOTHER
 
 
 @dataclass
@@ -68,13 +76,17 @@ class Level:
         return total
 
 
+def usual_bytes(A: Matrix) -> int:
+    """About what a hierarchy holds, before any of it is known."""
+    return 14 * A.nnz + 130 * A.n
+
+
 def passing_bytes(A: Matrix, plan: Coarsening) -> int:
     """About what the set-up holds for a while: the couplings, the modes and P in double precision,
     and the next matrix twice, which is seldom half as large as A."""
     kept = plan.known.shape[1] + plan.learnt
-    per_row = (
-        100 if kept == 1 else 2 * 8 * MOST_MODES + 8 * REACH * (8 if kept <= 8 else MOST_MODES)
-    )
+    lanes = 8 if kept <= 8 else MOST_MODES
+    per_row = 100 if kept == 1 else 2 * 8 * MOST_MODES + 8 * REACH * lanes
     banded_copy = 0 if plan.order is None else 12 * A.nnz + 40 * A.n
     return banded_copy + per_row * A.n + 8 * A.nnz // plan.nodes.size**2 + 8 * A.nnz
 
@@ -84,8 +96,8 @@ def cycle_team(A: Matrix, threads: int) -> int:
     return team_size(product_work(A) // 16, threads)
 
 
-def _banded(
-    A: Matrix, name: str, nodes: Groups, graph: Graph, by_node: Array, size: int
+def _ordered_level(
+    A: Matrix, nodes: Groups, graph: Graph, by_node: Array, name: str, size: int
 ) -> OrderedMatrix:
     """This order of the nodes, in parts for threads. A node's unknowns stay together."""
     perm, parts = split_into_parts(*graph, by_node, team_size(product_work(A), size), _LARGEST_TAIL)
@@ -93,24 +105,18 @@ def _banded(
         return OrderedMatrix(A, name, perm, parts)
     if parts is not None:
         parts = offsets(np.diff(nodes.ptr)[perm])[parts]
-    return OrderedMatrix(A, name, members_in_order(nodes, perm), parts)
+    return OrderedMatrix(A, name, nodes.in_order(perm), parts)
 
 
 def _aggregate_and_order(
-    A: Matrix,
-    nodes: Groups,
-    c: Couplings,
-    kept: Groups | None,
-    given: OrderedMatrix | None,
-    options: FactorOptions,
-    size: int,
+    A: Matrix, nodes: Groups, c: Couplings, known: tuple, options: FactorOptions, size: int
 ) -> tuple[Groups, OrderedMatrix]:
-    """Neither can use a second thread, so they run side by side."""
-    name = "natural" if is_local(*c.graph) else "rcm"
+    """Either may be `known` already. Neither can use a second thread, so they run side by side."""
+    (kept, given), name = known, "natural" if is_local(*c.graph) else "rcm"
     by_node = quick_rcm(c.graph) if name == "rcm" else np.arange(nodes.n, dtype=np.int32)
 
     def ordered() -> OrderedMatrix:
-        found = given or _banded(A, name, nodes, c.graph, by_node, size)
+        found = given or _ordered_level(A, nodes, c.graph, by_node, name, size)
         _ = found.numbering, found.diagonal, options.pivot_range or found.triangle
         return found
 
@@ -127,9 +133,8 @@ def _prolongator(
         reach[c.is_fixed > 0] = NONE
         unknowns = groups_by_label(reach[:, 0].copy(), aggregates.n)
     bases = local_bases(A, unknowns, modes, size)
-    return smoothed_prolongator(A, unknowns, reach, modes.B, bases, size), coarse_modes(
-        bases, modes
-    )
+    P = smoothed_prolongator(A, unknowns, reach, modes.B, bases, size)
+    return P, coarse_modes(bases, modes)
 
 
 def descend(
@@ -165,8 +170,8 @@ def _levels(
         c = couple(A, nodes, modes.B[:, : modes.known], size)
         if options.pivot_range and has_tight_clusters(c):
             options = CCF_SMOOTHER
-        earlier = next(kept, None)
-        aggregates, ordered = _aggregate_and_order(A, nodes, c, earlier, ordered, options, size)
+        known = next(kept, None), ordered
+        aggregates, ordered = _aggregate_and_order(A, nodes, c, known, options, size)
         if count > 1 and not aggregates.n and A.n <= _SMALL:
             break
         options = replace(options, parts=max(ordered.parts.size - 1, 1))
@@ -181,7 +186,6 @@ def _levels(
         if count == 1:
             ground_floating_parts(A, nodes, modes.B[:, : modes.known], size)
         ordered, options, count = None, default_smoother(plan, is_finest=False), count + 1
-    graph = graph_of_pattern(A.ptr, A.idx, True)
-    ordered = OrderedMatrix.analysed(A, "amd", graph, *amd_with_tree(graph))
+    ordered = by_amd(A)
     options = FactorOptions(A.n, shift="search", supernodal=True)
     yield Level(ordered, options, ordered.numbering, modes, None, P)

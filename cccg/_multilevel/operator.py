@@ -7,8 +7,8 @@ from cccg._multilevel.cycle import Cycle, SmoothedLevel
 from cccg._output.text import aligned
 from cccg._system.operator import PanelOperator
 from cccg._types import Array
-from cccg.factor.cholesky import from_ordered, to_ordered
 from cccg.factor.operator import Factor
+from cccg.factor.preconditioner import from_ordered, to_ordered
 
 
 def _kind(F: Factor) -> str:
@@ -55,10 +55,8 @@ class Hierarchy(PanelOperator):
         return from_ordered(numbering, z, np.zeros(r.shape), self._size)
 
     def __repr__(self) -> str:
-        rows = [
-            [level, F.shape[0], entries, F.nnz, _kind(F)]
-            for level, (F, entries) in enumerate(zip(self.factors, self._entries, strict=True), 1)
-        ]
+        levels = enumerate(zip(self.factors, self._entries, strict=True), 1)
+        rows = [[level, F.shape[0], entries, F.nnz, _kind(F)] for level, (F, entries) in levels]
         lines = aligned(["level", "unknowns", "nnz(A)", "nnz(L)", "factor"], rows)
         title = f"Multilevel preconditioner: {len(rows)} levels, {format_bytes(self.nbytes)}"
         return "\n".join([title, *("  " + "  ".join(line) for line in lines)])

@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cccg._jit import fast_kernel, fast_step
+from cccg._jit import fast_inline, fast_kernel
 from cccg._jit.hints import keep_rolled, prefetch
 from cccg._jit.lanes import at, put, zero
+from cccg._jit.member import Member, meet, own_shares, part_of, tail_of
 from cccg._multilevel.smoother import Smoother
 from cccg._system.matrix import Matrix
-from cccg._system.passes import Member, Vectors, meet, own_shares
+from cccg._system.passes import Vectors
 from cccg._types import Array
 from cccg.factor.build import build_factor
-from cccg.factor.cholesky import part_of, tail_of
 from cccg.factor.columns import Columns
 from cccg.factor.options import FactorOptions
 from cccg.factor.ordered import OrderedMatrix
@@ -35,13 +35,13 @@ class _Sweeps(NamedTuple):
     tail: int
 
 
-@fast_step
+@fast_inline
 def _fetch(L: Columns, p: int) -> None:
     prefetch(L.values, p)
     prefetch(L.rows, p)
 
 
-@fast_step
+@fast_inline
 def _gather(L: Columns, p: int, end: int, x: Array, total: Any, ahead: int) -> Any:
     """total − Σ L[i, j]·x[i], over these entries of a column."""
     if end - p >= _LONG:
@@ -62,7 +62,7 @@ def _gather(L: Columns, p: int, end: int, x: Array, total: Any, ahead: int) -> A
     return total
 
 
-@fast_step
+@fast_inline
 def _scatter(L: Columns, p: int, end: int, y: Any, out: Array) -> None:
     """out ← out + y·L[:, j]."""
     if end - p >= _LONG:
@@ -79,32 +79,24 @@ def _scatter(L: Columns, p: int, end: int, y: Any, out: Array) -> None:
         put(out, i, at(out, i) + L.values[k] * y)
 
 
-@fast_step
-def _forward(S: _Sweeps, v: Vectors, first: int, end: int) -> None:
-    """z ← D⁻¹L⁻¹r."""
+@fast_inline
+def _forward(S: _Sweeps, v: Vectors, from_x: bool, first: int, end: int) -> None:
+    """z ← Lᵀx + D⁻¹L⁻¹(r − A·x), where x is zero unless `from_x`. The next x is then L⁻ᵀz."""
     L, p = S.L, S.L.start[first] if first < end else 0
     for j in range(first, end):
-        y, stop = at(v.r, j) - at(v.z, j), p + L.length[j]
-        _fetch(L, p + _AHEAD)
-        _scatter(L, p, stop, y, v.z)
-        put(v.z, j, (1.0 / S.d[j]) * y)
+        d, stop, y = S.d[j], p + L.length[j], at(v.r, j) - at(v.z, j)
+        if from_x:
+            x = at(v.p, j)
+            _scatter(L, p, stop, y - x + d * _gather(L, p, stop, v.p, x, _AHEAD), v.z)
+            y += (d - 1.0) * x
+        else:
+            _fetch(L, p + _AHEAD)
+            _scatter(L, p, stop, y, v.z)
+        put(v.z, j, (1.0 / d) * y)
         p = stop
 
 
-@fast_step
-def _forward_from_x(S: _Sweeps, v: Vectors, first: int, end: int) -> None:
-    """z ← Lᵀx + D⁻¹L⁻¹(r − A·x). The next x is then L⁻ᵀz."""
-    L, p = S.L, S.L.start[first] if first < end else 0
-    for j in range(first, end):
-        x, d, stop = at(v.p, j), S.d[j], p + L.length[j]
-        rest = at(v.r, j) - x + d * _gather(L, p, stop, v.p, x, _AHEAD)
-        before = at(v.z, j)
-        _scatter(L, p, stop, rest - before, v.z)
-        put(v.z, j, (1.0 / d) * (at(v.r, j) - x + d * x - before))
-        p = stop
-
-
-@fast_step
+@fast_inline
 def _backward(S: _Sweeps, v: Vectors, multiplies: bool, first: int, end: int) -> None:
     """x ← L⁻ᵀz, and q ← A·x."""
     L, stop = S.L, S.L.start[end - 1] + S.L.length[end - 1] if first < end else 0
@@ -120,19 +112,11 @@ def _backward(S: _Sweeps, v: Vectors, multiplies: bool, first: int, end: int) ->
 
 
 @fast_kernel
-def _sweep_forward(S: _Sweeps, v: Vectors, me: Member) -> None:
+def _sweep_forward(S: _Sweeps, v: Vectors, me: Member, from_x: bool) -> None:
     for share in own_shares(me):
-        _forward(S, v, *part_of(S.tail, me, share))
+        _forward(S, v, from_x, *part_of(S.tail, me, share))
     meet(me)
-    _forward(S, v, *tail_of(S.tail, S.d.size, me))
-
-
-@fast_kernel
-def _sweep_forward_from_x(S: _Sweeps, v: Vectors, me: Member) -> None:
-    for share in own_shares(me):
-        _forward_from_x(S, v, *part_of(S.tail, me, share))
-    meet(me)
-    _forward_from_x(S, v, *tail_of(S.tail, S.d.size, me))
+    _forward(S, v, from_x, *tail_of(S.tail, S.d.size, me))
 
 
 @fast_kernel
@@ -151,13 +135,11 @@ class PivotSmoother(Smoother):
         return _Sweeps(self.factor._columns, self.factor._d, int(self.parts[-1]))
 
     def presmooth(self, v: Vectors, me: Member) -> None:
-        S = self._sweeps
-        _sweep_forward(S, v, me)
+        _sweep_forward(S := self._sweeps, v, me, False)
         _sweep_back(S, v, me, True)
 
     def postsmooth(self, v: Vectors, me: Member, multiplies: bool) -> None:
-        S = self._sweeps
-        _sweep_forward_from_x(S, v, me)
+        _sweep_forward(S := self._sweeps, v, me, True)
         _sweep_back(S, v, me, multiplies)
 
 

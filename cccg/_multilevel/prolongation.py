@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cccg._jit import fast_kernel, fast_step, kernel, step
+from cccg._jit import fast_inline, fast_kernel, inline, kernel
 from cccg._jit.hints import keep_rolled
 from cccg._jit.lanes import as_lanes, at, put, zero
 from cccg._jit.team import share_out
@@ -53,7 +53,7 @@ class _Pulls(NamedTuple):
     """For each aggregate; zero between nodes."""
 
 
-@step
+@inline
 def _sum_pulls(c: Couplings, aggregate: Array, v: int, pulls: _Pulls) -> int:
     count, own = 0, aggregate[v]
     for p in range(c.graph.ptr[v], c.graph.ptr[v + 1]):
@@ -116,7 +116,7 @@ class _Scratch(NamedTuple):
     sum_rows: Array
 
 
-@fast_step
+@fast_inline
 def _sum_by_aggregate(A: Rows, scale: Array, Q: _Tentative, i: int, s: _Scratch) -> float:
     """Row i of A·B, split by aggregate. Returns that row's Gershgorin bound on S·A·S."""
     bound = 0.0
@@ -132,13 +132,7 @@ def _sum_by_aggregate(A: Rows, scale: Array, Q: _Tentative, i: int, s: _Scratch)
 
 @fast_kernel
 def _smooth_rows(
-    A: Rows,
-    scale: Array,
-    Q: _Tentative,
-    P: Prolongator,
-    s: _Scratch,
-    first: int,
-    end: int,
+    A: Rows, scale: Array, Q: _Tentative, P: Prolongator, s: _Scratch, first: int, end: int
 ) -> None:
     width = s.sums.shape[1]
     for i in range(first, end):
@@ -155,11 +149,8 @@ def _smooth_rows(
         for place in range(count):
             keep_rolled()
             J = P.aggregates[REACH * i + place]
-            put(
-                s.sum_rows,
-                place,
-                weight * at(s.sum_rows, place) + (1.0 * (place == 0)) * at(Q.B, i),
-            )
+            own = (1.0 * (place == 0)) * at(Q.B, i)
+            put(s.sum_rows, place, weight * at(s.sum_rows, place) + own)
             entry = zero(Q.C)
             for a in range(width):
                 keep_rolled()

@@ -10,15 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from cccg._jit.lanes import as_lanes
+from cccg._jit.member import Member
 from cccg._jit.team import run_team
-from cccg._system.passes import Member, Vectors
+from cccg._system.passes import N_ROWS, Vectors
 from cccg._types import Array
-from cccg.factor.cholesky import shares_of
 from cccg.factor.operator import Factor
 from cccg.factor.ordered import Numbering
-
-_SUMS = 16
-"""Rows of a member's sums: enough to keep the members in different cache lines."""
+from cccg.factor.preconditioner import shares_of
 
 
 @dataclass(frozen=True)
@@ -46,14 +44,10 @@ class Smoother:
 
     def run(self, sweep: Callable[[Vectors, Member], None], v: Vectors, size: int) -> Array:
         """By a team of its own. Returns its sums."""
-        sums, shares = team_sums(size, v.r.itemsize // 8), self.shares(size)
+        sums, shares = np.zeros((size, N_ROWS, v.r.itemsize // 8)), self.shares(size)
         run_team(size, lambda team: sweep(v, Member(*team, shares, sums)))
         return sums.sum(axis=0)
 
 
 def level_vectors(x: Array, product: Array, r: Array, scratch: Array) -> Vectors:
     return Vectors(*map(as_lanes, (x, x, product, r, scratch, x)))
-
-
-def team_sums(size: int, width: int) -> Array:
-    return np.zeros((size, _SUMS, width))

@@ -1,5 +1,6 @@
 """The prolongator as the cycle uses it: between the scaled and ordered unknowns of two levels."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -7,9 +8,10 @@ import numpy as np
 from cccg._jit import fast_kernel, kernel
 from cccg._jit.hints import keep_rolled
 from cccg._jit.lanes import at, put, zero
+from cccg._jit.member import Member, meet, own_shares, rows_in
 from cccg._jit.team import share_out
 from cccg._multilevel.prolongation import REACH, Prolongator
-from cccg._system.passes import Member, Vectors, meet, own_shares, rows_in
+from cccg._system.passes import Vectors
 from cccg._types import NONE, Array
 from cccg.factor.ordered import Numbering
 
@@ -53,17 +55,15 @@ def transfer_bytes(P: Prolongator) -> int:
 def transfer_of(P: Prolongator, fine: Numbering, coarse: Numbering, threads: int) -> Transfer:
     values = np.empty((np.diff(P.first).max(), P.aggregates.size), np.float32)
     T = Transfer(np.empty_like(P.aggregates), values)
-    share_out(
-        lambda *rows: _renumber(P, fine, coarse, T, *rows), fine.perm.size, 3 * values.size, threads
-    )
+    share_out(partial(_renumber, P, fine, coarse, T), fine.perm.size, 3 * values.size, threads)
     return T
 
 
 @fast_kernel
-def restrict(T: Transfer, v: Vectors, partial: Array, coarse: Array, me: Member) -> None:
-    """coarse ← Tᵀ(r − A·x). Each share adds into its own row of `partial`, which is left zero."""
+def restrict(T: Transfer, v: Vectors, shared: Array, coarse: Array, me: Member) -> None:
+    """coarse ← Tᵀ(r − A·x). Each share adds into its own row of `shared`, which is left zero."""
     for share in own_shares(me):
-        own = partial[share]
+        own = shared[share]
         for j in rows_in(me, share):
             residual = at(v.r, j) - at(v.q, j)
             for a in range(T.values.shape[0]):
@@ -74,9 +74,9 @@ def restrict(T: Transfer, v: Vectors, partial: Array, coarse: Array, me: Member)
     meet(me)
     for column in range(coarse.size * me.rank // me.size, coarse.size * (me.rank + 1) // me.size):
         total = zero(coarse)
-        for share in range(len(partial)):
-            total += at(partial[share], column)
-            put(partial[share], column, zero(coarse))
+        for share in range(len(shared)):
+            total += at(shared[share], column)
+            put(shared[share], column, zero(coarse))
         put(coarse, column, total)
     meet(me)
 

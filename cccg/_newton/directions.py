@@ -7,10 +7,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from cccg._cg.stopping import INCONSISTENT, NOT_POSITIVE_DEFINITE
-from cccg._newton.vectors import dot, largest
+from cccg._newton.objective import dot, largest
 from cccg._types import Array, Sparse
 from cccg.errors import ConvergenceWarning, NotPositiveDefiniteError
-from cccg.solver import Solver
+from cccg.solver.calls import Solver
 
 _MOST_SHIFTS = 40
 _MOST_SOLVES = 100

@@ -7,8 +7,7 @@ import numpy as np
 from scipy.optimize import OptimizeWarning
 
 from cccg._newton.directions import Directions
-from cccg._newton.objective import Objective
-from cccg._newton.vectors import dot, largest
+from cccg._newton.objective import Objective, dot, largest
 from cccg._types import Array
 from cccg.errors import InputError
 

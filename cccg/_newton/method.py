@@ -13,8 +13,7 @@ from cccg._check.options import integer, real, suggestion
 from cccg._check.vectors import check_vectors
 from cccg._newton.directions import Directions
 from cccg._newton.line_search import leave_saddle, line_search
-from cccg._newton.objective import Objective
-from cccg._newton.vectors import largest
+from cccg._newton.objective import Objective, largest
 from cccg._types import Array
 from cccg.errors import InputError
 
@@ -130,16 +129,7 @@ def newton(
         if status is None and found:
             (x, f, g), steps = found, steps + 1
             status = 99 if callback and _asks_to_stop(callback, x, f) else None
-    return OptimizeResult(
-        x=x,
-        fun=f,
-        jac=g,
-        success=status == 0,
-        status=status,
-        message=_MESSAGES[status],
-        nit=steps,
-        nfev=objective.nfev,
-        njev=objective.njev,
-        nhev=objective.nhev,
-        cg_iterations=directions.iterations,
-    )
+    counts = {"nit": steps, "nfev": objective.nfev, "njev": objective.njev, "nhev": objective.nhev}
+    outcome = {"success": status == 0, "status": status, "message": _MESSAGES[status]}
+    counts["cg_iterations"] = directions.iterations
+    return OptimizeResult(x=x, fun=f, jac=g, **outcome, **counts)

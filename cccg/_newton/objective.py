@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from cccg._check.sparse import checked_csr, tidy_copy
-from cccg._newton.vectors import largest
-from cccg._system.matrix import refuse_non_finite
+from cccg._check.sparse import check_square, checked_csr
+from cccg._system.matrix import require_finite
 from cccg._types import Array, Sparse
 from cccg.coloring import Coloring, color
 from cccg.derivatives import hessian
@@ -14,6 +13,15 @@ from cccg.errors import InputError, NotSymmetricError
 
 _ASYMMETRY = 0.05
 """Of the largest entry: far more than differences leave, even in single precision."""
+
+
+def dot(a: Array, b: Array) -> float:
+    # Not BLAS, whose threads would go on spinning beside the solver's.
+    return float(np.einsum("i,i", a, b))
+
+
+def largest(g: Array) -> float:
+    return float(abs(g).max(initial=0.0))
 
 
 class Objective:
@@ -69,9 +77,8 @@ class Objective:
         H = checked_csr(np.atleast_2d(H) if np.isscalar(H) else H, "the Hessian")
         if H.shape != (x.size, x.size):
             raise InputError(f"hess returned shape {H.shape}, but x has length {x.size}")
-        if not np.isfinite(H.data).all():
-            refuse_non_finite(H, "hess(x)")
-        return self._symmetric_part(tidy_copy(H))
+        require_finite(H, "hess(x)")
+        return self._symmetric_part(check_square(H).copy())
 
     def _symmetric_part(self, H: Sparse) -> Sparse:
         """Judged by the largest entry so far, since at a flat minimum only noise may be left."""

@@ -11,8 +11,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from cccg._check.sparse import check_square, row_of_entries
-from cccg._system.matrix import Matrix, admit, refuse_non_finite
-from cccg._system.row_sums import RowSums
+from cccg._system.matrix import Matrix, admit, require_finite
+from cccg._system.rows import RowSums
 from cccg._types import EPSILON, Array, Sparse
 from cccg.errors import InputError
 
@@ -55,6 +55,11 @@ class FixedUnknowns(NamedTuple):
         y[self.unknowns] += self._give(y, self.is_out)
         return y
 
+    def adjoint(self) -> "FixedUnknowns":
+        if self.rows is None or self.columns is None:
+            return self
+        return self._replace(rows=self.columns.conj().T, columns=self.rows.conj().T)
+
     def _give(self, x: Array, wanted: Array) -> Array | float:
         return 0.0 if self.rows is None else -(self.rows @ x) / self.diagonal * wanted[:, None]
 
@@ -79,8 +84,7 @@ def with_finite_diagonal(A: Sparse) -> tuple[Sparse, Array]:
     if is_infinite.any():
         A, rows = A.copy(), row_of_entries(A.indptr)
         A.data[(rows == A.indices) & is_infinite[rows]] = 1
-    if not np.isfinite(A.data).all():
-        refuse_non_finite(A)
+    require_finite(A)
     return _taken_out(A, is_infinite) if is_infinite.any() else A, np.flatnonzero(is_infinite)
 
 
@@ -91,6 +95,16 @@ class Admitted(NamedTuple):
     infinite: Array = np.empty(0, np.int64)
     empty: Array = np.empty(0, np.int64)
     """Those with neither a row nor a column."""
+
+
+def with_positive_diagonal(A: Sparse) -> tuple[Sparse, Array | None]:
+    """Negating the rows with a negative diagonal entry makes a negative definite system a positive
+    one with the same x. Also returns the sign of each row as a column, unless none changed."""
+    if not (is_negative := A.diagonal().real < 0).any():
+        return A, None
+    A, signs = check_square(A).copy(), np.where(is_negative, -1.0, 1.0)
+    np.negative(A.data, out=A.data, where=is_negative.repeat(np.diff(A.indptr)))
+    return A, signs[:, None]
 
 
 def admit_with_fixed(A: Sparse, threads: int = 1) -> Admitted:

@@ -1,6 +1,6 @@
 """The one matrix type of the solver, and the checks that admit a matrix to it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
@@ -9,17 +9,15 @@ from cccg._cached import cached_property
 from cccg._check.options import choice
 from cccg._check.sparse import (
     PATTERN_SOURCE,
-    SMALL_ORDER,
     check_square,
     checked_csr,
     checked_sparse,
     compressed_arrays,
     require_square,
+    stored_arrays,
     to_scipy,
+    working_dtype,
 )
-from cccg._jit import kernel
-from cccg._jit.hints import keep_rolled
-from cccg._jit.team import share_out
 from cccg._system.mirrors import SYMMETRY_TOLERANCE, match_mirrors
 from cccg._types import NONE, Array, MatrixLike, Sparse
 from cccg.errors import InputError, NotPositiveDefiniteError, NotSymmetricError
@@ -45,6 +43,10 @@ class Matrix:
         return self.diagonal.size
 
     @property
+    def shape(self) -> tuple[int, int]:
+        return self.n, self.n
+
+    @property
     def nnz(self) -> int:
         return self.idx.size
 
@@ -65,11 +67,7 @@ class Matrix:
         return np.ldexp(1.0, -(np.frexp(self.diagonal)[1] // 2))
 
     def to_scipy(self) -> Sparse:
-        return to_scipy(self.ptr, self.idx, self.values, (self.n, self.n))
-
-    def detached(self) -> "Matrix":
-        """A copy that later changes to the caller's arrays cannot reach."""
-        return replace(self, ptr=self.ptr.copy(), idx=self.idx.copy(), values=self.values.copy())
+        return to_scipy(self.ptr, self.idx, self.values, self.shape)
 
     def same_pattern(self, other: "Matrix") -> bool:
         return np.array_equal(self.ptr, other.ptr) and np.array_equal(self.idx, other.idx)
@@ -92,31 +90,11 @@ def symmetrized(A: Matrix) -> Matrix:
     return A if A.symmetric_pattern else hermitian_part(A)
 
 
-@kernel
-def _count_unusable(values: Array) -> tuple[int, int]:
-    zeros = non_finite = 0
-    for p in range(values.size):
-        zeros += values[p] == 0
-        non_finite += values[p] - values[p] != 0
-    return zeros, non_finite
-
-
-@kernel
-def _copy_nonzeros(ptr: Array, idx: Array, values: Array, out: tuple[Array, Array, Array]) -> None:
-    size = out[0][0] = 0
-    for i in range(ptr.size - 1):
-        for p in range(ptr[i], ptr[i + 1]):
-            keep_rolled()
-            out[1][size], out[2][size] = idx[p], values[p]
-            size += values[p] != 0
-        out[0][i + 1] = size
-
-
-def refuse_non_finite(A: Sparse, name: str = "A") -> None:
-    entries = A.tocoo()
-    k = np.flatnonzero(~np.isfinite(entries.data))[0]
-    entry = f"{name}[{entries.row[k]}, {entries.col[k]}]"
-    raise InputError(f"{name} holds NaN or infinity: {entry} = {entries.data[k]}")
+def require_finite(A: Sparse, name: str = "A") -> None:
+    if not (is_finite := np.isfinite(A.data)).all():
+        entries, k = A.tocoo(), is_finite.argmin()
+        entry = f"{name}[{entries.row[k]}, {entries.col[k]}]"
+        raise InputError(f"{name} holds NaN or infinity: {entry} = {entries.data[k]}")
 
 
 def _check_diagonal(A: Sparse) -> Array:
@@ -167,15 +145,6 @@ def check_symmetry(A: Sparse) -> None:
     )
 
 
-def _diagnose(A: Sparse) -> Matrix:
-    """The slow path: name what is wrong, or admit a matrix whose pattern alone is unsymmetric."""
-    check_symmetry(A)
-    diagonal = _check_diagonal(A)
-    gap, root = (A - A.conj().T).tocoo(), np.sqrt(diagonal)
-    asymmetry = (abs(gap.data) / root[gap.row] / root[gap.col]).max(initial=0.0)
-    return Matrix(*compressed_arrays(A), diagonal, False, float(asymmetry))
-
-
 def _mirror(A: Sparse, triangle: str) -> Sparse:
     A = checked_csr(A)
     lower, upper = sp.tril(A, -1, format="csr"), sp.triu(A, 1, format="csr")
@@ -203,38 +172,26 @@ def whole_matrix(A: MatrixLike, triangle: str | None) -> Sparse:
     return sparse
 
 
-def _finite_nonzeros(A: Sparse, threads: int) -> tuple[Array, Array, Array]:
-    """As `compressed_arrays`, without stored zeros."""
-    ptr, idx, values = compressed_arrays(A, threads=threads)
-    if A.shape[0] < SMALL_ORDER:
-        if not np.isfinite(values).all():
-            refuse_non_finite(checked_csr(A))
-        kept = np.flatnonzero(values)
-        if kept.size == idx.size:
-            return ptr, idx, values
-        return kept.searchsorted(ptr).astype(np.int64), idx[kept], values[kept]
-    counts = share_out(
-        lambda i, end: _count_unusable(values[i:end]), idx.size, idx.size / 3, threads
-    )
-    zeros, non_finite = map(sum, zip(*counts, strict=True))
-    if non_finite:
-        refuse_non_finite(checked_csr(A))
-    if not zeros:
-        return ptr, idx, values
-    room = idx.size - zeros + 1
-    out = np.empty_like(ptr), np.empty(room, idx.dtype), np.empty(room, values.dtype)
-    _copy_nonzeros(ptr, idx, values, out)
-    return out[0], out[1][:-1], out[2][:-1]
+def matrix_if_tidy(A: Sparse, threads: int = 1) -> Matrix | None:
+    """A on its own arrays, if one pass shows that they are already all that a Matrix must be."""
+    if A.format == "coo":
+        return None
+    arrays, diagonal = stored_arrays(A, working_dtype(A.data)), np.empty(A.shape[0])
+    if (asymmetry := match_mirrors(arrays, diagonal, threads)) == NONE:
+        return None
+    if A.format == "csc" and (asymmetry or A.dtype.kind == "c"):
+        # Columns serve as rows only if A equals its transpose: residuals must see the difference.
+        return matrix_if_tidy(A.tocsr(), threads)
+    return Matrix(*arrays, diagonal, True, asymmetry)
 
 
 def admit(A: Sparse, threads: int = 1) -> Matrix:
-    """It shares the arrays of A where they are already in the right form."""
-    ptr, idx, values = _finite_nonzeros(A, threads)
-    diagonal = np.empty(A.shape[0])
-    asymmetry = match_mirrors((ptr, idx, values), diagonal, threads)
-    if asymmetry == NONE:
-        return _diagnose(check_square(A))
-    if A.format == "csc" and (asymmetry or values.dtype.kind == "c"):
-        # Columns serve as rows only if A equals its transpose: residuals must see the difference.
-        return admit(checked_csr(A), threads)
-    return Matrix(ptr, idx, values, diagonal, True, asymmetry)
+    """For any checked square matrix. It raises an error that names what is wrong."""
+    if matrix := matrix_if_tidy(A, threads) or matrix_if_tidy(A := check_square(A), threads):
+        return matrix
+    require_finite(A)
+    check_symmetry(A)
+    diagonal = _check_diagonal(A)  # What is left is a matrix whose pattern alone is unsymmetric.
+    gap, root = (A - A.conj().T).tocoo(), np.sqrt(diagonal)
+    asymmetry = (abs(gap.data) / root[gap.row] / root[gap.col]).max(initial=0.0)
+    return Matrix(*compressed_arrays(A), diagonal, False, float(asymmetry))

@@ -1,9 +1,11 @@
-"""Whether each entry of a sorted CSR matrix has its mirror image, without forming the transpose."""
+"""One pass that tells whether CSR arrays are sorted, finite, without zeros, and symmetric."""
+
+from functools import partial
 
 import numpy as np
 
 from cccg._check.sparse import SMALL_ORDER, row_of_entries
-from cccg._jit import kernel, step
+from cccg._jit import inline, kernel
 from cccg._jit.hints import keep_rolled, prefetch
 from cccg._jit.team import repaid_threads, run_each
 from cccg._types import NONE, Array
@@ -16,13 +18,18 @@ _PER_MIRROR = 1.2
 """Nanoseconds."""
 
 
-@step
+@inline
 def _fetch_mirrors(ptr: Array, idx: Array, values: Array, unmatched: Array, i: int) -> None:
     for p in range(ptr[i + _AHEAD], ptr[i + _AHEAD + 1]):
         keep_rolled()
         j = min(idx[p], i)
         prefetch(idx, unmatched[j])
         prefetch(values, unmatched[j])
+
+
+@inline
+def _is_entry(value: complex) -> bool:
+    return value != 0 and value - value == 0
 
 
 @kernel
@@ -36,13 +43,16 @@ def _match_columns(rows: tuple, unmatched: Array, diagonal: Array, first: int, e
             _fetch_mirrors(ptr, idx, values, unmatched, i)
         while here < stop and idx[here] < first:
             here += 1
+        previous = first - 1
         while here < stop and idx[here] < limit:
             j = idx[here]
-            mirror = unmatched[j]
-            if idx[mirror] != i:
+            if j <= previous or idx[unmatched[j]] != i or not _is_entry(values[here]):
                 return NONE
+            mirror, previous = unmatched[j], j
             unmatched[j] = mirror + 1
             if values[here] != values[mirror].conjugate():
+                if not _is_entry(values[mirror]):
+                    return NONE
                 gap = abs(values[here] - values[mirror].conjugate())
                 widest = max(widest, gap / np.sqrt(diagonal[j]))
             here += 1
@@ -50,7 +60,7 @@ def _match_columns(rows: tuple, unmatched: Array, diagonal: Array, first: int, e
             continue
         while here < stop and idx[here] < i:
             here += 1
-        if here == stop or idx[here] != i or not values[here].real > 0:
+        if here == stop or idx[here] != i or values[here].real < 0 or not _is_entry(values[here]):
             return NONE
         own = values[here].real
         if widest > 0 or values[here].imag != 0:
@@ -68,26 +78,24 @@ def _match_with_kernel(rows: tuple[Array, Array, Array], diagonal: Array, thread
     n, work = diagonal.size, _PER_MIRROR * rows[1].size
     cuts = (0, 4 * n // 9, n) if repaid_threads(work, threads) > 1 else (0, n)
     unmatched = np.empty(n, np.int64)
-    found = run_each(
-        lambda k: _match_columns(rows, unmatched, diagonal, cuts[k], cuts[k + 1]),
-        len(cuts) - 1,
-        work,
-        threads,
-    )
+    match = partial(_match_columns, rows, unmatched, diagonal)
+    found = run_each(lambda k: match(*cuts[k : k + 2]), len(cuts) - 1, work, threads)
     return NONE if NONE in found else max(found)
 
 
 def _match_with_numpy(ptr: Array, idx: Array, values: Array, diagonal: Array) -> float:
     rows, by_columns = row_of_entries(ptr), idx.astype(np.int16).argsort(kind="stable")
-    own = values[rows == idx].real
-    is_paired = (rows[by_columns] == idx).all() and (idx[by_columns] == rows).all()
-    if not (is_paired and own.size == diagonal.size and (own > 0).all()):
+    places, own = rows * SMALL_ORDER + idx, values[rows == idx].real
+    is_sound = (idx * SMALL_ORDER + rows).take(by_columns) == places
+    is_sound[1:] &= places[1:] > places[:-1]
+    is_sound &= np.isfinite(values) & (values != 0)
+    if not is_sound.all() or np.count_nonzero(own > 0) < diagonal.size:
         return NONE
-    diagonal[:], gaps = own, abs(values - values[by_columns].conj())
+    diagonal[:], gaps = own, values - values.take(by_columns).conj()
     if not gaps.any():
         return 0.0
     root = np.sqrt(own)
-    return float((gaps / root[rows] / root[idx] / (1 + (rows == idx))).max())
+    return float((abs(gaps) / root[rows] / root[idx] / (1 + (rows == idx))).max())
 
 
 def match_mirrors(rows: tuple[Array, Array, Array], diagonal: Array, threads: int = 1) -> float:

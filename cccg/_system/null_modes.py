@@ -9,8 +9,7 @@ from cccg._system.mirrors import SYMMETRY_TOLERANCE
 from cccg._system.pieces import Pieces
 from cccg._system.precision import DOUBLE, ROUNDINGS_OF_DOUBLE, precisions
 from cccg._system.residual import accurate_residual
-from cccg._system.row_sums import RowSums
-from cccg._system.rows import Rows
+from cccg._system.rows import Rows, RowSums
 from cccg._types import Array
 
 SIX_DIGITS = 2 * SYMMETRY_TOLERANCE
@@ -68,7 +67,7 @@ class ModeJudge:
         is_possible = np.ones(self._pieces.count, bool)
         if image.dtype.kind == "c":
             is_possible = is_declared | self._is_real_but_for_rounding(image)
-        return self._judged(image.real, 1.0, sizes, is_possible, is_declared, is_constant=True)
+        return self._judged(image.real, sizes, is_possible, is_declared, None)
 
     def of_mode(self, z: Array, is_declared: Array, is_free: Array) -> Nullity:
         """z is at most 1 in size.
@@ -83,7 +82,7 @@ class ModeJudge:
         is_blurred = abs(pieces.sum(terms)) <= pieces.sum(allowed)
         sizes = np.maximum(sizes - _OWN_ERROR * gross, DOUBLE * sizes)
         is_possible, is_taken = np.ones(pieces.count, bool), is_declared | (is_free & is_blurred)
-        return self._judged(terms, squares, sizes, is_possible, is_taken, is_constant=False)
+        return self._judged(terms, sizes, is_possible, is_taken, squares)
 
     def _images(self, z: Array) -> tuple[Array, Array]:
         """A·z, and its largest size under any form of A."""
@@ -91,15 +90,9 @@ class ModeJudge:
         return images[0], reduce(np.maximum, map(abs, images))
 
     def _judged(
-        self,
-        terms: Array,
-        squares: Array | float,
-        sizes: Array,
-        is_possible: Array,
-        is_taken: Array,
-        is_constant: bool,
+        self, terms: Array, sizes: Array, is_possible: Array, is_taken: Array, squares: Array | None
     ) -> Nullity:
-        """From the terms of zᴴAz, and from |z|² and |A·z|. The formats are tried finest first."""
+        """From the terms of zᴴAz, and |A·z| and |z|², which is None for the constant."""
         A, pieces, gross = self._forms[0], self._pieces, self._gross
         worst = pieces.largest(misfit := sizes / gross)
         is_open = is_possible & (worst <= SIX_DIGITS) & (worst > 0)
@@ -107,15 +100,15 @@ class ModeJudge:
         if not is_open.any():
             return found
         unit = pieces.spread(self._unit)  # It keeps the squares below in range.
-        terms, scale = terms / unit, squares / unit
+        terms, scale = terms / unit, (1.0 if squares is None else squares) / unit
         energy, volume = pieces.sum(terms), pieces.sum(gross * scale)
         lengthening = np.maximum(1.0, np.diff(A.ptr) / _LONG_ROW)
         misfit *= pieces.spread(is_open)
-        for order, precision in enumerate(precisions(A, gross, pieces, misfit)):
+        for order, precision in enumerate(precisions(A, gross, pieces, misfit)):  # Finest first.
             weights, ratios = precision.rounding * scale, sizes / (precision.rounding * lengthening)
             most = pieces.sum(weights * lengthening) + _SPREADS * self._norms(weights)
             highest, usual = pieces.largest(ratios), self._norms(ratios) / np.sqrt(pieces.sizes)
-            applies = precision.applies | (order == 0 and not is_constant)  # z itself is rounded.
+            applies = precision.applies | (order == 0 and squares is not None)  # z is rounded too.
             fits = is_open & applies & (abs(energy) <= most)
             fits &= (highest <= precision.roundings) & (usual <= max(precision.roundings / 4, 1))
             found.is_null[fits], found.is_rough[fits] = True, order > 0

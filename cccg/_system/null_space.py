@@ -13,8 +13,7 @@ import scipy.sparse as sp
 from cccg._system.matrix import Matrix
 from cccg._system.null_modes import SIX_DIGITS, ModeJudge, Nullity
 from cccg._system.pieces import Pieces, components_of
-from cccg._system.row_sums import RowSums
-from cccg._system.rows import Rows, adjoint_of, rows_of
+from cccg._system.rows import Rows, RowSums, adjoint_of, rows_of
 from cccg._types import Array, Sparse
 from cccg.errors import InputError
 

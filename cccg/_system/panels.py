@@ -1,4 +1,4 @@
-"""Cutting many right-hand sides into panels that one pass over A and L can serve."""
+"""Blocks of columns: their norms, and their cut into panels that one pass over A can serve."""
 
 from collections.abc import Callable
 from typing import Any
@@ -52,6 +52,26 @@ def from_real_columns(block: Array, was_complex: bool) -> Array:
     if not was_complex or block.dtype.kind == "c":
         return block
     return np.ascontiguousarray(block).view(np.complex128)
+
+
+def joined(norms: Array, is_paired: bool) -> Array:
+    """The real and the imaginary part of a complex column share one norm."""
+    return np.repeat(np.hypot(norms[::2], norms[1::2]), 2) if is_paired else norms
+
+
+def largest(v: Array) -> Array:
+    """max|v| of each column."""
+    return np.maximum.reduce(abs(v), initial=0.0)
+
+
+def column_norms(v: Array) -> Array:
+    """Without overflow or underflow. BLAS is avoided, since its threads spin afterwards."""
+    sizes = np.sqrt(np.einsum("ik,ik->k", v.conj(), v).real)
+    if all(1e-140 < size < 1e140 for size in sizes.tolist()) or not v.any():
+        return sizes
+    with np.errstate(all="ignore"):
+        unit = np.maximum(largest(v), 1e-300)
+        return unit * np.sqrt(np.square(abs(v) / unit).sum(axis=0))
 
 
 def in_panels(apply: Callable[[Array], Array], X: Array, dtype: Any) -> Array:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cccg._check.vectors import places_in_runs
 from cccg._system.pieces import Pieces
 from cccg._system.rows import Rows
 from cccg._types import EPSILON, Array
@@ -50,17 +51,17 @@ class _Sample(NamedTuple):
     def all(self, is_so: Array) -> Array:
         return np.bincount(self.pieces.of[~is_so], minlength=self.pieces.count) == 0
 
-    def is_multiple(self, step: Array) -> Array:
-        """For each component: whether each entry off the diagonal is one of its row's step."""
+    def is_multiple(self, unit: Array) -> Array:
+        """For each component: whether each entry off the diagonal is a multiple of its unit."""
         with np.errstate(all="ignore"):
-            counts = self.values / step
+            counts = self.values / unit
             is_whole = abs(counts - np.rint(counts)) <= np.minimum(4 * EPSILON * abs(counts), 1e-3)
         return self.all(is_whole | (self.diagonal == 0))
 
 
 def _sample(A: Rows, pieces: Pieces, rows: Array) -> _Sample:
     lengths = A.ptr[rows + 1] - A.ptr[rows]
-    places = np.arange(lengths.sum()) + (A.ptr[rows] - lengths.cumsum() + lengths).repeat(lengths)
+    places = places_in_runs(A.ptr[rows], lengths)
     rows, values = rows.repeat(lengths), A.values[places]
     diagonal, parts = abs(A.diagonal[rows]) * (A.idx[places] != rows), values.view(np.float64)
     kept = np.flatnonzero(parts)
@@ -131,8 +132,8 @@ def precisions(A: Rows, gross: Array, pieces: Pieces, misfit: Array) -> Iterator
 
     applies, digits, last = _in_decimals(sample, misfit.max() < 10.0 ** (1 - _PLAIN_DIGITS))
     of = sample.pieces.of
-    step = _SPARE_DECIMAL * _decimal_rounding(sample.diagonal, digits[of], last[of])
-    applies &= is_open & ~sample.is_multiple(step)
+    unit = _SPARE_DECIMAL * _decimal_rounding(sample.diagonal, digits[of], last[of])
+    applies &= is_open & ~sample.is_multiple(unit)
     if (applies := applies & (last != 0)).any():
         of = pieces.of.repeat(np.diff(A.ptr))
         halves = _decimal_rounding(abs(A.values), digits[of], last[of])

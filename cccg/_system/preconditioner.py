@@ -3,8 +3,12 @@
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+import numpy as np
+
 from cccg._system.matrix import Matrix
 from cccg._system.passes import Vectors
+from cccg._system.product import RowPasses, product_work
+from cccg._system.rows import rows_of
 from cccg._types import Array
 
 
@@ -14,31 +18,26 @@ class Preconditioner(Protocol):
     matrix: Matrix
     operator: Any
     """M⁻¹ as a SciPy LinearOperator."""
-    probed: Any = None
-    """What a random load showed of M⁻¹A, or of A if M is complete, kept for later solves."""
-
-    @property
-    def is_complete(self) -> bool:
-        """Whether M is known to be A, but for rounding and any shift that the factor needed."""
-        return False
-
-    @property
-    def is_exact(self) -> bool:
-        """Whether M is known to be A, but for rounding."""
-        return self.is_complete and not self.operator.shift
 
     def apply(self, r: Array) -> Array:
         """M⁻¹·r, for each column of r."""
-        return self.operator @ r
+        return self.operator._apply_block(r)
 
-    def fused_step(self, threads: int) -> "Step | None":
-        """Optional, for speed: a step that applies M⁻¹ and A in compiled passes of its own."""
-        return None
+    def members(self, threads: int) -> int:
+        """How many of these threads a step can keep busy."""
+        return 1
+
+    def cg_kernels(self, threads: int) -> "CgKernels":
+        """Python applies M⁻¹ between compiled steps, on one thread, since a team would have to be
+        started for each. For speed, a preconditioner may bring compiled passes of its own."""
+        A = self.matrix
+        passes = RowPasses(rows_of(A), 1 / A.diagonal, False)
+        return _PlainKernels(passes, np.array([0, A.n]), product_work(A), self)
 
 
 @dataclass
-class Step:
-    """One step of conjugate gradients on A·e = r. It may number and scale unknowns its own way."""
+class CgKernels:
+    """M⁻¹ and A as the compiled loop applies them, perhaps to renumbered and scaled unknowns."""
 
     passes: Any
     """A named tuple of arrays, with a method for each of the three in `passes`."""
@@ -56,3 +55,12 @@ class Step:
 
     def leave(self, e: Array, x: Array) -> Array:
         return x + e
+
+
+@dataclass
+class _PlainKernels(CgKernels):
+    M: Preconditioner
+
+    def prepare(self, v: Vectors, wanted: int) -> int:
+        v.z[:] = self.M.apply(v.r)
+        return 1

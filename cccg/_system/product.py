@@ -1,13 +1,13 @@
-"""The product with A by rows, within a step; and how many threads such work repays."""
+"""A step that multiplies with A by rows, and how many threads such work repays."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
-from cccg._jit import fast_step
+from cccg._jit import fast_inline, fused_inline
 from cccg._jit.hints import keep_rolled
 from cccg._jit.lanes import at, inner, put, real_zero, zero
-from cccg._jit.pairs import by_kind_of_vector, pair, sum_of, two_indices, two_values
+from cccg._jit.member import Member, contribute, meet, own_shares, rows_in
 from cccg._system.matrix import Matrix
-from cccg._system.passes import PQ, Member, Vectors, contribute, meet, own_shares, rows_in
+from cccg._system.passes import PP, PQ, RD, RR, RZ, Vectors, move, sum_rz
 from cccg._system.rows import Rows
 from cccg._types import Array
 
@@ -24,52 +24,70 @@ def team_size(work: int, threads: int) -> int:
     return max(1, min(threads, work // _LEAST_WORK_PER_THREAD))
 
 
-@fast_step
-def _two_terms(A: Rows, p: Array, k: int) -> Any:
-    i, j = two_indices(A.idx, k)
-    return two_values(A.values, k) * pair(p[i], p[j])
+@fused_inline
+def _term(A: Rows, p: Array, k: int) -> Any:
+    return A.values[k] * at(p, A.idx[k])
 
 
-@fast_step
-def _row_times_reals(A: Rows, p: Array, k: int, stop: int) -> float:
-    q = other = pair(0.0, 0.0)
+@fused_inline
+def _row_times(A: Rows, p: Array, k: int, stop: int) -> Any:
+    """The terms go into four sums in turn, which need not wait for each other."""
+    q0 = q1 = q2 = q3 = zero(p)
     while k + 3 < stop:
         keep_rolled()
-        q += _two_terms(A, p, k)
-        other += _two_terms(A, p, k + 2)
+        q0, q1 = q0 + _term(A, p, k), q1 + _term(A, p, k + 1)
+        q2, q3 = q2 + _term(A, p, k + 2), q3 + _term(A, p, k + 3)
         k += 4
     if k + 1 < stop:
-        q += _two_terms(A, p, k)
-        k += 2
-    total = sum_of(q + other)
-    return total + A.values[k] * p[A.idx[k]] if k < stop else total
+        q0, q1, k = q0 + _term(A, p, k), q1 + _term(A, p, k + 1), k + 2
+    total = (q0 + q2) + (q1 + q3)
+    return total + _term(A, p, k) if k < stop else total
 
 
-@fast_step
-def _row_times_lanes(A: Rows, p: Array, k: int, stop: int) -> Any:
-    q = other = zero(p)
-    while k + 1 < stop:
-        keep_rolled()
-        i, j = two_indices(A.idx, k)
-        q += A.values[k] * at(p, i)
-        other += A.values[k + 1] * at(p, j)
-        k += 2
-    if k < stop:
-        q += A.values[k] * at(p, A.idx[k])
-    return q + other
+class RowPasses(NamedTuple):
+    """A step on the caller's own arrays."""
 
+    A: Rows
+    inverse: Array
+    """Of the diagonal."""
+    is_scaling: bool
+    """Whether M is the diagonal. z is then never stored, and `update` has found RZ."""
 
-_row_times = by_kind_of_vector(_row_times_reals, _row_times_lanes)
+    @fast_inline
+    def precondition(self, v: Vectors, me: Member) -> None:
+        if not self.is_scaling:
+            sum_rz(v, me)
 
+    @fast_inline
+    def multiply(self, v: Vectors, beta: Any, me: Member) -> None:
+        for share in own_shares(me):
+            pp = real_zero(v.r)
+            for i in rows_in(me, share):
+                z = self.inverse[i] * at(v.r, i) if self.is_scaling else at(v.z, i)
+                p = z + beta * at(v.p, i)
+                put(v.p, i, p)
+                pp += inner(self.A.diagonal[i] * p, p)
+            contribute(me, share, PP, pp)
+        meet(me)
+        for share in own_shares(me):
+            pq = real_zero(v.r)
+            for i in rows_in(me, share):
+                q = _row_times(self.A, v.p, self.A.ptr[i], self.A.ptr[i + 1])
+                put(v.q, i, q)
+                pq += inner(at(v.p, i), q)
+            contribute(me, share, PQ, pq)
+        meet(me)
 
-@fast_step
-def multiply_rows(A: Rows, v: Vectors, me: Member) -> None:
-    """q ← A·p, with PQ."""
-    for share in own_shares(me):
-        pq = real_zero(v.r)
-        for i in rows_in(me, share):
-            q = _row_times(A, v.p, A.ptr[i], A.ptr[i + 1])
-            put(v.q, i, q)
-            pq += inner(at(v.p, i), q)
-        contribute(me, share, PQ, pq)
-    meet(me)
+    @fast_inline
+    def update(self, v: Vectors, alpha: Any, me: Member) -> None:
+        for share in own_shares(me):
+            rr = rz = real_zero(v.r)
+            for i in rows_in(me, share):
+                r = move(v, alpha, i)
+                square = inner(r, r)
+                rr += square
+                rz += self.inverse[i] * square
+            contribute(me, share, RR, rr)
+            contribute(me, share, RZ, rz)
+            contribute(me, share, RD, rz)
+        meet(me)

@@ -79,6 +79,5 @@ def ambiguity(system: System, loads: Balance, x: Array) -> tuple[Array, Array]:
         volume, work = support @ (diagonal * abs(x) ** 2), support @ (x.conj() * b).real
         change = energy / (sizes.power(2) @ diagonal) * volume / abs(work)
     is_decisive = (energy > 0) & (loads.is_inconsistent | (change > _DECISIVE))
-    return ((energy > 0) & (is_offset | (change > _NOTICEABLE))).any(axis=0), is_decisive.any(
-        axis=0
-    )
+    is_noticeable = (energy > 0) & (is_offset | (change > _NOTICEABLE))
+    return is_noticeable.any(axis=0), is_decisive.any(axis=0)

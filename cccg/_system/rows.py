@@ -1,11 +1,14 @@
-"""Any square matrix by rows, as kernels take it, and changes to its diagonal."""
+"""Any square matrix by rows, as kernels take it; its row sums, and changes to its diagonal."""
 
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from cccg._check.sparse import compressed_arrays, row_of_entries, to_scipy
+from cccg._check.sparse import SMALL_ORDER, compressed_arrays, row_of_entries, to_scipy
+from cccg._jit import fast_kernel
+from cccg._jit.hints import keep_rolled
+from cccg._jit.team import share_out
 from cccg._system.matrix import Matrix
 from cccg._types import Array, Sparse
 
@@ -30,12 +33,8 @@ def stored_rows(A: Sparse) -> Rows:
     return Rows(*compressed_arrays(A), np.ascontiguousarray(A.diagonal().real))
 
 
-def as_sparse(A: Rows) -> Sparse:
-    return to_scipy(A.ptr, A.idx, A.values, (A.diagonal.size, A.diagonal.size))
-
-
 def adjoint_of(A: Rows) -> Rows:
-    return stored_rows(as_sparse(A).conj().T.tocsr())
+    return stored_rows(to_scipy(*A[:3], (A.diagonal.size, A.diagonal.size)).conj().T.tocsr())
 
 
 def with_diagonal_added(A: Rows, added: Array) -> Rows:
@@ -53,7 +52,29 @@ def anchored_rows(A: Rows, anchors: Array) -> Rows:
     return with_diagonal_added(A, added)
 
 
-def anchored(A: Matrix, anchors: Array) -> Matrix:
-    if not anchors.size:
-        return A
-    return Matrix(*anchored_rows(rows_of(A), anchors), A.symmetric_pattern, A.asymmetry)
+class RowSums(NamedTuple):
+    net: Array
+    """|Σⱼ aᵢⱼ|."""
+    gross: Array
+    """Σⱼ |aᵢⱼ|."""
+
+
+@fast_kernel
+def _add_rows(A: Rows, out: RowSums, first: int, end: int) -> None:
+    for i in range(first, end):
+        net, gross = 0 * A.values[A.ptr[i]], 0.0
+        for p in range(A.ptr[i], A.ptr[i + 1]):
+            keep_rolled()
+            net, gross = net + A.values[p], gross + abs(A.values[p])
+        out.net[i], out.gross[i] = abs(net), gross
+
+
+def row_sums(A: Rows, threads: int = 1) -> RowSums:
+    """Every row of A must store an entry."""
+    if (n := A.diagonal.size) < SMALL_ORDER:
+        with np.errstate(over="ignore"):
+            net, gross = (np.add.reduceat(v, A.ptr[:-1]) for v in (A.values, abs(A.values)))
+        return RowSums(abs(net), gross)
+    out = RowSums(*np.empty((2, n)))
+    share_out(lambda *rows: _add_rows(A, out, *rows), n, A.idx.size + 4 * n, threads)
+    return out

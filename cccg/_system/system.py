@@ -1,26 +1,38 @@
 """A as the caller gave it, and the way from its vectors to those of the matrix that is solved."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from cccg._cached import cached_property
 from cccg._system.fixed import FixedUnknowns
+from cccg._system.matrix import Matrix, hermitian_part
 from cccg._system.null_space import NullSpace
+from cccg._system.options import Options
+from cccg._system.panels import column_norms, largest
 from cccg._system.pieces import Pieces
 from cccg._system.precision import precisions
 from cccg._system.residual import Residual, accurate_residual
-from cccg._system.rows import Rows, with_diagonal_added
+from cccg._system.rows import (
+    Rows,
+    adjoint_of,
+    anchored_rows,
+    row_sums,
+    rows_of,
+    with_diagonal_added,
+)
 from cccg._types import Array
 
+ASYMMETRY_OF_DOUBLES = 1e-14
+"""Assembly leaves this much, and either triangle of A then serves as well as their mean."""
 _LEAST_DOMINANCE = 1e-6
 """With a smaller excess of the diagonal, the bound that it gives is too loose to be of use."""
 _UNDERFLOW = 1e-275
 """Smaller terms of a row leave a residual that has lost its digits to underflow."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class System:
     """Every x is judged against it. Vectors are blocks of columns, of the type of its entries."""
 
@@ -28,7 +40,9 @@ class System:
     """Every row stores an entry. Rows may have changed sign, and an infinite one is a unit row."""
     gross: Array
     """Σⱼ |aᵢⱼ| of each row."""
-    threads: int
+    options: Options
+    matrix: Matrix | None = None
+    """The reduced matrix, which the methods get. None if A is not symmetric and definite."""
     infinite: Array = field(default_factory=lambda: np.empty(0, np.int64))
     fixed: FixedUnknowns | None = None
     null: NullSpace | None = None
@@ -36,6 +50,9 @@ class System:
     """Whether it is so by more than the rounding of doubles, apart from the fixed unknowns."""
     signs: Array | None = None
     """Of each row, as a column."""
+    coarsening: Any = None
+    """The nodes and modes for coarse levels, if the caller has described them."""
+    is_adjoint: bool = False
 
     @property
     def n(self) -> int:
@@ -44,6 +61,11 @@ class System:
     @property
     def is_complex(self) -> bool:
         return self.given.values.dtype.kind == "c"
+
+    @property
+    def is_reduced(self) -> bool:
+        """Whether the residuals of the reduced matrix differ from those of A as it was given."""
+        return bool(self.fixed or self.null or self.is_unsymmetric)
 
     @property
     def is_rough(self) -> bool:
@@ -58,7 +80,7 @@ class System:
 
     def load(self, b: Array) -> Array:
         """The caller's b, as the right-hand side that goes with `given`."""
-        if self.signs is not None:
+        if self.signs is not None and not self.is_adjoint:
             b = self.signs * b
         if self.infinite.size:
             b = b.copy()
@@ -78,9 +100,7 @@ class System:
 
     def residual(self, x: Array, b: Array) -> Residual:
         """Without the part that no x could remove."""
-        if not x.any():
-            return Residual(self.project(b), abs(b))
-        r, terms = accurate_residual(self.judged, x, b, self.threads)
+        r, terms = accurate_residual(self.judged, x, b, self.options.threads)
         return Residual(self.project(r), terms)
 
     def project(self, v: Array) -> Array:
@@ -99,12 +119,41 @@ class System:
         """x, from the solution y for `reduce(b)`."""
         return self.project(self.fixed.restore(y.copy(), b) if self.fixed else y)
 
-    def through(self, inverse: Callable[[Array], Array], b: Array) -> Array:
-        """What the inverse of the reduced matrix, or an approximation to it, makes of b."""
-        return self.expand(inverse(self.reduce(b)), b)
-
     def least_norm(self, x: Array) -> Array:
         return self.null.without(x) if self.null and self.null.is_anchored else x
+
+    def finish(self, x: Array) -> Array:
+        """x, as the caller gets it."""
+        return self.signs * x if self.signs is not None and self.is_adjoint else x
+
+    def under(self, watches_error: bool) -> "System":
+        """An integer η with an explicit stop is the published method, which takes nothing out."""
+        options, A = self.options, self.matrix
+        is_needed = A is None or self.given.values is not A.values or options.null_space is not None
+        if watches_error or is_needed or not isinstance(options.eta, int):
+            return self
+        return replace(self, fixed=None, null=None)
+
+    @cached_property
+    def adjoint(self) -> "System":
+        """That of Aᴴ. The reduced matrix is Hermitian, so it stays."""
+        given, fixed = adjoint_of(self.given), self.fixed and self.fixed.adjoint()
+        return replace(self, given=given, gross=row_sums(given).gross, fixed=fixed, is_adjoint=True)
+
+    def definite_matrix(self) -> Matrix:
+        """The reduced matrix as a complete factor needs it: Hermitian, and tied down."""
+        A = self.matrix
+        assert A is not None
+        A = hermitian_part(A) if A.asymmetry > ASYMMETRY_OF_DOUBLES else A
+        if self.null is None or self.null.is_anchored:
+            return A
+        return Matrix(*anchored_rows(rows_of(A), self.null.anchors), A.symmetric_pattern)
+
+    # Under PETSc, where each process holds some rows, these three take all processes together.
+    largest, norms = staticmethod(largest), staticmethod(column_norms)
+
+    def gathered(self, values: Array) -> Array:
+        return values[None]
 
     @cached_property
     def dominance(self) -> Array | None:

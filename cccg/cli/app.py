@@ -12,7 +12,7 @@ import typer
 
 from cccg._version import __version__
 from cccg.cli import compile, inspect, research, solve
-from cccg.cli.common import BAD_INPUT, compile_notice, note
+from cccg.cli.common import BAD_INPUT, compile_notice, note, option
 from cccg.errors import ConvergenceWarning, InputError
 
 app = typer.Typer(
@@ -25,32 +25,22 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (
-    solve.solve,
-    research.study,
-    research.spectrum,
-    inspect.order,
-    inspect.color,
-    inspect.info,
-    inspect.fetch,
-    compile.compile,
-):
+_COMMANDS = (solve.solve, research.study, research.spectrum, inspect.order, inspect.color)
+for command in (*_COMMANDS, inspect.info, inspect.fetch, compile.compile):
     app.command()(command)
 
 
-def _show_version(asked: bool) -> None:
-    if asked:
+def _show_version(wanted: bool) -> None:
+    if wanted:
         typer.echo(f"cccg {__version__}")
         raise typer.Exit
 
 
+_VERSION = option("Show the version.", "--version", callback=_show_version, is_eager=True)
+
+
 @app.callback()
-def _options(
-    version: Annotated[
-        bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
-    ] = False,
-) -> None:
+def _options(version: Annotated[bool, _VERSION] = False) -> None:
     pass
 
 

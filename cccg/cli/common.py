@@ -18,26 +18,27 @@ from cccg.errors import InputError
 NOT_CONVERGED, BAD_INPUT = 1, 2
 _FIGURE_FORMATS = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
 
+
+def option(help: str, *names: str, default_is: str | bool = True, **more: Any) -> Any:
+    return typer.Option(*names, help=help, show_default=default_is, **more)
+
+
+def output_option(help: str) -> Any:
+    return option(help, "--output", "-o")
+
+
 Matrix = Annotated[str, typer.Argument(help="A file, a SuiteSparse name, or a gallery name.")]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
-Ordering = Annotated[
-    str,
-    typer.Option(
-        help="natural, colcount, rcm, md, mmd, amd, spectral, sloan, nd, redblack, "
-        "weighted-rcm or auto."
-    ),
-]
-Rtol = Annotated[float, typer.Option("--rtol", "--tol", help="The relative tolerance.")]
-Stop = Annotated[
-    str,
-    typer.Option(help="auto (residual and error), residual, or preconditioned as in the thesis."),
-]
-Maxiter = Annotated[int | None, typer.Option(help="The most iterations.")]
-IndexBase = Annotated[int | None, typer.Option(help="0 or 1: how a triplet file counts.")]
-Decimal = Annotated[str | None, typer.Option(help="The decimal mark of text files.")]
-Variable = Annotated[str | None, typer.Option(help="The matrix, in a file with several variables.")]
-Layout = Annotated[str | None, typer.Option(help="How to read a file that is ambiguous.")]
-Triangle = Annotated[str | None, typer.Option(help="lower or upper: mirror this triangle.")]
+Json = Annotated[bool, option("Print one JSON object.", "--json")]
+_ORDERINGS = "natural, colcount, rcm, md, mmd, amd, spectral, sloan, nd, redblack, weighted-rcm"
+Ordering = Annotated[str, option(f"{_ORDERINGS} or auto.")]
+Rtol = Annotated[float, option("The relative tolerance.", "--rtol", "--tol")]
+Stop = Annotated[str, option("auto (residual and error), residual or preconditioned (the thesis).")]
+Maxiter = Annotated[int | None, option("The most iterations.")]
+IndexBase = Annotated[int | None, option("0 or 1: how a triplet file counts.")]
+Decimal = Annotated[str | None, option("The decimal mark of text files.")]
+Variable = Annotated[str | None, option("The matrix, in a file with several variables.")]
+Layout = Annotated[str | None, option("How to read a file that is ambiguous.")]
+Triangle = Annotated[str | None, option("lower or upper: mirror this triangle.")]
 
 
 def note(text: str) -> None:
@@ -57,24 +58,12 @@ def compile_notice() -> Any:
     return event.install_listener("numba:compile", Notice())
 
 
-def load(
-    matrix: str,
-    index_base: int | None,
-    decimal: str | None,
-    variable: str | None,
-    layout: str | None,
-) -> Sparse:
+def load(arguments: Mapping[str, Any]) -> Sparse:
+    """The matrix that a command's ``locals()`` name, read as they say."""
     from cccg.datasets.catalog import resolve
 
-    progress = sys.stderr.isatty()
-    return resolve(
-        matrix,
-        progress=progress,
-        index_base=index_base,
-        decimal=decimal,
-        variable=variable,
-        layout=layout,
-    )
+    reading = {name: arguments[name] for name in ("index_base", "decimal", "variable", "layout")}
+    return resolve(arguments["matrix"], progress=sys.stderr.isatty(), **reading)
 
 
 def words(values: list[str]) -> list[str]:

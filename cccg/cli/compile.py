@@ -8,12 +8,11 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-import typer
 
 import cccg
 from cccg.cli import common
+from cccg.cli.common import option
 
-_NETWORK = 5000
 _FILES = (
     "%%MatrixMarket matrix coordinate {0} general\n1 1 1\n1 1 {1}",
     "%%MatrixMarket matrix coordinate {0} symmetric\n1 1 1\n1 1 {1}",
@@ -22,32 +21,25 @@ _FILES = (
 )
 
 
-def _check_and_correct(A: Any, b: Any) -> None:
-    """One part floats, and another hangs on a ground so weak that the first x misses it."""
-    import scipy.sparse as sp
-
-    floating = A - sp.diags_array(A.sum(axis=1))
-    parts = sp.block_diag([A, floating, 1e-6 * floating + 1e-15 * A])
-    cccg.solve(parts, np.vstack([b, 0 * b, 1e-15 * b]), eta=0)
-
-
 def _spsolve(dtype: type, columns: int) -> None:
-    """A matrix that floats; a unit row that left its column; and stored zeros."""
+    """A matrix that floats, and one with a unit row that left its column."""
     A = cccg.gallery.poisson((33, 33)).astype(dtype).tolil()
     A.setdiag(A.diagonal() - A.sum(axis=1))
     cccg.spsolve(A, np.zeros(33 * 33))
     A[0, 1:] = 0
     cccg.spsolve(A.tocsc(), np.ones((33 * 33, columns)))
-    stored = A.tocsr()
-    stored.data[stored.indices == 0] = 0
-    cccg.spsolve(stored, np.zeros(33 * 33))
 
 
 def _solve(dtype: type, columns: int) -> None:
+    import scipy.sparse as sp
+
     A, b = cccg.gallery.poisson((9, 9)).astype(dtype), np.ones((81, columns))
     for keywords in ({"eta": -81}, {"preconditioner": np.eye(81)}, {"ordering": "amd"}):
         cccg.solve(A, b, **keywords)
-    _check_and_correct(A, b)
+    # One part floats, and another hangs on a ground so weak that the first x misses it.
+    floating = A - sp.diags_array(A.sum(axis=1))
+    parts = sp.block_diag([A, floating, 1e-6 * floating + 1e-15 * A])
+    cccg.solve(parts, np.vstack([b, 0 * b, 1e-15 * b]), eta=0)
     _spsolve(dtype, columns)
     C = cccg.cholesky(A)
     _ = C.solve(b), C.sample(0, columns), C.inverse_diagonal()
@@ -65,30 +57,19 @@ def _solve(dtype: type, columns: int) -> None:
             F._half_into(np.ones(81, dtype), np.empty(81, dtype), is_first)
 
 
-def _network() -> Any:
-    """Weakly grounded, and too large for the complete factor."""
-    import scipy.sparse as sp
-
-    ends = np.random.default_rng(0).integers(_NETWORK, size=(2, 5 * _NETWORK))
-    W = sp.coo_array((np.ones(ends.shape[1]), tuple(ends)), (_NETWORK, _NETWORK))
-    return sp.diags_array((W + W.T).sum(axis=1) + 1e-3) - W - W.T
-
-
 def _levels(columns: int) -> None:
     grid, solid = cccg.gallery.poisson((9, 9)), cccg.gallery.elasticity(4)
     modes = np.random.default_rng(0).random((81, 9))
     many: dict[str, Any] = {"eta": 0, "near_null_space": modes}
     few: dict[str, Any] = {"near_null_space": modes[:, :2]}
     shuffle = np.random.default_rng(0).permutation(81)
-    scattered = grid[shuffle][:, shuffle]
-    cccg.solve(scattered, np.ones((81, columns)))
+    cccg.solve(scattered := grid[shuffle][:, shuffle], np.ones((81, columns)))
     unknowns = np.roll(np.arange(solid.shape[0]), 3)  # No longer a lattice, so modes are learnt.
     learnt = solid[unknowns][:, unknowns]
     for A, keywords in ((grid, {}), (scattered, {}), (learnt, {}), (grid, few), (grid, many)):
         b = np.ones((A.shape[0], columns))
         _ = cccg.solve(A, b, levels=3, **keywords).preconditioner @ b
     cccg.preconditioner(learnt, eta=0, levels=2)
-    cccg.solve(_network(), np.ones((_NETWORK, columns)))
 
 
 def _order() -> None:
@@ -119,7 +100,7 @@ def _read() -> None:
 
 def compile(
     jobs: Annotated[
-        int | None, typer.Option("--jobs", "-j", min=1, help="Processes.", show_default="all cores")
+        int | None, option("Processes.", "--jobs", "-j", min=1, default_is="all cores")
     ] = None,
     as_json: common.Json = False,
 ) -> None:
@@ -130,9 +111,7 @@ def compile(
     folder = writable_folder()
     if folder is None:
         raise cccg.InputError("no cache folder can be written; name one in NUMBA_CACHE_DIR")
-    solves = [
-        (_solve, *kind) for kind in ((float, 1), (complex, 1), (float, 2), (float, 4), (float, 16))
-    ]
+    solves = [(_solve, float, 1), (_solve, complex, 1), *((_solve, float, k) for k in (2, 4, 16))]
     tasks: list[Any] = [solves[0], (_color,), (_order,), *solves[1:]]
     tasks += [*((_levels, columns) for columns in (1, 2, 4, 16)), (_read,)]
     processes = min(jobs or available_cores(), len(tasks))

@@ -10,6 +10,9 @@ import cccg
 from cccg._output.atomic import check_writable
 from cccg._types import Array, Sparse
 from cccg.cli import common
+from cccg.cli.common import option, output_option
+
+_METHODS = "natural, largest-first, smallest-last, incidence-degree, rlf, random, star, acyclic"
 
 
 def _measures(A: Sparse, perm: Array | None = None) -> dict[str, int]:
@@ -28,12 +31,6 @@ def _objection(A: Sparse) -> str | None:
     return None
 
 
-def _is_symmetric(A: Sparse) -> bool:
-    from cccg._system.matrix import unequal_entries
-
-    return not unequal_entries(A, A.conj().T).nnz
-
-
 def info(
     matrix: common.Matrix,
     index_base: common.IndexBase = None,
@@ -44,8 +41,9 @@ def info(
 ) -> None:
     """Describe a matrix, and say whether the solver takes it."""
     from cccg._check.sparse import PATTERN_SOURCE
+    from cccg._system.matrix import unequal_entries
 
-    A = common.load(matrix, index_base, decimal, variable, layout)
+    A = common.load(locals())
     (rows, columns), objection = A.shape, _objection(A)
     field = "complex" if A.dtype.kind == "c" else "real"
     fields: dict[str, Any] = {
@@ -54,7 +52,7 @@ def info(
         "nnz": A.nnz,
         "stored_zeros": int((A.data == 0).sum()),
         "values": "pattern" if hasattr(A, PATTERN_SOURCE) else field,
-        "symmetric": rows == columns and _is_symmetric(A),
+        "symmetric": rows == columns and not unequal_entries(A, A.conj().T).nnz,
     }
     if rows == columns:
         fields |= _measures(A)
@@ -69,10 +67,7 @@ def info(
 def order(
     matrix: common.Matrix,
     ordering: common.Ordering = "amd",
-    output: Annotated[
-        Path | None,
-        typer.Option("--output", "-o", help="Write the permutation here, counted from 0."),
-    ] = None,
+    output: Annotated[Path | None, output_option("Write the permutation here, from 0.")] = None,
     index_base: common.IndexBase = None,
     decimal: common.Decimal = None,
     variable: common.Variable = None,
@@ -85,7 +80,7 @@ def order(
     name = ordering_name(ordering)
     if output:
         check_writable(output)
-    A = common.load(matrix, index_base, decimal, variable, layout)
+    A = common.load(locals())
     perm = cccg.order(A, name)
     if output:
         cccg.write_vector(output, perm)
@@ -100,26 +95,11 @@ def order(
 
 def color(
     matrix: common.Matrix,
-    partition: Annotated[
-        str, typer.Option(help="column, row, bidirectional or symmetric.")
-    ] = "column",
-    method: Annotated[
-        str | None,
-        typer.Option(
-            help="best, natural, largest-first, smallest-last, incidence-degree, rlf, "
-            "random, star or acyclic."
-        ),
-    ] = None,
-    seed: Annotated[int, typer.Option(help="For the bidirectional searches.")] = 0,
-    output: Annotated[
-        Path | None,
-        typer.Option(
-            "--output", "-o", help="Write the colours here: the columns', then any rows'."
-        ),
-    ] = None,
-    plot: Annotated[
-        Path | None, typer.Option(help="Draw the pattern and its compression here.")
-    ] = None,
+    partition: Annotated[str, option("column, row, bidirectional or symmetric.")] = "column",
+    method: Annotated[str | None, option(f"{_METHODS} or best.")] = None,
+    seed: Annotated[int, option("For the bidirectional searches.")] = 0,
+    output: Annotated[Path | None, output_option("Write the colours here, columns first.")] = None,
+    plot: Annotated[Path | None, option("Draw the pattern and its compression here.")] = None,
     index_base: common.IndexBase = None,
     decimal: common.Decimal = None,
     variable: common.Variable = None,
@@ -133,7 +113,7 @@ def color(
         common.check_figure_path(plot)
     if output:
         check_writable(output)
-    A = common.load(matrix, index_base, decimal, variable, layout)
+    A = common.load(locals())
     c = cccg.coloring.color(A, partition, method, seed=seed)
     if output:
         sides = {"row": [c.row_colors], "bidirectional": [c.column_colors, c.row_colors]}
@@ -156,18 +136,14 @@ def color(
 
 def fetch(
     names: Annotated[list[str], typer.Argument(help="Names such as 1138_bus or HB/1138_bus.")],
-    timeout: Annotated[
-        float, typer.Option(help="Seconds of silence before an attempt fails.")
-    ] = 30.0,
-    max_bytes: Annotated[str, typer.Option(help="The largest archive to accept.")] = "2 GB",
+    timeout: Annotated[float, option("Seconds of silence before an attempt fails.")] = 30.0,
+    max_bytes: Annotated[str, option("The largest archive to accept.")] = "2 GB",
     as_json: common.Json = False,
 ) -> None:
     """Download SuiteSparse matrices, and print where they are."""
-    paths = {}
+    paths, is_watched = {}, sys.stderr.isatty()
     for name in names:
-        found = cccg.datasets.fetch(
-            name, progress=sys.stderr.isatty(), timeout=timeout, max_bytes=max_bytes
-        )
+        found = cccg.datasets.fetch(name, progress=is_watched, timeout=timeout, max_bytes=max_bytes)
         paths[name] = str(found)
         if not as_json:
             typer.echo(found)

@@ -8,47 +8,39 @@ import typer
 import cccg
 from cccg._output.text import aligned
 from cccg.cli import common
+from cccg.cli.common import option, output_option
 from cccg.errors import InputError
 
 _EXACT_UP_TO = 4000
+_ESTIMATE = f"By Lanczos; the default above order {_EXACT_UP_TO}."
+_AS_GIVEN = ("out", "rtol", "stop", "maxiter", "rhs", "reference", "jobs")
 _FORMAT_ALIASES = {"md": "markdown", "tex": "latex"}
 
 
+def _listed(default: str) -> Any:
+    return option("Separated by commas.", default_is=default)
+
+
 def study(
-    matrices: Annotated[
-        list[str], typer.Argument(help="Files, SuiteSparse names or gallery names.")
-    ],
-    orderings: Annotated[
-        list[str] | None,
-        typer.Option(help="Separated by commas.", show_default="natural,amd,rcm,colcount"),
-    ] = None,
-    etas: Annotated[
-        list[str] | None,
-        typer.Option(help="Separated by commas.", show_default="0,5,10,15,20,30,40,50"),
-    ] = None,
-    out: Annotated[
-        Path | None, typer.Option(help="A folder for the rows and the report. Run again to resume.")
-    ] = None,
-    jobs: Annotated[int, typer.Option("--jobs", "-j", help="Processes to run cells in.")] = 1,
+    matrices: Annotated[list[str], typer.Argument(help="Files, SuiteSparse or gallery names.")],
+    orderings: Annotated[list[str] | None, _listed("natural,amd,rcm,colcount")] = None,
+    etas: Annotated[list[str] | None, _listed("0,5,10,15,20,30,40,50")] = None,
+    out: Annotated[Path | None, option("A folder for the results. Run again to resume.")] = None,
+    jobs: Annotated[int, option("Processes to run cells in.", "--jobs", "-j")] = 1,
     rtol: common.Rtol = 1e-8,
     stop: common.Stop = "residual",
     maxiter: common.Maxiter = None,
-    rhs: Annotated[str, typer.Option(help="b is A times: ones, or random.")] = "ones",
-    reference: Annotated[
-        bool, typer.Option(help="Compare with CHOLMOD, if it is installed.")
-    ] = True,
-    style: Annotated[
-        str, typer.Option("--format", help="Print as text, markdown or latex.")
-    ] = "text",
-    timings: Annotated[
-        bool, typer.Option("--timings", help="Print the tables of times too.")
-    ] = False,
+    rhs: Annotated[str, option("b is A times: ones, or random.")] = "ones",
+    reference: Annotated[bool, option("Compare with CHOLMOD, if it is installed.")] = True,
+    style: Annotated[str, option("Print as text, markdown or latex.", "--format")] = "text",
+    timings: Annotated[bool, option("Print the tables of times too.", "--timings")] = False,
     as_json: common.Json = False,
 ) -> None:
     """Solve every matrix under every ordering and eta."""
     from cccg._check.options import choice
     from cccg.study.sweep import THESIS_ETAS, THESIS_ORDERINGS
 
+    keywords = {name: value for name, value in locals().items() if name in _AS_GIVEN}
     style = choice("format", style, ("text", "markdown", "latex"), _FORMAT_ALIASES)
     # "--etas 0 5" hands the 5 over as a matrix.
     strays = [word for word in matrices if not Path(word).exists()]
@@ -58,14 +50,8 @@ def study(
         [word for word in matrices if word not in stray_etas + stray_orderings],
         common.words(orderings + stray_orderings) if orderings else THESIS_ORDERINGS,
         [common.eta_value(eta) for eta in common.words(etas + stray_etas)] if etas else THESIS_ETAS,
-        out=out,
-        rtol=rtol,
-        stop=stop,
-        maxiter=maxiter,
-        rhs=rhs,
-        reference=reference,
-        jobs=jobs,
         progress=True,
+        **keywords,
     )
     if all(count is None for count in table["nnz_l"]):
         raise InputError("no cell could be solved: " + "; ".join(table.problems()))
@@ -81,20 +67,10 @@ def study(
 
 def spectrum(
     matrix: common.Matrix,
-    eta: Annotated[
-        list[str] | None, typer.Option(help="Separated by commas.", show_default="0,5,10,20")
-    ] = None,
+    eta: Annotated[list[str] | None, _listed("0,5,10,20")] = None,
     ordering: common.Ordering = "amd",
-    output: Annotated[
-        Path | None,
-        typer.Option("--output", "-o", help="Draw a panel for each eta: .png, .pdf or .svg."),
-    ] = None,
-    estimate: Annotated[
-        bool | None,
-        typer.Option(
-            "--estimate/--exact", help=f"By Lanczos; the default above order {_EXACT_UP_TO}."
-        ),
-    ] = None,
+    output: Annotated[Path | None, output_option("Draw the spectra: .png, .pdf or .svg.")] = None,
+    estimate: Annotated[bool | None, option(_ESTIMATE, "--estimate/--exact")] = None,
     triangle: common.Triangle = None,
     index_base: common.IndexBase = None,
     decimal: common.Decimal = None,
@@ -110,7 +86,7 @@ def spectrum(
     if output:
         common.check_figure_path(output)
     name = ordering_name(ordering)
-    A = check_matrix(common.load(matrix, index_base, decimal, variable, layout), triangle)
+    A = check_matrix(common.load(locals()), triangle)
     levels = [common.eta_value(word, A.n) for word in common.words(eta or ["0,5,10,20"])]
     if not levels or not A.n:
         raise InputError("a spectrum needs at least one eta, and a matrix that is not empty")
@@ -120,9 +96,8 @@ def spectrum(
         F = cccg.factorize(A, eta=level, ordering=perm)
         w: Any = cccg.estimate_spectrum(A, F) if is_estimate else cccg.spectrum(A, F)
         spectra[level], (smallest, largest) = w, (w.nodes if is_estimate else w)[[0, -1]].tolist()
-        rows.append(
-            {"eta": level, "nnz": F.nnz, "shift": F.shift, "smallest": smallest, "largest": largest}
-        )
+        extremes = {"smallest": smallest, "largest": largest}
+        rows.append({"eta": level, "nnz": F.nnz, "shift": F.shift} | extremes)
     title = f"{display_name(matrix)}, {name}" + " (Lanczos estimate)" * is_estimate
     if output:
         from cccg.plot.solves import spectrum_panels

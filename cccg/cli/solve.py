@@ -11,10 +11,12 @@ import typer
 import cccg
 from cccg._output.atomic import check_writable
 from cccg.cli import common
+from cccg.cli.common import option, output_option
 
 _DEMONSTRATION = "poisson:200x200"
 _SCALARS = ("converged", "status", "iterations", "residual", "backward_error", "condition_estimate")
-_ACCURACY = ("error_estimate", "inconsistency")
+_MORE = ("error_estimate", "inconsistency", "eta", "ordering", "decisions")
+_AS_GIVEN = ("ordering", "rtol", "atol", "maxiter", "stop", "ritz_limit", "threads", "max_memory")
 _DEFAULT_LOADS = {
     "A*1": "A·1 (A times ones, the default)",
     "A*random": "A times a seeded random vector, since A·1 is rounding noise or infinite",
@@ -23,10 +25,7 @@ _FACTOR = ("eta", "ordering", "nnz", "shift", "restarts", "nbytes", "refinements
 
 
 def _fields(result: "cccg.Result") -> dict[str, Any]:
-    fields = {
-        name: getattr(result, name)
-        for name in (*_SCALARS, *_ACCURACY, "eta", "ordering", "decisions")
-    }
+    fields = {name: getattr(result, name) for name in (*_SCALARS, *_MORE)}
     fields["timings"] = vars(result.timings)
     fields["factor"] = {name: getattr(result.factor, name) for name in _FACTOR}
     fields["levels"] = len(getattr(result.preconditioner, "factors", [result.factor]))
@@ -47,46 +46,27 @@ def _default_load(A: Any) -> tuple[Any, str]:
 
 def solve(
     matrix: common.Matrix = _DEMONSTRATION,
-    eta: Annotated[
-        str, typer.Option(help="Extra entries a column: an integer, n, -n or auto.")
-    ] = "auto",
+    eta: Annotated[str, option("Extra entries a column: an integer, n, -n or auto.")] = "auto",
     ordering: common.Ordering = "auto",
-    rhs: Annotated[
-        Path | None,
-        typer.Option(help="A file with b. The default is A times ones, unless that is zero."),
-    ] = None,
-    x0: Annotated[Path | None, typer.Option(help="A file with the starting guess.")] = None,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="Write x here: .mtx, .npy, .csv or text.")
-    ] = None,
+    rhs: Annotated[Path | None, option("A file with b. By default A times ones, if not 0.")] = None,
+    x0: Annotated[Path | None, option("A file with the starting guess.")] = None,
+    output: Annotated[Path | None, output_option("Write x here: .mtx, .npy, .csv or text.")] = None,
     rtol: common.Rtol = 1e-8,
-    atol: Annotated[float, typer.Option(help="The absolute tolerance.")] = 0.0,
+    atol: Annotated[float, option("The absolute tolerance.")] = 0.0,
     maxiter: common.Maxiter = None,
     stop: common.Stop = "auto",
-    ritz_limit: Annotated[
-        float | None, typer.Option(help="Refactor if a Ritz value is above this.")
-    ] = None,
-    threads: Annotated[int | None, typer.Option(help="The most threads to use.")] = None,
-    max_memory: Annotated[
-        str | None, typer.Option(help="The largest preconditioner, such as 2GB.")
-    ] = None,
+    ritz_limit: Annotated[float | None, option("Refactor if a Ritz value is above this.")] = None,
+    threads: Annotated[int | None, option("The most threads to use.")] = None,
+    max_memory: Annotated[str | None, option("The largest preconditioner, such as 2GB.")] = None,
     triangle: common.Triangle = None,
     index_base: common.IndexBase = None,
     decimal: common.Decimal = None,
     variable: common.Variable = None,
     layout: common.Layout = None,
-    levels: Annotated[
-        str | None, typer.Option(help="How many levels, or auto. An integer eta alone has one.")
-    ] = None,
-    coordinates: Annotated[
-        Path | None, typer.Option(help="A file with x, y (and z) of each node of a solid.")
-    ] = None,
-    rhs_variable: Annotated[
-        str | None, typer.Option(help="The variable that is b, in a file with several.")
-    ] = None,
-    rhs_layout: Annotated[
-        str | None, typer.Option(help="How to read b and x0, if they are ambiguous.")
-    ] = None,
+    levels: Annotated[str | None, option("A number, or auto. An integer eta alone has 1.")] = None,
+    coordinates: Annotated[Path | None, option("A file with x, y, z of a solid's nodes.")] = None,
+    rhs_variable: Annotated[str | None, option("b, in a file with several variables.")] = None,
+    rhs_layout: Annotated[str | None, option("How to read b and x0, if ambiguous.")] = None,
     as_json: common.Json = False,
 ) -> None:
     """Solve A x = b."""
@@ -95,7 +75,7 @@ def solve(
 
     if output:
         check_writable(output)
-    stored = common.load(matrix, index_base, decimal, variable, layout)
+    stored = common.load(given := locals())
     A = whole_matrix(stored, triangle)
     read_vector = partial(
         cccg.read_vector, decimal=decimal, layout=rhs_layout, index_base=index_base, matrix=stored
@@ -107,18 +87,11 @@ def solve(
         A,
         b,
         eta=eta if eta.lower() in ("auto", "adaptive") else common.eta_value(eta, A.shape[0]),
-        ordering=ordering,
         levels=int(levels) if levels and levels.lstrip("+-").isdecimal() else levels,
         coordinates=cccg.read_vector(coordinates, decimal=decimal) if coordinates else None,
-        rtol=rtol,
-        atol=atol,
         x0=read_vector(x0) if x0 else None,
-        maxiter=maxiter,
-        stop=stop,
-        ritz_limit=ritz_limit,
-        threads=threads,
-        max_memory=max_memory,
         progress=sys.stderr.isatty() and A.nnz > 5_000_000,
+        **{name: given[name] for name in _AS_GIVEN},
     )
     if output:
         cccg.write_vector(output, result.x)

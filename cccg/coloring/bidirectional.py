@@ -10,13 +10,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from cccg._types import NONE, Array
-from cccg.coloring.direct import left_to_columns, total_groups
+from cccg.coloring.direct import Colors, left_to_columns, total_groups
 from cccg.coloring.greedy import by_classes, color_columns
 from cccg.coloring.one_sided import ColumnColorer
 from cccg.coloring.pattern import Pattern
 from cccg.coloring.rlf import rlf_bidirectional
 
-Colors = tuple[Array, Array]
 _BUDGET = 6e6
 _ROUNDS = (2, 300)
 _FINALISTS = 4

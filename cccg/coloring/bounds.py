@@ -8,7 +8,7 @@ import numpy as np
 
 from cccg._check.options import choice
 from cccg._check.vectors import invert
-from cccg._jit import kernel, step
+from cccg._jit import inline, kernel
 from cccg._types import Array, MatrixLike
 from cccg.coloring.pattern import Lists, Pattern, check_pattern, symmetrized, transposed
 
@@ -21,7 +21,7 @@ PARTITION_ALIASES = {
 }
 
 
-@step
+@inline
 def _precedes(lists: Lists, a: int, b: int) -> bool:
     """Whether list a sorts strictly before list b, a prefix before its extensions."""
     p, q = lists.ptr[a], lists.ptr[b]
@@ -48,7 +48,7 @@ def _merge_runs(lists: Lists, source: Array, out: Array, width: int) -> None:
 
 
 def _lexicographic(lists: Lists) -> Array:
-    """Empty lists go last, where they cannot thin the corner."""
+    """Empty lists go last, where they cannot dilute the corner."""
     lengths = lists.lengths
     order = np.flatnonzero(lengths).astype(np.int32)
     spare, width = np.empty_like(order), 1

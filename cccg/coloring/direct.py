@@ -7,6 +7,9 @@ from cccg._types import NONE, Array
 from cccg.coloring.greedy import count_colors
 from cccg.coloring.pattern import Lists, Pattern
 
+Colors = tuple[Array, Array]
+"""Of the rows, and of the columns."""
+
 
 @kernel
 def _find_alone(lists: Lists, colors: Array, tally: Array, alone: Array) -> None:
@@ -42,11 +45,11 @@ def _renumbered(colors: Array, needed: Array) -> Array:
     return kept
 
 
-def pruned(pattern: Pattern, row_colors: Array, column_colors: Array) -> tuple[Array, Array]:
+def pruned(pattern: Pattern, row_colors: Array, column_colors: Array) -> Colors:
     """Take out of their groups the rows, and then the columns, that the other side makes idle."""
     row_colors = _renumbered(row_colors, left_to_columns(pattern.T, column_colors)[1])
     return row_colors, _renumbered(column_colors, left_to_columns(pattern, row_colors)[1])
 
 
-def total_groups(colors: tuple[Array, Array]) -> int:
+def total_groups(colors: Colors) -> int:
     return count_colors(colors[0]) + count_colors(colors[1])

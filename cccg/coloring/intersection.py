@@ -4,6 +4,7 @@ import numpy as np
 
 from cccg._check.memory import require_memory
 from cccg._check.options import byte_count
+from cccg._check.sparse import to_scipy
 from cccg._graph.adjacency import Graph
 from cccg._jit import kernel
 from cccg._types import Array, MatrixLike, Sparse
@@ -45,8 +46,6 @@ def intersection_graph(pattern: MatrixLike, *, max_memory: int | str | None = No
     """The adjacency matrix of the column intersection graph. It has ``nnz // 2`` edges."""
     limit = None if max_memory is None else byte_count("max_memory", max_memory)
     graph = column_graph(check_pattern(pattern), limit, bytes_per_edge=10)
-    adjacency = Pattern((graph.n, graph.n), Lists(*graph)).with_values(
-        np.ones(graph.adj.size, bool)
-    )
+    adjacency = to_scipy(*graph, np.ones(graph.adj.size, bool), (graph.n, graph.n))
     adjacency.sort_indices()
     return adjacency

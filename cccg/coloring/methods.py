@@ -34,10 +34,6 @@ _ALIASES = {
 }
 
 
-def _ungrouped(count: int) -> Array:
-    return np.full(count, NONE, np.int32)
-
-
 def _bidirectional(pattern: Pattern, method: str, seed: int, max_steps: int) -> tuple[Array, Array]:
     if method == "rlf":
         return rlf_bidirectional(pattern)
@@ -109,7 +105,7 @@ def color(
     seed, max_steps = integer("seed", seed, least=0), integer("max_steps", max_steps, least=0)
     limit = None if max_memory is None else byte_count("max_memory", max_memory)
     P = symmetrized(check_pattern(pattern)) if partition == "symmetric" else check_pattern(pattern)
-    rows, columns = map(_ungrouped, P.shape)
+    rows, columns = (np.full(count, NONE, np.int32) for count in P.shape)
     if P.nnz and partition == "symmetric":
         method, columns = _symmetric(P, method)
     elif P.nnz and partition == "bidirectional":

@@ -6,9 +6,8 @@ import numpy as np
 
 from cccg._cached import cached_property
 from cccg._graph.adjacency import Graph
-from cccg._graph.greedy import color_graph
 from cccg._types import Array
-from cccg.coloring.greedy import by_classes, color_columns, count_colors
+from cccg.coloring.greedy import by_classes, color_columns, color_graph, count_colors
 from cccg.coloring.intersection import edges_as_rows
 from cccg.coloring.orders import Neighbourhood
 from cccg.coloring.pattern import Lists, Pattern

@@ -6,7 +6,7 @@ They work on a graph, or on the columns of a pattern without forming their inter
 import numpy as np
 
 from cccg._cached import cached_property
-from cccg._jit import kernel, step
+from cccg._jit import inline, kernel
 from cccg._jit.heap import Heap, empty_heap, pop, raise_key
 from cccg._types import NONE, Array
 from cccg.coloring.pattern import Lists
@@ -14,7 +14,7 @@ from cccg.coloring.pattern import Lists
 ORDERS = ("natural", "largest-first", "smallest-last", "incidence-degree")
 
 
-@step
+@inline
 def list_neighbours(first: Lists, second: Lists | None, v: int, seen_by: Array, out: Array) -> int:
     """The distinct vertices one step from v through `first`, or two through `second` as well."""
     count = 0
@@ -73,10 +73,8 @@ class Neighbourhood:
         return degrees
 
     def _by_priority(self, priority: Array) -> Array:
-        order = np.empty(self.n, np.int32)
-        _take_by_priority(
-            self.first, self.second, self.workspace(), priority, empty_heap(self.n), order
-        )
+        order, heap = np.empty(self.n, np.int32), empty_heap(self.n)
+        _take_by_priority(self.first, self.second, self.workspace(), priority, heap, order)
         return order
 
     def order(self, name: str) -> Array:

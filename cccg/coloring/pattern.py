@@ -7,7 +7,6 @@ import scipy.sparse as sp
 
 from cccg._cached import cached_property
 from cccg._check.sparse import checked_sparse, compressed_arrays, require_square, to_scipy
-from cccg._jit import kernel
 from cccg._types import Array, MatrixLike, Sparse
 
 
@@ -30,27 +29,14 @@ class Lists(NamedTuple):
         return np.repeat(np.arange(self.ptr.size - 1, dtype=np.int32), self.lengths)
 
 
-@kernel
-def _transpose(lists: Lists, out: Lists, origin: Array | None) -> None:
-    """`out.ptr` has one spare element, so that it can serve as the cursors."""
-    for p in range(lists.idx.size):
-        out.ptr[lists.idx[p] + 2] += 1
-    for j in range(2, out.ptr.size):
-        out.ptr[j] += out.ptr[j - 1]
-    for i in range(lists.ptr.size - 1):
-        for p in range(lists.ptr[i], lists.ptr[i + 1]):
-            q = out.ptr[lists.idx[p] + 1]
-            out.ptr[lists.idx[p] + 1] = q + 1
-            out.idx[q] = i
-            if origin is not None:
-                origin[q] = p
+def _by_other_side(lists: Lists, count: int, values: Array) -> Sparse:
+    return to_scipy(*lists, values, (lists.ptr.size - 1, count)).tocsc()
 
 
-def transposed(lists: Lists, count: int, origin: Array | None = None) -> Lists:
-    """The `count` sorted lists of the other side. `origin` receives where each entry came from."""
-    out = Lists(np.zeros(count + 2, np.int64), np.empty(lists.idx.size, np.int32))
-    _transpose(lists, out, origin)
-    return Lists(out.ptr[:-1], out.idx)
+def transposed(lists: Lists, count: int) -> Lists:
+    """The `count` sorted lists of the other side."""
+    other = _by_other_side(lists, count, np.zeros(lists.idx.size, bool))
+    return Lists(other.indptr.astype(np.int64), other.indices.astype(np.int32, copy=False))
 
 
 class Pattern:
@@ -60,9 +46,7 @@ class Pattern:
         self, shape: tuple[int, int], rows: Lists | None = None, columns: Lists | None = None
     ) -> None:
         self.shape = shape
-        vars(self).update(
-            {k: v for k, v in (("rows", rows), ("columns", columns)) if v is not None}
-        )
+        vars(self).update((k, v) for k, v in (("rows", rows), ("columns", columns)) if v)
 
     @cached_property
     def rows(self) -> Lists:
@@ -75,9 +59,8 @@ class Pattern:
     @cached_property
     def by_columns(self) -> Array:
         """For each entry in column order, its place in row order."""
-        origin = np.empty(self.rows.idx.size, np.int64)
-        transposed(self.rows, self.shape[1], origin)
-        return origin
+        places = np.arange(self.nnz, dtype=np.int64)
+        return _by_other_side(self.rows, self.shape[1], places).data
 
     @property
     def nnz(self) -> int:

@@ -10,12 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cccg._jit import kernel, step
+from cccg._jit import inline, kernel
 from cccg._types import Array
-from cccg.coloring.direct import pruned, total_groups
+from cccg.coloring.direct import Colors, pruned, total_groups
 from cccg.coloring.pattern import Lists, Pattern
 
-Colors = tuple[Array, Array]
 _STEPS_PER_PATH = 20
 _MOST_STEPS_PER_ENTRY = 200
 _LARGEST_TABLE = 5e7
@@ -42,14 +41,14 @@ class _Suspects(NamedTuple):
     """How many there are, and the state of the generator."""
 
 
-@step
+@inline
 def _draw(suspects: _Suspects, count: int) -> int:
     """A number below `count`, from Knuth's 64-bit linear congruential generator."""
     suspects.state[1] = np.uint64(suspects.state[1]) * np.uint64(6364136223846793005) + np.uint64(1)
     return ((suspects.state[1] >> 24) & (2**39 - 1)) % count
 
 
-@step
+@inline
 def _suspect(suspects: _Suspects, entry: int) -> None:
     if not suspects.is_listed[entry]:
         suspects.is_listed[entry] = True
@@ -57,7 +56,7 @@ def _suspect(suspects: _Suspects, entry: int) -> None:
         suspects.state[0] += 1
 
 
-@step
+@inline
 def _rarest_color(own: _Side, other: _Side, v: int, suspects: _Suspects) -> int:
     """Another colour for v: the one least seen two steps away, or now and then any."""
     n_colors = other.tally.shape[1]
@@ -75,7 +74,7 @@ def _rarest_color(own: _Side, other: _Side, v: int, suspects: _Suspects) -> int:
     return best
 
 
-@step
+@inline
 def _recolor(own: _Side, other: _Side, entry: int, suspects: _Suspects) -> int:
     """Recolour one of the two nodes of `own` on a bad path through this entry. Returns the work."""
     link, v = other.owner[entry], own.owner[entry]
@@ -144,9 +143,8 @@ class _Trials:
     def attempt(self, n_row_colors: int, n_column_colors: int) -> Colors | None:
         P, (m, n) = self.pattern, self.pattern.shape
         too_large = m * n_column_colors + n * n_row_colors > _LARGEST_TABLE
-        hopeless = (n_row_colors == 1 and n_column_colors < P.rows.longest) or (
-            n_column_colors == 1 and n_row_colors < P.columns.longest
-        )
+        hopeless = n_row_colors == 1 and n_column_colors < P.rows.longest
+        hopeless |= n_column_colors == 1 and n_row_colors < P.columns.longest
         if min(n_row_colors, n_column_colors, self.steps_left) < 1 or too_large or hopeless:
             return None
         row_colors = self.rng.integers(n_row_colors, size=m, dtype=np.int32)

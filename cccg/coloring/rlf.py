@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cccg._jit import kernel, step
+from cccg._jit import inline, kernel
 from cccg._jit.heap import Heap, empty_heap, pop, raise_key
 from cccg._types import NONE, Array
 from cccg.coloring.pattern import Lists, Pattern
@@ -69,7 +69,7 @@ def _sweep(side: _Side, weight: Array) -> int:
     return best
 
 
-@step
+@inline
 def _open_group(own: _Side, other: _Side, tie: Array) -> int:
     k = work = 0
     while own.remaining[k] != NONE:
@@ -86,7 +86,7 @@ def _open_group(own: _Side, other: _Side, tie: Array) -> int:
     return work
 
 
-@step
+@inline
 def _admit(own: _Side, other: _Side, v: int, color: int) -> int:
     """Put v in the group and bar its neighbours. Returns how many were newly barred."""
     own.colors[v], own.is_candidate[v] = color, False
@@ -104,7 +104,7 @@ def _admit(own: _Side, other: _Side, v: int, color: int) -> int:
     return count
 
 
-@step
+@inline
 def _promote_neighbours(own: _Side, other: _Side, barred: int, stamp: int) -> int:
     work = 0
     for p in range(own.lists.ptr[barred], own.lists.ptr[barred + 1]):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cccg._graph.adjacency import Graph
-from cccg._jit import kernel, step
+from cccg._jit import inline, kernel
 from cccg._jit.forest import find_root
 from cccg._types import NONE, Array
 
@@ -30,7 +30,7 @@ class _Slots(NamedTuple):
     reached_by: Array
 
 
-@step
+@inline
 def _slot(graph: Graph, slots: _Slots, v: int, color: int) -> int:
     for s in range(graph.ptr[v], slots.end[v]):
         if slots.color[s] == color:
@@ -38,7 +38,7 @@ def _slot(graph: Graph, slots: _Slots, v: int, color: int) -> int:
     return NONE
 
 
-@step
+@inline
 def _announce(graph: Graph, slots: _Slots, w: int, v: int, color: int) -> tuple[int, int]:
     """Tell w that v has this colour. Returns the slot, and its former only neighbour, if any."""
     s = _slot(graph, slots, w, color)
@@ -52,7 +52,7 @@ def _announce(graph: Graph, slots: _Slots, w: int, v: int, color: int) -> tuple[
     return s, NONE
 
 
-@step
+@inline
 def _first_free(barred_for: Array, v: int) -> int:
     color = 0
     while barred_for[color] == v:
@@ -60,7 +60,7 @@ def _first_free(barred_for: Array, v: int) -> int:
     return color
 
 
-@step
+@inline
 def _bar_neighbours(graph: Graph, slots: _Slots, v: int, barred_for: Array) -> None:
     for s in range(graph.ptr[v], slots.end[v]):
         barred_for[slots.color[s]] = v

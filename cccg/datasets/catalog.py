@@ -3,6 +3,7 @@
 import contextlib
 import os
 from pathlib import Path
+from typing import Any
 
 from cccg import gallery
 from cccg._check.options import byte_count, real
@@ -29,9 +30,7 @@ def _split(name: str) -> tuple[str, str]:
 
 def _not_here(group: str, name: str) -> DatasetError:
     folder = os.environ.get("CCCG_DATA")
-    place = (
-        f"in {folder} (CCCG_DATA)" if folder else "in a folder, and set CCCG_DATA to that folder"
-    )
+    place = f"in {folder} (CCCG_DATA)" if folder else "in a folder, and set CCCG_DATA to it"
     place += f", or in a folder {group} there" if group else ""
     whole = f"{group}/{name}".lstrip("/")
     return DatasetError(
@@ -97,15 +96,7 @@ def load(
     return read_matrix(fetch(name, progress=progress, timeout=timeout, max_bytes=max_bytes))
 
 
-def resolve(
-    argument: PathLike,
-    *,
-    progress: bool = False,
-    index_base: int | None = None,
-    decimal: str | None = None,
-    variable: str | None = None,
-    layout: str | None = None,
-) -> Sparse:
+def resolve(argument: PathLike, *, progress: bool = False, **reading: Any) -> Sparse:
     """The matrix that a path, a gallery name or a collection name stands for."""
     text, path = os.fspath(argument), first_part(expanded(argument))
     is_file = os.path.exists(path) and not path.is_dir()
@@ -116,9 +107,7 @@ def resolve(
         is_name = text.count("/") <= 1 and all(map(collection.NAME.fullmatch, text.split("/")))
         if is_name and not text.lower().endswith((*ENDINGS, ".gz", ".dat", ".zip")):
             path = fetch(text, progress=progress)
-    return read_matrix(
-        path, index_base=index_base, decimal=decimal, variable=variable, layout=layout
-    )
+    return read_matrix(path, **reading)
 
 
 def display_name(argument: PathLike) -> str:

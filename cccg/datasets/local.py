@@ -60,9 +60,7 @@ def _may_be_of(group: str, path: Path, name: str) -> bool:
     """For a file that lies in no group's folder."""
     if stated := _stated_group(path, name):
         return stated.lower() == group.lower()
-    if others := [
-        str(entry) for entry in indexed("", name) if entry.group.lower() != group.lower()
-    ]:
+    if others := [str(each) for each in indexed("", name) if each.group.lower() != group.lower()]:
         warnings.warn(
             f"{path} names no group, and is taken as {group}/{name}, though it may be "
             f"{' or '.join(others)}; move it into a folder named for its group",
@@ -98,7 +96,7 @@ def find(group: str, name: str) -> Path | None:
 
 
 def find_in_any_case(group: str, name: str) -> Path | None:
-    """Only where the index cannot be asked: the collection has both ex1 and EX1."""
+    """Only where the index cannot be fetched: the collection has both ex1 and EX1."""
     pattern = "".join(f"[{c.lower()}{c.upper()}]" if c.isalpha() else c for c in name) + "*"
     spellings = set()
     for root in filter(None, (_data_folder(), _cache())):

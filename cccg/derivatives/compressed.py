@@ -6,19 +6,15 @@ import numpy as np
 
 from cccg._types import Array, MatrixLike, Sparse
 from cccg.coloring import Coloring, color
-from cccg.derivatives.checks import Function, checked_point, checked_values, stacked
-from cccg.derivatives.differences import Differences
+from cccg.derivatives.differences import Differences, Function, checked_point, checked_values
 from cccg.errors import InputError
 
 
-def _products(
-    function: Function, name: str, x: Array, colors: Array, size: int, args: tuple
-) -> Array:
+def _products(function: Any, name: str, x: Array, colors: Array, size: int, args: tuple) -> Array:
     """Row g is the user's product with the seed of group g."""
     seeds = ((colors == group).astype(float) for group in range(colors.max(initial=-1) + 1))
-    return stacked(
-        [checked_values(function(x.copy(), seed, *args), size, name) for seed in seeds], size
-    )
+    products = [checked_values(function(x.copy(), seed, *args), size, name) for seed in seeds]
+    return np.reshape(products, (len(products), size))
 
 
 def jacobian(
@@ -68,9 +64,7 @@ def jacobian(
     if coloring.n_row_groups and vjp is None:
         raise InputError("this colouring has row groups, which differences cannot give; pass vjp=")
     point, (m, n) = checked_point(x, coloring), coloring.shape
-    by_rows = (
-        _products(vjp, "vjp", point, coloring.row_colors, n, args) if vjp else np.empty((0, n))
-    )
+    by_rows = _products(vjp, "vjp", point, coloring.row_colors, n, args)
     if jvp is not None:
         by_columns = _products(jvp, "jvp", point, coloring.column_colors, m, args).T
         return coloring.recover(by_columns, by_rows)

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from cccg._check.options import choice
+from cccg._check.sparse import numeric_array
 from cccg._check.vectors import check_vectors
 from cccg._types import EPSILON, Array, Sparse
 from cccg.coloring import Coloring
-from cccg.derivatives.checks import Function, checked_point, checked_values, stacked
 from cccg.errors import InputError
 
+Function = Callable[..., Any]
 _Recovery = Callable[[Array, Array], Sparse]
 """From J·diag(h)·V and the steps h, to J."""
 _STEP_POWERS = {"forward": 1 / 2, "central": 1 / 3}
@@ -20,6 +21,26 @@ _SINGLE = float(np.finfo(np.float32).eps)
 _SUSPECT_ZEROS = 0.25
 """Single precision loses half of the steps that suit doubles, or more, wherever |x| > 1/4."""
 _ALIASES = {"2-point": "forward", "3-point": "central", "centered": "central"}
+
+
+def checked_point(x: Any, coloring: Coloring) -> Array:
+    point = numeric_array(x, "x")
+    n = coloring.shape[1]
+    if point.shape != (n,) or point.dtype.kind == "c":
+        raise InputError(
+            f"x must be {n} real numbers, one a column of the pattern; its shape is {point.shape}"
+        )
+    return check_vectors(point, n, "x")
+
+
+def checked_values(values: Any, size: int, name: str) -> Array:
+    array = np.atleast_1d(numeric_array(values, f"what {name} returned"))
+    if array.size != size or array.ndim > 2 or (array.ndim == 2 and 1 not in array.shape):
+        raise InputError(
+            f"{name} returned shape {array.shape}, but the pattern calls for length {size}"
+        )
+    # A copy, since the function may hand back a buffer that it fills again.
+    return check_vectors(array.flatten(), size, f"{name}(...)")
 
 
 def _epsilon(values: Any) -> float:
@@ -100,7 +121,7 @@ class Differences:
             if step is None and self._epsilon > epsilon:
                 return self.quotients(method, step, base, recover)
             columns.append((after - before) / (2 if base is None else 1))
-        changes = stacked(columns, self._coloring.shape[0]).T
+        changes = np.reshape(columns, (len(columns), self._coloring.shape[0])).T
         found = recover(changes, steps)
         if step is not None or base is None or epsilon > EPSILON:
             return found

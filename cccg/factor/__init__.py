@@ -1,5 +1,1 @@
-"""The controlled Cholesky factorization, CCF(η), and its refinements."""
-
-from cccg.factor.operator import Factor
-
-__all__ = ["Factor"]
+"""The controlled Cholesky factorization, CCF(η), and the complete factors."""

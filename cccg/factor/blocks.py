@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cccg._jit import fused_step
+from cccg._jit import fused_inline
 from cccg._jit.hints import keep_rolled, prefetch
 from cccg._jit.lanes import WIDTH, load, store, zero_lanes
 from cccg._types import Array
@@ -53,7 +53,7 @@ class Block(NamedTuple):
     n_columns: int
 
 
-@fused_step
+@fused_inline
 def _subtract_strip(
     values: Array, w: Workspace, B: Block, T: Block, row: int, column: int, strip: Any
 ) -> None:
@@ -76,19 +76,19 @@ def _subtract_strip(
                     values[target + rel[row + r]] -= w.tile[c * WIDTH + r]
 
 
-@fused_step
+@fused_inline
 def _add_multiple(sums: Any, b: float, rows: Any) -> Any:
     return sums[0] + b * rows[0], sums[1] + b * rows[1], sums[2] + b * rows[2]
 
 
-@fused_step
+@fused_inline
 def _copy_rows(values: Array, w: Workspace, B: Block, row: int) -> None:
     for k in range(B.n_columns):
         for part in range(0, _TILE, WIDTH):
             store(w.rows, k * _TILE + part, load(values, B.base + k * B.stride + row + part))
 
 
-@fused_step
+@fused_inline
 def _fetch_target(values: Array, w: Workspace, T: Block, row: int, column: int) -> None:
     for c in range(4):
         target = T.base + w.rel[min(column + c, T.n_columns - 1)] * T.stride + w.rel[row]
@@ -96,14 +96,14 @@ def _fetch_target(values: Array, w: Workspace, T: Block, row: int, column: int) 
             prefetch(values, target + line)
 
 
-@fused_step
+@fused_inline
 def _is_whole(w: Workspace, B: Block, T: Block, row: int, column: int) -> bool:
     """Whether a tile lies inside the block, and its rows follow each other in T."""
     is_inside = row + _TILE <= B.n_rows and column + 4 <= T.n_columns
     return is_inside and w.rel[row + _TILE - 1] - w.rel[row] == _TILE - 1
 
 
-@fused_step
+@fused_inline
 def _subtract_tile(
     values: Array, w: Workspace, B: Block, T: Block, row: int, column: int, is_large: bool
 ) -> None:
@@ -131,7 +131,7 @@ def _subtract_tile(
         _subtract_strip(values, w, B, T, row + k * WIDTH, column, (c0[k], c1[k], c2[k], c3[k]))
 
 
-@fused_step
+@fused_inline
 def subtract_product(values: Array, d: Array, w: Workspace, B: Block, T: Block) -> None:
     """`d` starts at B's first column. Some entries above T's diagonal are overwritten."""
     if B.n_columns == 1:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cccg._check.vectors import places_in_runs
 from cccg._jit import kernel
 from cccg._jit.lanes import as_lanes
 from cccg._jit.team import run_each
@@ -83,16 +84,11 @@ def find_branches(S: Supernodes, threads: int) -> Branches | None:
     return Branches(runs, _runs(S.first, branch == _TRUNK), float(loads.sum()))
 
 
-def _columns_in(runs: Array) -> Array:
-    lengths = runs[:, 1] - runs[:, 0]
-    return np.arange(lengths.sum()) + np.repeat(runs[:, 1] - lengths.cumsum(), lengths)
-
-
 def solve_by_branches(
     L: Columns, B: Branches, perm: Array, scale: Array, inverse_d: Array, r: Array
 ) -> Array:
     """S·Pᵀ(L·D·Lᵀ)⁻¹P·S·r, for a contiguous block of a compiled width."""
-    count, top = len(B.runs), _columns_in(B.trunk)
+    count, top = len(B.runs), places_in_runs(B.trunk[:, 0], B.trunk[:, 1] - B.trunk[:, 0])
     z, x, unknowns = np.empty((count, *r.shape)), np.empty_like(r), perm[top]
     z[:, top] = 0
 

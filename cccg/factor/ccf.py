@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cccg._jit import kernel, step
+from cccg._jit import inline, kernel
 from cccg._jit.hints import keep_rolled
 from cccg._jit.team import Team, abort, is_aborted, run_team
 from cccg._types import EPSILON, NONE, Array
 from cccg.factor.columns import Columns, entry_arrays
 from cccg.factor.options import FactorOptions
-from cccg.factor.ordered import OrderedMatrix
+from cccg.factor.ordered import OrderedMatrix, Triangle
 from cccg.factor.selection import Scratch, choose_largest, firm_threshold, scratch_for
-from cccg.factor.triangle import Triangle
+from cccg.factor.storage import column_quota
 
 BROKE_DOWN = -1
 _WORK_BETWEEN_INTERRUPTS = 50_000_000
@@ -45,13 +45,13 @@ class _Rule(NamedTuple):
     intermediate: int
 
 
-@step
+@inline
 def _wait(s: _Shared, k: int, row: int) -> None:
     s.next_waiting[k] = s.waiting_at[row]
     s.waiting_at[row] = k
 
 
-@step
+@inline
 def _subtract(s: _Shared, candidates: Array, count: int, j: int, i: int, amount: complex) -> int:
     """Take `amount` from row i, and list the row if it is new. Returns the new count."""
     is_new = s.seen_in[i] != np.int32(j)
@@ -61,7 +61,7 @@ def _subtract(s: _Shared, candidates: Array, count: int, j: int, i: int, amount:
     return count + is_new
 
 
-@step
+@inline
 def _accumulate(
     V: Triangle, L: Columns, firm: Array | None, s: _Shared, candidates: Array, j: int
 ) -> tuple[int, int]:
@@ -90,16 +90,15 @@ def _accumulate(
             while p < end:
                 keep_rolled()
                 count = _subtract(s, candidates, count, j, L.rows[p], values[p] * multiplier)
-                count = _subtract(
-                    s, candidates, count, j, L.rows[p + 1], values[p + 1] * multiplier
-                )
-                p += 2
+                p += 1
+                count = _subtract(s, candidates, count, j, L.rows[p], values[p] * multiplier)
+                p += 1
         work += end - here
         k = following
     return count, work
 
 
-@step
+@inline
 def _compensate(s: _Shared, candidates: Array, count: int, j: int, relax: float) -> None:
     """Empty the column, moving a share of it onto the diagonal to keep the row sums of A."""
     moved = 0.0
@@ -114,7 +113,7 @@ def _compensate(s: _Shared, candidates: Array, count: int, j: int, relax: float)
     s.d[j] += relax * moved * s.scale[j]
 
 
-@step
+@inline
 def _mark_firm(L: Columns, firm: Array, sizes: Array, j: int, quota: int) -> None:
     """Copy the `quota` largest entries to `firm`. The others only update later columns."""
     first = L.start[j]
@@ -129,20 +128,11 @@ def _mark_firm(L: Columns, firm: Array, sizes: Array, j: int, quota: int) -> Non
 
 @kernel
 def _factor_columns(
-    V: Triangle,
-    L: Columns,
-    firm: Array | None,
-    s: _Shared,
-    t: Scratch,
-    rule: _Rule,
-    first: int,
-    end: int,
-    free: int,
+    V: Triangle, L: Columns, firm: Array | None, s: _Shared, t: Scratch, rule: _Rule, span: tuple
 ) -> int:
     """Compute columns from `first` on, into storage from `free`. Returns the next to do."""
-    column, d = s.column, s.d
-    guess = 0.0
-    work = 0
+    (first, end, free), column, d = span, s.column, s.d
+    guess, work = 0.0, 0
     for j in range(first, end):
         if work > _WORK_BETWEEN_INTERRUPTS:
             return j
@@ -200,74 +190,42 @@ def _keep_firm(L: Columns, firm: Array, rows: Array, values: Array) -> None:
         L.length[j] = size - L.start[j]
 
 
-class Elimination:
-    """The storage of one factorization, which each shifted attempt uses again."""
+def factor_controlled(
+    ordered: OrderedMatrix, options: FactorOptions, quota: Array, threads: int, shift: float
+) -> tuple[Columns, Array] | None:
+    """L and the pivots, or None if one was not positive. Column j keeps ``quota[j]`` entries."""
+    A, V, n, extra = ordered.matrix, ordered.triangle, ordered.matrix.n, options.intermediate
+    rule = _Rule(options.drop_tol, options.relax, min(extra, n))
+    bounds = [*ordered.parts.tolist(), n]
+    room = column_quota(ordered, options.eta, extra) if extra else quota
+    offsets = [int(room[:bound].sum(dtype=np.int64)) for bound in bounds]
+    start, dtype, tail = np.empty(n, np.int64), options.value_dtype(A.is_complex), len(bounds) - 2
+    L = Columns(start, start, np.empty(n, np.int32), *entry_arrays(offsets[-1], dtype))
+    firm = np.empty(offsets[-1], dtype) if extra else None
+    d, column = np.full(n, 1.0 + shift), np.zeros(n, A.values.dtype)
+    scale = A.scale[ordered.perm] if rule.relax else A.scale
+    seen_in, waiting_at, next_waiting, used = np.full((4, n), NONE, np.int32)
+    shared = _Shared(quota, d, column, seen_in, waiting_at, next_waiting, used, scale)
 
-    def __init__(
-        self,
-        ordered: OrderedMatrix,
-        options: FactorOptions,
-        quota: Array,
-        room: Array,
-        threads: int,
-    ) -> None:
-        """Column j keeps ``quota[j]`` entries, and holds at most ``room[j]`` on the way."""
-        n = ordered.matrix.n
-        dtype = options.value_dtype(ordered.matrix.is_complex)
-        self._ordered = ordered
-        self._rule = _Rule(options.drop_tol, options.relax, min(options.intermediate, n))
-        self._quota = quota
-        self._bounds = [*ordered.parts.tolist(), n]
-        self._team = max(1, min(threads, ordered.parts.size - 1))
-        self._offsets = [int(room[:bound].sum(dtype=np.int64)) for bound in self._bounds]
-        size = self._offsets[-1]
-        start = np.empty(n, np.int64)
-        self._L = Columns(start, start, np.empty(n, np.int32), *entry_arrays(size, dtype))
-        self._firm = np.empty(size, dtype) if options.intermediate else None
-
-    def attempt(self, shift: float) -> Array | None:
-        """Factor with this shift. Returns the pivots, or None if one was not positive."""
-        matrix = self._ordered.matrix
-        n = matrix.n
-        V = self._ordered.triangle
-        shared = _Shared(
-            quota=self._quota,
-            d=np.full(n, 1.0 + shift),
-            column=np.zeros(n, matrix.values.dtype),
-            seen_in=np.full(n, NONE, np.int32),
-            waiting_at=np.full(n, NONE, np.int32),
-            next_waiting=np.empty(n, np.int32),
-            used=np.empty(n, np.int32),
-            scale=matrix.scale[self._ordered.perm] if self._rule.relax else matrix.scale,
-        )
-        tail = len(self._bounds) - 2
-
-        def factor_parts(team: Team) -> Array:
-            for part in range(team.rank, tail, team.size):
-                self._factor_part(V, shared, part, team.signals)
-            return team.signals
-
-        signals = run_team(self._team, factor_parts, _PER_ENTRY * self._offsets[-1])
-        self._factor_part(V, shared, tail, signals)
-        return None if is_aborted(signals) else shared.d
-
-    def _factor_part(self, V: Triangle, shared: _Shared, part: int, signals: Array) -> None:
-        L, n = self._L, shared.d.size
-        scratch = scratch_for(n)
-        j, end, free = self._bounds[part], self._bounds[part + 1], self._offsets[part]
+    def factor_part(part: int, signals: Array) -> None:
+        scratch, j, end, free = scratch_for(n), bounds[part], bounds[part + 1], offsets[part]
         while j < end and not is_aborted(signals):
-            j = _factor_columns(V, L, self._firm, shared, scratch, self._rule, j, end, free)
+            j = _factor_columns(V, L, firm, shared, scratch, rule, (j, end, free))
             if j == BROKE_DOWN:
-                abort(signals)
-            else:
-                free = int(L.start[j - 1] + L.length[j - 1])
+                return abort(signals)
+            free = int(L.start[j - 1] + L.length[j - 1])
 
-    def result(self) -> tuple[Columns, int]:
-        """L after a successful attempt, and its entries with the diagonal."""
-        L = self._L
-        if self._firm is not None:
-            size = int(self._quota.sum(dtype=np.int64))
-            rows, values = np.empty(size, np.int32), np.empty(size, L.values.dtype)
-            _keep_firm(L, self._firm, rows, values)
-            L = L._replace(rows=rows, values=values)
-        return L, L.length.size + int(L.length.sum(dtype=np.int64))
+    def factor_parts(team: Team) -> Array:
+        for part in range(team.rank, tail, team.size):
+            factor_part(part, team.signals)
+        return team.signals
+
+    signals = run_team(max(1, min(threads, tail)), factor_parts, _PER_ENTRY * offsets[-1])
+    factor_part(tail, signals)
+    if is_aborted(signals):
+        return None
+    if firm is not None:
+        rows, values = entry_arrays(int(quota.sum(dtype=np.int64)), dtype)
+        _keep_firm(L, firm, rows, values)
+        L = L._replace(rows=rows, values=values)
+    return L, d

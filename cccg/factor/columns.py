@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cccg._jit import fast_step, kernel
+from cccg._jit import fast_inline
 from cccg._jit.hints import keep_rolled, prefetch
 from cccg._jit.lanes import at, inner, put, real_zero, zero
 from cccg._types import Array
@@ -35,7 +35,7 @@ def entry_arrays(size: int, dtype: Any) -> tuple[Array, Array]:
     return both[split:].view(np.int32), both[:split].view(dtype)
 
 
-@fast_step
+@fast_inline
 def _fetch(L: Columns, p: int, q: int) -> None:
     """The hardware's own prefetcher falls behind on this many streams."""
     prefetch(L.values, p)
@@ -43,7 +43,7 @@ def _fetch(L: Columns, p: int, q: int) -> None:
     prefetch(L.rows, q)
 
 
-@fast_step
+@fast_inline
 def eliminate(L: Columns, z: Array, j: int, y: Any) -> None:
     """z ← z − y·L[:, j], below the diagonal."""
     p, q = L.start[j], L.row_start[j]
@@ -54,7 +54,7 @@ def eliminate(L: Columns, z: Array, j: int, y: Any) -> None:
         put(z, i, at(z, i) - L.values[p + k] * y)
 
 
-@fast_step
+@fast_inline
 def forward(L: Columns, inverse_d: Array, z: Array, first: int, end: int) -> Any:
     """Columns first … end − 1 of z ← D⁻¹L⁻¹z. Returns their share of zᴴ(LDLᴴ)⁻¹z."""
     energy = real_zero(z)
@@ -67,7 +67,7 @@ def forward(L: Columns, inverse_d: Array, z: Array, first: int, end: int) -> Any
     return energy
 
 
-@fast_step
+@fast_inline
 def substitute_back(L: Columns, z: Array, j: int) -> Any:
     """Row j of z ← L⁻ᴴz. The nearest rows come last: they were computed a moment ago."""
     p, q = L.start[j], L.row_start[j]
@@ -86,20 +86,3 @@ def substitute_back(L: Columns, z: Array, j: int) -> Any:
         total -= L.values[p].conjugate() * at(z, L.rows[q])
     put(z, j, total)
     return total
-
-
-@kernel
-def pack(L: Columns, ptr: Array, rows: Array, values: Array) -> int:
-    """Write L as CSC with its unit diagonal and without zeros. Returns the entries written."""
-    size = 0
-    for j in range(L.length.size):
-        ptr[j] = size
-        rows[size], values[size] = j, 1.0
-        size += 1
-        for k in range(L.length[j]):
-            if L.values[L.start[j] + k] != 0:
-                rows[size] = L.rows[L.row_start[j] + k]
-                values[size] = L.values[L.start[j] + k]
-                size += 1
-    ptr[L.length.size] = size
-    return size

@@ -7,14 +7,15 @@ import scipy.sparse as sp
 
 from cccg._cached import cached_property
 from cccg._check.memory import format_bytes
-from cccg._check.sparse import to_scipy
+from cccg._check.sparse import row_of_entries, to_scipy
+from cccg._check.vectors import places_in_runs
 from cccg._jit.lanes import as_lanes
 from cccg._output.text import summary_table
 from cccg._system.matrix import Matrix
 from cccg._system.operator import PanelOperator
 from cccg._types import Array, Sparse
 from cccg.factor.branches import Branches, solve_by_branches
-from cccg.factor.columns import Columns, pack
+from cccg.factor.columns import Columns
 from cccg.factor.options import FactorOptions
 from cccg.factor.sweeps import all_columns, sweep_back, sweep_forward
 
@@ -59,8 +60,6 @@ class Factor(PanelOperator):
     ordering : str
     """
 
-    _branches: Branches | None = None
-
     def __init__(
         self, options: FactorOptions, ordering: str, A: Matrix, numeric: Numeric | None = None
     ) -> None:
@@ -85,9 +84,7 @@ class Factor(PanelOperator):
 
     def _rescaling(self) -> Array | None:
         """From the scaling of the stored factor to that of a unit diagonal, if they differ."""
-        if not self._is_exactly_scaled:
-            return None
-        return (self._unit_scale / self._scale)[self._perm]
+        return (self._unit_scale / self._scale)[self._perm] if self._is_exactly_scaled else None
 
     @property
     def L(self) -> Sparse:
@@ -95,14 +92,14 @@ class Factor(PanelOperator):
         n = self.shape[0]
         if self._columns is None:
             return sp.eye_array(n, dtype=self.dtype, format="csc")
-        room = n + int(self._columns.length.sum(dtype=np.int64))
-        ptr, rows = np.empty(n + 1, np.int64), np.empty(room, np.int32)
-        values = np.empty(room, self.dtype)
-        size = pack(self._columns, ptr, rows, values)
-        transposed = to_scipy(ptr, rows[:size], values[:size], (n, n))
+        (start, row_start, length, rows, values), ptr = self._columns, np.zeros(n + 1, np.int64)
+        np.cumsum(length, out=ptr[1:])
+        below = rows[places_in_runs(row_start, length)], values[places_in_runs(start, length)]
+        # The sum leaves out the zeros that supernodes store.
+        transposed = to_scipy(ptr, *below, (n, n)) + sp.eye_array(n, dtype=self.dtype, format="csr")
         transposed.sort_indices()
         if (ratio := self._rescaling()) is not None:
-            transposed.data *= ratio[transposed.indices] / np.repeat(ratio, np.diff(ptr))
+            transposed.data *= ratio[transposed.indices] / ratio[row_of_entries(transposed.indptr)]
         return transposed.T
 
     @property
@@ -120,9 +117,8 @@ class Factor(PanelOperator):
     @property
     def scale(self) -> Array:
         """1/√aᵢᵢ, in A's own order."""
-        return _read_only(
-            np.sqrt(self._inverse_d) if self._unit_scale is None else self._unit_scale
-        )
+        scale = self._unit_scale
+        return _read_only(np.sqrt(self._inverse_d) if scale is None else scale)
 
     @property
     def refinements(self) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""What to compute: η, and the refinements that depart from the published method."""
+"""What to compute: η, and the keywords that depart from the published method."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from cccg.errors import InputError
 
 @dataclass(frozen=True)
 class FactorOptions:
-    """With every refinement at its default, this is Figure 3.2 of Carmo (2005)."""
+    """With every keyword at its default, this is Figure 3.2 of Carmo (2005)."""
 
     eta: int
     drop_tol: float = 0.0
@@ -22,8 +22,8 @@ class FactorOptions:
     storage: str = "float64"
     supernodal: bool = False
     parts: int = 1
-    by_rows: bool = False
-    """A complete factor with little fill is first tried a row at a time. It is no keyword."""
+    simplicial: bool = False
+    """Whether a complete factor is made a row at a time. It is no keyword."""
     pivot_range: tuple[float, float] | None = None
     """With it, only the pivots change. It is for smoothers with η = 0, and is no keyword."""
 
@@ -52,10 +52,10 @@ _CHECKS: dict[str, Any] = {
     "supernodal": lambda value: flag("supernodal", value),
     "parts": lambda value: integer("parts", value, least=1),
 }
-REFINEMENTS = tuple(_CHECKS)
+FACTOR_KEYWORDS = tuple(_CHECKS)
 
 
-def check_refinements(given: Mapping[str, Any]) -> dict[str, Any]:
+def check_factor_keywords(given: Mapping[str, Any]) -> dict[str, Any]:
     return {name: _CHECKS[name](value) for name, value in given.items()}
 
 

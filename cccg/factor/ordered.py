@@ -1,6 +1,5 @@
 """A matrix with its ordering, and the symbolic work that later factors of it can share."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,11 +8,45 @@ from cccg._cached import cached_property
 from cccg._check.vectors import invert
 from cccg._graph.adjacency import Graph, graph_of_pattern
 from cccg._graph.etree import EliminationTree, elimination_tree
+from cccg._jit import kernel
+from cccg._jit.hints import keep_rolled
 from cccg._system.matrix import Matrix
+from cccg._system.rows import Rows, rows_of
 from cccg._types import Array
-from cccg.factor.simplicial import RowAnalysis, analyse_rows, break_even
+from cccg.factor.columns import entry_arrays
 from cccg.factor.supernodes import Shapes, Supernodes, find_supernodes, supernode_shapes
-from cccg.factor.triangle import Triangle, scaled_triangle
+
+
+class Triangle(NamedTuple):
+    """V, the strict lower triangle of P·S·A·S·Pᵀ, by columns. Rows are in no particular order."""
+
+    ptr: Array
+    rows: Array
+    values: Array
+
+
+@kernel
+def _gather(A: Rows, scale: Array, perm: Array, position: Array, V: Triangle) -> int:
+    (ptr, idx, values, _), size = A, 0
+    for j in range(perm.size):
+        V.ptr[j] = size
+        old = perm[j]
+        own_scale = scale[old]
+        for p in range(ptr[old], ptr[old + 1]):
+            keep_rolled()
+            i = position[idx[p]]
+            V.rows[size] = i
+            V.values[size] = values[p].conjugate() * (own_scale * scale[idx[p]])
+            size += i > j
+    V.ptr[perm.size] = size
+    return size
+
+
+def scaled_triangle(matrix: Matrix, perm: Array, position: Array) -> Triangle:
+    room = (matrix.nnz - matrix.n) // (2 if matrix.symmetric_pattern else 1) + 1
+    V = Triangle(np.empty(matrix.n + 1, np.int64), *entry_arrays(room, matrix.values.dtype))
+    size = _gather(rows_of(matrix), matrix.scale, perm, position, V)
+    return Triangle(V.ptr, V.rows[:size], V.values[:size])
 
 
 class Numbering(NamedTuple):
@@ -23,11 +56,6 @@ class Numbering(NamedTuple):
     position: Array
     scale: Array
 
-    @staticmethod
-    def unchanged(n: int) -> "Numbering":
-        same = np.arange(n, dtype=np.int32)
-        return Numbering(same, same, np.ones(n))
-
 
 class OrderedMatrix:
     """The columns ``parts[t]:parts[t + 1]`` touch no row that another part touches.
@@ -36,24 +64,11 @@ class OrderedMatrix:
     one thread does afterwards; without parts, that is all of them.
     """
 
-    _SYMBOLIC = ("position", "graph", "by_rows", "tree", "shapes", "supernodes")
+    _SYMBOLIC = ("position", "graph", "tree", "shapes", "supernodes")
 
     def __init__(self, matrix: Matrix, name: str, perm: Array, parts: Array | None = None) -> None:
-        self.matrix = matrix
-        self.name = name
-        self.perm = perm
+        self.matrix, self.name, self.perm = matrix, name, perm
         self.parts = np.zeros(1, np.int64) if parts is None else parts
-
-    @staticmethod
-    def analysed(
-        matrix: Matrix, name: str, graph: Graph, perm: Array, tree: EliminationTree | None
-    ) -> "OrderedMatrix":
-        """With the symbolic work that the ordering did on its way."""
-        ordered = OrderedMatrix(matrix, name, perm)
-        ordered.graph = graph
-        if tree:
-            ordered.tree = tree
-        return ordered
 
     @cached_property
     def position(self) -> Array:
@@ -78,12 +93,6 @@ class OrderedMatrix:
         return graph_of_pattern(self.matrix.ptr, self.matrix.idx, self.matrix.symmetric_pattern)
 
     @cached_property
-    def by_rows(self) -> RowAnalysis | None:
-        """If the complete factor has too little fill for supernodes."""
-        A = self.matrix
-        return analyse_rows(A, self.perm, break_even(A.n)) if A.symmetric_pattern else None
-
-    @cached_property
     def tree(self) -> EliminationTree:
         return elimination_tree(self.graph, self.perm)
 
@@ -95,8 +104,21 @@ class OrderedMatrix:
     def supernodes(self) -> Supernodes:
         return find_supernodes(self.graph, self.perm, self.position, self.tree.parent, self.shapes)
 
+    def scaled_for_complete(self, shift: float) -> tuple[Numbering, Array]:
+        """The numbering of a complete factor, and the scaled and shifted diagonal in its order.
+
+        A shifted factor may be iterated with, and the compiled iteration needs a unit diagonal.
+        """
+        A = self.matrix
+        if shift:
+            return self.numbering, np.full(A.n, 1.0 + shift)
+        diagonal = (A.diagonal * A.exact_scale * A.exact_scale)[self.perm]
+        return Numbering(self.perm, self.position, A.exact_scale), diagonal
+
     def with_values(self, matrix: Matrix) -> "OrderedMatrix":
         """The same ordering for another matrix, with all symbolic work if the pattern is equal."""
+        if matrix is self.matrix:
+            return self
         if matrix.same_pattern(self.matrix):
             other = OrderedMatrix(matrix, self.name, self.perm, self.parts)
             vars(other).update({k: v for k, v in vars(self).items() if k in self._SYMBOLIC})
@@ -111,13 +133,6 @@ class OrderedMatrix:
         other = OrderedMatrix(matrix, self.name, number[self.perm], self.parts)
         vars(other).update({k: v for k, v in vars(self).items() if k in ("triangle", "diagonal")})
         return other
-
-    def keep_pattern_only(self) -> None:
-        """Free all that `with_values` does not need. No factor can be made from this one after."""
-        vars(self).pop("triangle", None)
-        vars(self).pop("graph", None)
-        A = self.matrix
-        self.matrix = replace(A, ptr=A.ptr.copy(), idx=A.idx.copy(), values=A.values[:0].copy())
 
     def _has_parts(self, parts: Array) -> bool:
         V = self.triangle

@@ -52,7 +52,7 @@ def _factor_columns(
         pivot = d[j] = min(max(d[j], limits[0]), limits[1])
         weight = scale[old] / pivot
         is_reversed = j > 0 and old < perm[j - 1]
-        p, step = (A.ptr[old], 1) if is_reversed else (A.ptr[old + 1] - 1, -1)
+        p, stride = (A.ptr[old], 1) if is_reversed else (A.ptr[old + 1] - 1, -1)
         for _ in range(A.ptr[old + 1] - A.ptr[old]):
             keep_rolled()
             i = position[A.idx[p]]
@@ -60,39 +60,28 @@ def _factor_columns(
                 L.rows[size] = i
                 L.values[size] = A.values[p].conjugate() * (weight * scale[A.idx[p]])
             size += i > j
-            p += step
+            p += stride
         for p in range(start, size):
             keep_rolled()
             d[L.rows[p]] -= (L.values[p] * L.values[p].conjugate()).real * pivot
         L.start[j], L.length[j] = start, size - start
 
 
-class PivotElimination:
+def factor_pivots(
+    ordered: OrderedMatrix, limits: tuple[float, float], threads: int, shift: float
+) -> tuple[Columns, Array]:
     """It never breaks down. The columns of L follow each other without gaps."""
+    A, numbering = ordered.matrix, ordered.numbering
+    bounds = np.append(ordered.parts if A.symmetric_pattern else 0, A.n)
+    _count_entries(rows_of(A), numbering, bounds, counts := np.empty(bounds.size - 1, np.int64))
+    offsets = np.append(0, np.cumsum(counts // 2 if A.symmetric_pattern else counts))
+    start, d, tail = np.empty(A.n, np.int64), np.full(A.n, 1.0 + shift), bounds.size - 2
+    L = Columns(start, start, np.empty(A.n, np.int32), *entry_arrays(offsets[-1], A.values.dtype))
 
-    def __init__(self, ordered: OrderedMatrix, limits: tuple[float, float], threads: int) -> None:
-        A, self._ordered, self._limits, self._threads = ordered.matrix, ordered, limits, threads
-        self._bounds = np.append(ordered.parts if A.symmetric_pattern else 0, A.n)
-        counts = np.empty(self._bounds.size - 1, np.int64)
-        _count_entries(rows_of(A), ordered.numbering, self._bounds, counts)
-        self._offsets = [0, *np.cumsum(counts // 2 if A.symmetric_pattern else counts).tolist()]
-        start, entries = np.empty(A.n, np.int64), entry_arrays(self._offsets[-1], A.values.dtype)
-        self._L = Columns(start, start, np.empty(A.n, np.int32), *entries)
+    def factor(part: int) -> None:
+        columns, room = tuple(bounds[part : part + 2]), tuple(offsets[part : part + 2])
+        _factor_columns(rows_of(A), numbering, L, d, limits, columns, room)
 
-    def attempt(self, shift: float) -> Array:
-        A, numbering, bounds = self._ordered.matrix, self._ordered.numbering, self._bounds.tolist()
-        d, tail = np.full(A.n, 1.0 + shift), len(bounds) - 2
-
-        def factor(part: int) -> None:
-            columns, room = tuple(bounds[part : part + 2]), tuple(self._offsets[part : part + 2])
-            _factor_columns(rows_of(A), numbering, self._L, d, self._limits, columns, room)
-
-        if tail:
-            run_each(factor, tail, _PER_ENTRY * A.nnz, self._threads)
-        factor(tail)
-        return d
-
-    def result(self) -> tuple[Columns, int]:
-        """L, and its entries with the diagonal."""
-        L = self._L
-        return L, L.length.size + (int(L.start[-1] + L.length[-1]) if L.length.size else 0)
+    run_each(factor, tail, _PER_ENTRY * A.nnz, threads)
+    factor(tail)
+    return L, d

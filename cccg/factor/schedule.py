@@ -51,16 +51,6 @@ def _cut_into_tasks(
 
 
 @kernel
-def _weigh(S: Supernodes, work: Array) -> tuple[float, int]:
-    total, tallest = 0.0, 0
-    for s in range(work.size):
-        height = S.row_ptr[s + 1] - S.row_ptr[s]
-        work[s] = (S.value_ptr[s + 1] - S.value_ptr[s]) * (height + 16.0)
-        total, tallest = total + work[s], max(tallest, height)
-    return total, tallest
-
-
-@kernel
 def _sum_to_root(parent: Array, path: Array) -> None:
     for s in range(parent.size - 1, -1, -1):
         if parent[s] != NONE:
@@ -84,8 +74,9 @@ class Schedule(NamedTuple):
 
 
 def schedule(S: Supernodes, threads: int) -> Schedule:
-    count, work = S.parent.size, np.empty(S.parent.size)
-    total, tallest = _weigh(S, work)
+    count, heights = S.parent.size, np.diff(S.row_ptr)
+    work = np.diff(S.value_ptr) * (heights + 16.0)
+    total, tallest = float(work.sum()), int(heights.max(initial=0))
     worthwhile = total > 0.2 * _LEAST_WORK_PER_TASK * count
     team = max(1, min(threads, int(total / _LEAST_WORK_PER_THREAD))) if worthwhile else 1
     grain = total / (_TASKS_PER_THREAD * team) if team > 1 else np.inf

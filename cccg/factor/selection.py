@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cccg._jit import step
+from cccg._jit import inline
 from cccg._jit.hints import keep_rolled
 from cccg._jit.ranking import BLOCK, kth_largest, rank, size_key, sort_distinct
 from cccg._types import Array
@@ -36,7 +36,7 @@ def scratch_for(n: int) -> Scratch:
     )
 
 
-@step
+@inline
 def _shortlist(column: Array, t: Scratch, count: int, quota: int, floor: float) -> int:
     """List in `chosen` the `quota` largest by their leading digits, and any that tie with them.
 
@@ -59,7 +59,7 @@ def _shortlist(column: Array, t: Scratch, count: int, quota: int, floor: float) 
     return listed
 
 
-@step
+@inline
 def _keep_largest(
     column: Array, t: Scratch, rows: Array, count: int, quota: int, floor: float, guess: float
 ) -> tuple[int, float]:
@@ -82,7 +82,7 @@ def _keep_largest(
     return kept, smallest
 
 
-@step
+@inline
 def choose_largest(
     column: Array, t: Scratch, count: int, quota: int, floor: float, guess: float, out: Array
 ) -> tuple[int, float]:
@@ -111,7 +111,7 @@ def choose_largest(
     return written, guess
 
 
-@step
+@inline
 def firm_threshold(sizes: Array, kept: int, quota: int) -> tuple[float, int]:
     """The size of the smallest entry that goes into L, and how many of that size do."""
     if kept <= quota:

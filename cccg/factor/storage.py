@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cccg._check.memory import fits
 from cccg._types import Array
 from cccg.factor.blocks import OVERREAD
 from cccg.factor.options import FactorOptions
@@ -29,20 +30,15 @@ def column_quota(ordered: OrderedMatrix, eta: int, extra: int = 0) -> Array:
     return quota.astype(np.int32)
 
 
-def supernodal_bytes(ordered: OrderedMatrix) -> int:
-    shapes = ordered.shapes
-    blocks = 8 * (int(shapes.value_ptr[-1]) + OVERREAD) + 4 * int(shapes.row_ptr[-1])
-    return blocks + (BYTES_PER_COLUMN + 16) * ordered.matrix.n
-
-
 def factor_bytes(ordered: OrderedMatrix, options: FactorOptions, quota: Array | None = None) -> int:
     """The bytes that the finished factor holds."""
     n = ordered.matrix.n
     if options.supernodal:
-        return supernodal_bytes(ordered)
+        values, rows = int(ordered.shapes.value_ptr[-1]), int(ordered.shapes.row_ptr[-1])
+        return 8 * (values + OVERREAD) + 4 * rows + (BYTES_PER_COLUMN + 16) * n
     entry = 4 + options.value_dtype(ordered.matrix.is_complex).itemsize
-    if options.by_rows and ordered.by_rows:
-        return entry * ordered.by_rows.entries + BYTES_PER_COLUMN * n
+    if options.simplicial:
+        return entry * (ordered.tree.nnz - n) + (BYTES_PER_COLUMN + 8) * n
     if options.pivot_range:
         A = ordered.matrix
         return entry * ((A.nnz - n) // (2 if A.symmetric_pattern else 1)) + BYTES_PER_COLUMN * n
@@ -59,3 +55,13 @@ def workspace_bytes(ordered: OrderedMatrix, options: FactorOptions) -> int:
         room = column_quota(ordered, options.eta, options.intermediate)
         total += entry * int(room.sum(dtype=np.int64))
     return total
+
+
+def factor_fits(ordered: OrderedMatrix, options: FactorOptions, limit: int | None) -> bool:
+    """Under the limit; and in the free memory, with its workspace and the vectors of a solve."""
+    A = ordered.matrix
+    bound = 24 * (A.nnz + (options.eta + options.intermediate) * A.n) + 200 * A.n
+    if limit is None and options.eta < A.n - 1 and fits(bound):  # It spares the count by column.
+        return True
+    size = factor_bytes(ordered, options)
+    return fits(size, limit) and fits(1.25 * size + workspace_bytes(ordered, options))

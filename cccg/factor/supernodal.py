@@ -9,19 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cccg._jit import fused_kernel, fused_step, kernel
+from cccg._jit import fused_inline, fused_kernel, kernel
 from cccg._jit.hints import keep_rolled, prefetch
-from cccg._jit.team import (
-    Team,
-    aborted,
-    is_aborted,
-    release,
-    run_team,
-    signal_abort,
-    take_ticket,
-    wait_for,
-)
-from cccg._system.matrix import Matrix
+from cccg._jit.member import aborted, release, signal_abort, take_ticket, wait_for
+from cccg._jit.team import Team, is_aborted, run_team
 from cccg._system.rows import Rows, rows_of
 from cccg._types import EPSILON, NONE, Array
 from cccg.factor.blocks import OVERREAD, Block, Workspace, subtract_product, workspace
@@ -37,9 +28,10 @@ _PER_FLOP = 0.05
 class _Source(NamedTuple):
     rows: Rows
     numbering: Numbering
+    supernodes: Supernodes
 
 
-@fused_step
+@fused_inline
 def _fetch_rows(A: _Source, j: int) -> None:
     """The next columns come from rows that lie anywhere in A."""
     (ptr, idx, entries, _), perm = A.rows, A.numbering.perm
@@ -51,12 +43,10 @@ def _fetch_rows(A: _Source, j: int) -> None:
         prefetch(entries, p)
 
 
-@fused_step
-def _load_block(
-    A: _Source, S: Supernodes, values: Array, d: Array, w: Workspace, s: int, T: Block
-) -> None:
+@fused_inline
+def _load_block(A: _Source, values: Array, d: Array, w: Workspace, s: int, T: Block) -> None:
     """Entries above the diagonal land on it, and are then overwritten."""
-    (ptr, idx, entries, _), (perm, position, scale) = A
+    (ptr, idx, entries, _), (perm, position, scale), S = A
     for p in range(T.base, T.base + T.n_rows * T.n_columns):
         values[p] = 0.0
     for r in range(T.n_rows):
@@ -72,7 +62,7 @@ def _load_block(
         values[column + c] = d[j]
 
 
-@fused_step
+@fused_inline
 def _apply_update(S: Supernodes, values: Array, d: Array, w: Workspace, u: int, T: Block) -> None:
     source, offset = S.source[u], S.source_offset[u]
     height = S.row_ptr[source + 1] - S.row_ptr[source]
@@ -85,7 +75,7 @@ def _apply_update(S: Supernodes, values: Array, d: Array, w: Workspace, u: int, 
     subtract_product(values, d[S.first[source] :], w, B, Block(T.base, T.stride, 0, n_columns))
 
 
-@fused_step
+@fused_inline
 def _factor_block(values: Array, d: Array, w: Workspace, T: Block) -> bool:
     """Dense LDLᵀ, four columns at a time. `d` starts at T's first column."""
     if T.n_columns > 4:
@@ -115,18 +105,10 @@ def _factor_block(values: Array, d: Array, w: Workspace, T: Block) -> bool:
 
 @fused_kernel
 def _work_through_queue(
-    A: _Source,
-    S: Supernodes,
-    values: Array,
-    d: Array,
-    queue: Queue,
-    w: Workspace,
-    signals: Array,
-    turn: int,
-    end: int,
+    A: _Source, values: Array, d: Array, queue: Queue, w: Workspace, signals: Array, turns: tuple
 ) -> tuple[int, int]:
     """Finish ``order[turn:end]`` and draw more. Returns where to go on, or NONE at the end."""
-    work = 0.0
+    S, (turn, end), work = A.supernodes, turns, 0.0
     while work < WORK_BETWEEN_INTERRUPTS:
         if turn == end:
             task = take_ticket(queue.next_task, 0)
@@ -136,7 +118,7 @@ def _work_through_queue(
         s = queue.order[turn]
         height = S.row_ptr[s + 1] - S.row_ptr[s]
         T = Block(S.value_ptr[s], height, height, S.first[s + 1] - S.first[s])
-        _load_block(A, S, values, d, w, s, T)
+        _load_block(A, values, d, w, s, T)
         for u in range(S.update_ptr[s], S.update_ptr[s + 1]):
             wait_for(queue.done, S.source[u], 1, signals)
             _apply_update(S, values, d, w, u, T)
@@ -161,45 +143,23 @@ def _address_columns(S: Supernodes, L: Columns) -> None:
             L.length[j] = height - c - 1
 
 
-def scale_for(A: Matrix, shift: float) -> Array:
-    """A shifted factor is iterated with, and that needs a unit diagonal."""
-    return A.scale if shift else A.exact_scale
+def factor_supernodal(
+    ordered: OrderedMatrix, threads: int, shift: float
+) -> tuple[Columns, Array] | None:
+    """L and the pivots, or None if one was not positive."""
+    S, (numbering, d) = ordered.supernodes, ordered.scaled_for_complete(shift)
+    A, values = _Source(rows_of(ordered.matrix), numbering, S), np.empty(S.value_ptr[-1] + OVERREAD)
+    queue, size, work, tallest = schedule(S, threads)
 
+    def member(team: Team) -> Array:
+        w, turns = workspace(d.size, tallest), (0, 0)
+        while turns[0] != NONE:
+            turns = _work_through_queue(A, values, d, queue, w, team.signals, turns)
+        return team.signals
 
-class SupernodalElimination:
-    """The storage of one complete factorization, which each shifted attempt uses again."""
-
-    def __init__(self, ordered: OrderedMatrix, threads: int) -> None:
-        self._ordered = ordered
-        S = ordered.supernodes
-        self._schedule = schedule(S, threads)
-        self._values = np.empty(S.value_ptr[-1] + OVERREAD)
-
-    def attempt(self, shift: float) -> Array | None:
-        """Factor with this shift. Returns the pivots, or None if one was not positive."""
-        ordered, (queue, size, work, tallest) = self._ordered, self._schedule
-        S, matrix = ordered.supernodes, ordered.matrix
-        scale = scale_for(matrix, shift)
-        A = _Source(rows_of(matrix), Numbering(ordered.perm, ordered.position, scale))
-        # The diagonal, until each pivot takes its place.
-        d = np.full(matrix.n, 1.0 + shift)
-        if not shift:
-            d = (matrix.diagonal * scale * scale)[ordered.perm]
-        queue.next_task[:] = queue.done[:] = 0
-
-        def member(team: Team) -> Array:
-            signals, w = team.signals, workspace(d.size, tallest)
-            turn = end = 0
-            while turn != NONE:
-                turn, end = _work_through_queue(A, S, self._values, d, queue, w, signals, turn, end)
-            return signals
-
-        return None if is_aborted(run_team(size, member, _PER_FLOP * work)) else d
-
-    def result(self) -> tuple[Columns, int]:
-        """L after a successful attempt, and its entries with the diagonal."""
-        S, n = self._ordered.supernodes, self._ordered.matrix.n
-        starts = np.empty((2, n), np.int64)
-        L = Columns(starts[0], starts[1], np.empty(n, np.int32), S.rows, self._values)
-        _address_columns(S, L)
-        return L, self._ordered.tree.nnz
+    if is_aborted(run_team(size, member, _PER_FLOP * work)):
+        return None
+    start, row_start = np.empty((2, d.size), np.int64)
+    L = Columns(start, row_start, np.empty(d.size, np.int32), S.rows, values)
+    _address_columns(S, L)
+    return L, d

@@ -6,7 +6,7 @@ import numpy as np
 
 from cccg._graph.adjacency import Graph
 from cccg._graph.etree import EliminationTree
-from cccg._jit import kernel, step
+from cccg._jit import kernel
 from cccg._jit.hints import prefetch
 from cccg._types import NONE, Array
 
@@ -105,16 +105,11 @@ def _list_rows(
         S.update_ptr[s + 1] += S.update_ptr[s]
 
 
-@step
-def _height(S: Supernodes, s: int) -> int:
-    return S.row_ptr[s + 1] - S.row_ptr[s]
-
-
 @kernel
 def _list_updates(S: Supernodes, owner: Array, end: Array) -> None:
     for s in range(S.parent.size):
         previous = s
-        for offset in range(S.first[s + 1] - S.first[s], _height(S, s)):
+        for offset in range(S.first[s + 1] - S.first[s], S.row_ptr[s + 1] - S.row_ptr[s]):
             target = owner[S.rows[S.row_ptr[s] + offset]]
             if target != previous:
                 S.source[end[target]], S.source_offset[end[target]] = s, offset

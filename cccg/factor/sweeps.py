@@ -3,7 +3,7 @@ rows and the entries of z once instead of four times."""
 
 import numpy as np
 
-from cccg._jit import fast_kernel, fast_step
+from cccg._jit import fast_inline, fast_kernel
 from cccg._jit.hints import keep_rolled, prefetch
 from cccg._jit.lanes import as_lanes, at, put, zero
 from cccg._system.panels import padded, panels
@@ -11,7 +11,7 @@ from cccg._types import Array
 from cccg.factor.columns import AHEAD, Columns, eliminate, substitute_back
 
 
-@fast_step
+@fast_inline
 def _starts_four(L: Columns, j: int) -> bool:
     """Whether columns j … j + 3 share their rows. Only those of a real factor ever do."""
     if j < 0 or L.length[j] < 3:
@@ -19,13 +19,13 @@ def _starts_four(L: Columns, j: int) -> bool:
     return L.row_start[j + 1] - L.row_start[j] == 1 and L.row_start[j + 3] - L.row_start[j] == 3
 
 
-@fast_step
+@fast_inline
 def _below_four(L: Columns, j: int) -> tuple[int, int, int, int]:
     """Where each column's values start, below the triangle that the four make."""
     return L.start[j] + 3, L.start[j + 1] + 2, L.start[j + 2] + 1, L.start[j + 3]
 
 
-@fast_step
+@fast_inline
 def _eliminate_four(L: Columns, z: Array, j: int) -> None:
     v, (p0, p1, p2, p3), q = L.values, _below_four(L, j), L.row_start[j + 3]
     y0 = at(z, j)
@@ -42,7 +42,7 @@ def _eliminate_four(L: Columns, z: Array, j: int) -> None:
         put(z, i, at(z, i) - (first + (v[p2 + k] * y2 + v[p3 + k] * y3)))
 
 
-@fast_step
+@fast_inline
 def _substitute_four(L: Columns, z: Array, j: int) -> None:
     v, (p0, p1, p2, p3), q = L.values, _below_four(L, j), L.row_start[j + 3]
     s0 = s1 = s2 = s3 = zero(z)
@@ -50,12 +50,8 @@ def _substitute_four(L: Columns, z: Array, j: int) -> None:
         keep_rolled()
         prefetch(v, p0 - 4 * k - AHEAD)
         x = at(z, L.rows[q + k])
-        s0, s1, s2, s3 = (
-            s0 + v[p0 + k] * x,
-            s1 + v[p1 + k] * x,
-            s2 + v[p2 + k] * x,
-            s3 + v[p3 + k] * x,
-        )
+        s0, s1 = s0 + v[p0 + k] * x, s1 + v[p1 + k] * x
+        s2, s3 = s2 + v[p2 + k] * x, s3 + v[p3 + k] * x
     x3 = at(z, j + 3) - s3
     x2 = at(z, j + 2) - s2 - v[p2 - 1] * x3
     x1 = at(z, j + 1) - s1 - v[p1 - 1] * x3 - v[p1 - 2] * x2

@@ -12,10 +12,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cccg._jit import fused_kernel, fused_step
+from cccg._jit import fused_inline, fused_kernel
 from cccg._jit.hints import keep_rolled
 from cccg._jit.lanes import WIDTH, load, store, zero_lanes
-from cccg._jit.team import Team, aborted, release, run_team, take_ticket, wait_for
+from cccg._jit.member import aborted, release, take_ticket, wait_for
+from cccg._jit.team import Team, run_team
 from cccg._types import NONE, Array
 from cccg.factor.schedule import WORK_BETWEEN_INTERRUPTS, Queue, schedule
 from cccg.factor.supernodes import MAX_WIDTH, Supernodes
@@ -55,23 +56,23 @@ class _Strided(NamedTuple):
     n_columns: int
 
 
-@fused_step
+@fused_inline
 def _plus_multiple(sums: Any, g: float, row: Any) -> Any:
     return sums[0] + g * row[0], sums[1] + g * row[1]
 
 
-@fused_step
+@fused_inline
 def _panel_row(panel: Array, place: int) -> Any:
     return load(panel, place), load(panel, place + WIDTH)
 
 
-@fused_step
+@fused_inline
 def _set_row(panel: Array, place: int, row: Any) -> None:
     store(panel, place, row[0])
     store(panel, place + WIDTH, row[1])
 
 
-@fused_step
+@fused_inline
 def _add_product(
     out: Array, o: int, sign: float, g: Array, G: _Strided, panel: Array, p: int
 ) -> None:
@@ -95,7 +96,7 @@ def _add_product(
                 _set_row(out, place, _plus_multiple(_panel_row(out, place), sign, sums))
 
 
-@fused_step
+@fused_inline
 def _start_panels(problem: _Problem, w: _Workspace, s: int, height: int, width: int) -> None:
     """Y, and W without Z[R, R]·Y[R]. Both are zero above the diagonal."""
     base, nothing = problem.S.value_ptr[s], (zero_lanes(), zero_lanes())
@@ -122,7 +123,7 @@ def _start_panels(problem: _Problem, w: _Workspace, s: int, height: int, width: 
         _add_product(w.Y, top + width * _PANEL, -1.0, problem.L, below, w.Y, top + c * _PANEL)
 
 
-@fused_step
+@fused_inline
 def _find_rows(S: Supernodes, rel: Array, s: int, start: int, t: int) -> None:
     """The rows of s from `start` on are all among those of t, and both lists ascend."""
     p = S.row_ptr[t] + S.rows[S.row_ptr[s] + start] - S.first[t]
@@ -132,7 +133,7 @@ def _find_rows(S: Supernodes, rel: Array, s: int, start: int, t: int) -> None:
         rel[r] = p - S.row_ptr[t]
 
 
-@fused_step
+@fused_inline
 def _multiply_by_later(
     problem: _Problem, w: _Workspace, t: int, start: int, end: int, height: int, width: int
 ) -> None:
@@ -155,7 +156,7 @@ def _multiply_by_later(
             _add_product(w.W, own, 1.0, w.gathered, mirror, w.Y, top + below * _PANEL)
 
 
-@fused_step
+@fused_inline
 def _store_block(problem: _Problem, w: _Workspace, s: int, height: int, width: int) -> None:
     Z, base = problem.Z, problem.S.value_ptr[s]
     for c in range(0, width, _PANEL):

@@ -34,7 +34,7 @@ def _not_settled(names: list[str], request: Request) -> FormatError:
 
 
 def pick(names: list[str], request: Request, usual: tuple[str, ...]) -> str:
-    """The variable that was asked for; or the only one; or the only one with a usual name."""
+    """The variable that was named; or the only one; or the only one with a usual name."""
     wanted = usual if request.variable is None else (request.variable,)
     likely = [name for name in names if name in wanted]
     if len(names) == 1 and request.variable is None:
@@ -60,11 +60,11 @@ def _fitting(variables: dict[str, Variable], request: Request) -> list[str]:
 
 
 def _name(variables: dict[str, Variable], request: Request) -> str:
-    asked, usual = request.variable, ("b", "B") if request.vector else ("A",)
+    named, usual = request.variable, ("b", "B") if request.vector else ("A",)
     is_problem = any(name.startswith(_PROBLEM) for name in variables)
-    if asked is None and not is_problem:
+    if named is None and not is_problem:
         return pick(_fitting(variables, request), request, usual)
-    field = asked or usual[0]
+    field = named or usual[0]
     for name in (_PROBLEM + field, field, f"{field}.{usual[0]}"):
         if name in variables:
             return name

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cccg._graph.adjacency import Graph
-from cccg._jit import kernel, step
+from cccg._jit import inline, kernel
 from cccg._jit.hints import prefetch
 from cccg._types import NONE, Array
 
@@ -50,25 +50,12 @@ class QuotientGraph(NamedTuple):
 def quotient_graph(graph: Graph) -> QuotientGraph:
     """Rows longer than 10√n are left out, and numbered last: they would make the work quadratic."""
     n = graph.n
-    links = np.full((3, n + 1), NONE, np.int32)
-    plain = np.empty((8, n), np.int32)
-    g = QuotientGraph(
-        pool=np.empty(graph.adj.size + graph.adj.size // 2 + 4 * n, np.int32),
-        start=np.empty(n, np.int64),
-        length=plain[0],
-        n_elements=plain[1],
-        weight=plain[2],
-        degree=plain[3],
-        stamp=np.ones(n, np.int64),
-        first_of_degree=links[0],
-        after=plain[4],
-        before=plain[5],
-        first_of_hash=np.full(1 << max(n // 2, 1).bit_length(), NONE, np.int32),
-        next_member=plain[6],
-        parent=links[1],
-        pivots=plain[7],
-        state=np.zeros(5, np.int64),
-    )
+    pool = np.empty(graph.adj.size + graph.adj.size // 2 + 4 * n, np.int32)
+    arrays = {name: np.empty(n, np.int32) for name in QuotientGraph._fields}
+    arrays |= {name: np.full(n + 1, NONE, np.int32) for name in ("first_of_degree", "parent")}
+    arrays["first_of_hash"] = np.full(1 << max(n // 2, 1).bit_length(), NONE, np.int32)
+    start, stamp, state = np.empty(n, np.int64), np.ones(n, np.int64), np.zeros(5, np.int64)
+    g = QuotientGraph(**arrays)._replace(pool=pool, start=start, stamp=stamp, state=state)
     _load(graph, g, max(16, int(10 * math.sqrt(n))))
     return g
 
@@ -95,7 +82,7 @@ def _load(graph: Graph, g: QuotientGraph, dense: int) -> None:
     g.state[FREE], g.state[CLOCK], g.state[REMAINING] = free, 2, remaining
 
 
-@step
+@inline
 def enlist(g: QuotientGraph, v: int, degree: int) -> None:
     """Make v a candidate pivot of this degree."""
     first = g.first_of_degree[degree]
@@ -107,7 +94,7 @@ def enlist(g: QuotientGraph, v: int, degree: int) -> None:
     g.state[LEAST_DEGREE] = min(g.state[LEAST_DEGREE], degree)
 
 
-@step
+@inline
 def _delist(g: QuotientGraph, v: int) -> None:
     before, after = g.before[v], g.after[v]
     if before == UNLISTED:
@@ -120,7 +107,7 @@ def _delist(g: QuotientGraph, v: int) -> None:
         g.first_of_degree[_HEAD - before] = after
 
 
-@step
+@inline
 def select_pivot(g: QuotientGraph) -> int:
     """The most recently listed variable of least degree."""
     degree = g.state[LEAST_DEGREE]
@@ -130,7 +117,7 @@ def select_pivot(g: QuotientGraph) -> int:
     return g.first_of_degree[degree]
 
 
-@step
+@inline
 def advance_clock(g: QuotientGraph, ticks: int) -> int:
     """A stamp above all earlier ones, with the next `ticks` values reserved too."""
     now = g.state[CLOCK]
@@ -138,7 +125,7 @@ def advance_clock(g: QuotientGraph, ticks: int) -> int:
     return now
 
 
-@step
+@inline
 def _compact_pool(g: QuotientGraph) -> None:
     """Slide the live lists down. A list's head is swapped for its owner, for the scan to find."""
     pool = g.pool
@@ -162,21 +149,21 @@ def _compact_pool(g: QuotientGraph) -> None:
     g.state[FREE] = free
 
 
-@step
+@inline
 def _absorb_element(g: QuotientGraph, element: int, pivot: int) -> None:
     g.stamp[element] = ABSORBED
     g.length[element] = 0
     g.parent[element] = pivot
 
 
-@step
+@inline
 def _absorb_variable(g: QuotientGraph, v: int, into: int) -> None:
     g.weight[v] = 0
     g.length[v] = 0
     g.next_member[v], g.next_member[into] = g.next_member[into], g.next_member[v]
 
 
-@step
+@inline
 def _fetch_variable(g: QuotientGraph, v: int) -> None:
     prefetch(g.pool, g.start[v])
     prefetch(g.n_elements, v)
@@ -184,7 +171,7 @@ def _fetch_variable(g: QuotientGraph, v: int) -> None:
     prefetch(g.degree, v)
 
 
-@step
+@inline
 def _form_element(g: QuotientGraph, pivot: int) -> None:
     """Replace the pivot's list by the union of its elements' variables and its own."""
     pool, weight = g.pool, g.weight
@@ -216,7 +203,7 @@ def _form_element(g: QuotientGraph, pivot: int) -> None:
         g.state[FREE] = end
 
 
-@step
+@inline
 def _measure_overlaps(g: QuotientGraph, pivot: int) -> int:
     """Stamp each element next to the new one with `now` + the weight it has outside it."""
     pool, stamp = g.pool, g.stamp
@@ -233,7 +220,7 @@ def _measure_overlaps(g: QuotientGraph, pivot: int) -> int:
     return now
 
 
-@step
+@inline
 def _prune_lists(g: QuotientGraph, pivot: int, now: int) -> None:
     """Drop from each variable's list what the new element covers, and add that element.
 
@@ -279,7 +266,7 @@ def _prune_lists(g: QuotientGraph, pivot: int, now: int) -> None:
         g.first_of_hash[bucket] = v
 
 
-@step
+@inline
 def _merge_bucket(g: QuotientGraph, v: int) -> None:
     pool = g.pool
     while v != NONE and g.after[v] != NONE:
@@ -303,7 +290,7 @@ def _merge_bucket(g: QuotientGraph, v: int) -> None:
         v = g.after[v]
 
 
-@step
+@inline
 def _merge_supernodes(g: QuotientGraph, pivot: int) -> None:
     """Merge the new element's variables that have equal lists, and unflag the rest."""
     pool = g.pool
@@ -324,7 +311,7 @@ def _merge_supernodes(g: QuotientGraph, pivot: int) -> None:
     g.length[pivot] = end - first
 
 
-@step
+@inline
 def eliminate(g: QuotientGraph, pivot: int) -> None:
     """Turn the pivot into an element. Its variables are left unlisted, for a new degree."""
     _delist(g, pivot)
@@ -337,7 +324,7 @@ def eliminate(g: QuotientGraph, pivot: int) -> None:
     _merge_supernodes(g, pivot)
 
 
-@step
+@inline
 def exact_degree(g: QuotientGraph, v: int) -> int:
     """The weight of all variables that v reaches, its own supernode aside."""
     pool = g.pool

@@ -5,7 +5,7 @@ import numpy as np
 from cccg._check.options import choice, integer
 from cccg._graph.adjacency import Graph
 from cccg._graph.levels import clear_levels, look_ahead, pseudo_peripheral
-from cccg._jit import kernel, step
+from cccg._jit import inline, kernel
 from cccg._jit.ranking import shellsort
 from cccg._types import NONE, Array
 from cccg.errors import InputError
@@ -13,7 +13,7 @@ from cccg.errors import InputError
 _RULES = {"degree": 1, "reverse-degree": -1, "index": 0}
 
 
-@step
+@inline
 def _number_component(
     graph: Graph, root: int, sign: int, level: Array, order: Array, first: int, keys: Array
 ) -> int:

@@ -10,17 +10,15 @@ import numpy as np
 from cccg._check.options import choice, refuse_unknown
 from cccg._check.sparse import check_square
 from cccg._check.vectors import check_permutation
-from cccg._graph.adjacency import Graph, check_graph
+from cccg._graph.adjacency import check_graph
 from cccg._types import Array, MatrixLike, Sparse
 from cccg.errors import InputError
 from cccg.orderings.amd import approximate_minimum_degree
 from cccg.orderings.banded import natural_or_rcm
-from cccg.orderings.colcount import column_count
-from cccg.orderings.md import minimum_degree
-from cccg.orderings.mmd import multiple_minimum_degree
+from cccg.orderings.md import minimum_degree, multiple_minimum_degree
 from cccg.orderings.nd import nested_dissection
 from cccg.orderings.rcm import reverse_cuthill_mckee
-from cccg.orderings.redblack import multicolor_order
+from cccg.orderings.simple import column_count, multicolor_order, natural
 from cccg.orderings.sloan import sloan_order
 from cccg.orderings.spectral import spectral_order
 from cccg.orderings.weighted_rcm import weighted_rcm
@@ -29,12 +27,8 @@ OrderingLike: TypeAlias = Any
 """A name, a function from a SciPy CSR array to a permutation, or a permutation."""
 
 
-def _natural(graph: Graph) -> Array:
-    return np.arange(graph.n, dtype=np.int32)
-
-
 _BUILTIN: dict[str, Callable[..., Array]] = {
-    "natural": _natural,
+    "natural": natural,
     "colcount": column_count,
     "rcm": reverse_cuthill_mckee,
     "md": minimum_degree,

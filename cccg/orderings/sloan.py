@@ -14,7 +14,7 @@ from cccg._check.vectors import invert
 from cccg._graph.adjacency import Graph
 from cccg._graph.components import Components, by_components
 from cccg._graph.levels import least_degree_in_last_level, pseudo_peripheral, spread_levels
-from cccg._jit import kernel, step
+from cccg._jit import inline, kernel
 from cccg._jit.heap import Heap, empty_heap, pop, raise_key
 from cccg._types import NONE, Array
 from cccg.errors import InputError
@@ -41,14 +41,14 @@ def _find_ends(graph: Graph, bounds: Array, distance: Array, queue: Array, start
         starts[k] = least_degree_in_last_level(graph, distance, queue, bounds[k], end)
 
 
-@step
+@inline
 def _promote(front: _Front, v: int) -> None:
     if front.status[v] != _NUMBERED:
         front.priority[v] += front.local_weight
         raise_key(front.heap, v, front.priority[v])
 
 
-@step
+@inline
 def _leave_outside(graph: Graph, front: _Front, v: int) -> None:
     """No neighbour of v would add it to the front any more."""
     for p in range(graph.ptr[v], graph.ptr[v + 1]):

@@ -26,9 +26,8 @@ def petsc() -> Any:
 def gathered(values: Array, comm: Any) -> Array:
     """The real values of every rank, along a new first axis."""
     PETSc = petsc()
-    own = PETSc.Vec().createWithArray(
-        np.array(values, PETSc.ScalarType).ravel(), (values.size, None), comm=comm
-    )
+    flat = np.array(values, PETSc.ScalarType).ravel()
+    own = PETSc.Vec().createWithArray(flat, (values.size, None), comm=comm)
     scatter, whole = PETSc.Scatter.toAll(own)
     scatter.scatter(own, whole)
     found = whole.array.real.reshape(-1, *values.shape).copy()

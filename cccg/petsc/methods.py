@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Iterator
 from typing import Any
 
-from cccg._multilevel.smoother_options import CCF_SMOOTHER
+from cccg._multilevel.levels import CCF_SMOOTHER
 from cccg.petsc.iteration import MOST_STEPS
 from cccg.petsc.library import petsc
 from cccg.petsc.preconditioner import CCF, CoarseCCF
@@ -80,9 +80,8 @@ def use_gamg(ksp: Any, levels: int | None, keywords: dict[str, Any]) -> list[CCF
     with _by_default(prefix, _WHILE_COARSENING):
         _set_up(ksp)
     count = pc.getMGLevels() if pc.getType() == "gamg" else 0
-    finest = (
-        _SMOOTHER | keywords | {"eta": CCF_SMOOTHER.eta} if keywords["eta"] == "auto" else keywords
-    )
+    is_auto = keywords["eta"] == "auto"
+    finest = _SMOOTHER | keywords | {"eta": CCF_SMOOTHER.eta} if is_auto else keywords
     contexts = []
     with _by_default(prefix, _SMOOTHING):
         for level in range(1, count):

@@ -8,29 +8,19 @@ from cccg.errors import InputError
 from cccg.petsc.library import petsc
 
 STEM = "pc_ccf_"
-_FLAGS = {
-    **dict.fromkeys(("", "1", "true", "yes", "on"), True),
-    **dict.fromkeys(("0", "false", "no", "off"), False),
-}
-
-
-def _eta(text: str) -> int | str:
-    return text if text.lower() == "auto" else int(text)
-
-
-def _flag(text: str) -> bool:
-    return _FLAGS[text.lower()]
+_FLAGS = dict.fromkeys(("", "1", "true", "yes", "on"), True)
+_FLAGS |= dict.fromkeys(("0", "false", "no", "off"), False)
 
 
 _PARSERS: dict[str, Callable[[str], Any]] = {
-    "eta": _eta,
+    "eta": lambda text: text if text.lower() == "auto" else int(text),
     "ordering": str,
     "drop_tol": float,
     "relax": float,
     "intermediate": int,
     "shift": str,
     "storage": str,
-    "supernodal": _flag,
+    "supernodal": lambda text: _FLAGS[text.lower()],
     "parts": int,
     "threads": int,
     "max_memory": str,

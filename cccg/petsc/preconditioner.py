@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,15 +10,15 @@ import numpy as np
 import scipy.sparse as sp
 
 from cccg._check.memory import format_bytes
-from cccg._strategy.choice import untried_preconditioner
-from cccg._strategy.setup import Plan, Setup
+from cccg._choice.first import candidates_for, cheapest_method, named_method
 from cccg._system.matrix import Matrix, check_matrix
+from cccg._system.system import System
 from cccg._types import Array, Sparse
 from cccg.factor.operator import Factor
-from cccg.factor.ordered import OrderedMatrix
 from cccg.petsc import library
 from cccg.petsc.options import read_options
-from cccg.solver.keywords import check_keywords, refuse_adaptive
+from cccg.solver.keywords import check_options
+from cccg.solver.prepare import prepare
 
 _DEFAULTS = {"eta": "auto", "ordering": "auto", "threads": 1, "max_memory": None}
 _ONE_APPLICATION = ("preonly", "none")
@@ -42,6 +43,18 @@ def _must_tell(ksp: Any) -> bool:
     return ksp.getTabLevel() == 0 or (prefix.endswith("sub_") and outer in _ONE_APPLICATION)
 
 
+def _first_inverse(system: System) -> Any:
+    """PETSc iterates, so "auto" sees no steps. It only takes back a `relax` that needs a shift."""
+    candidates: Any = candidates_for(system)
+    if not system.options.chooses_method:
+        return named_method(candidates).setup(system)
+    method = cheapest_method(candidates, is_block=True)
+    inverse, is_own = method.setup(system), "relax" not in system.options.factor_keywords
+    if inverse.operator.restarts and method.options.relax and is_own:
+        return method._replace(options=replace(method.options, relax=0.0)).setup(system)
+    return inverse
+
+
 class CCF:
     """A fixed symmetric preconditioner for one rank's block, or for a serial matrix.
 
@@ -60,19 +73,17 @@ class CCF:
         library.petsc()
         self._defaults = keywords
         self._keywords: dict[str, Any] = {}
-        self._ordered: OrderedMatrix | None = None
-        self._scratch: Array = np.empty(0)
-        self._factorizations = self._orderings = 0
-        self.factor: Factor | None = None
+        self._factorizations, self._orderings, self._failed_somewhere = 0, 0, False
         self.error: Exception | None = None
-        self._failed_somewhere = False
+        self.reset(None)
 
     def create(self, pc: Any) -> None:
         library.remember(pc)
 
     def reset(self, pc: Any) -> None:
-        self.factor = self._ordered = None
-        self._scratch = np.empty(0)
+        self.factor: Factor | None = None
+        self._method: Any = None
+        self._scratch: Array = np.empty(0)
 
     def destroy(self, pc: Any) -> None:
         self.reset(pc)
@@ -84,22 +95,17 @@ class CCF:
     def _factor(self, pc: Any) -> None:
         keywords = self._defaults | read_options(pc.getOptionsPrefix())
         rest = _DEFAULTS | keywords
-        eta, ordering, threads, limit = map(rest.pop, _DEFAULTS)
-        asked = check_keywords(eta, ordering, rest, threads, limit)
-        refuse_adaptive(asked)
-        matrix, before = self._matrix(pc), self._ordered
-        options = self.factor._options if self.factor is not None else None
+        options = check_options({name: rest.pop(name) for name in _DEFAULTS} | {"levels": 1}, rest)
+        system, method = prepare(self._matrix(pc), options), self._method
         self.reset(pc)
-        if before and options and keywords == self._keywords and matrix.same_pattern(before.matrix):
-            built = Setup(matrix, asked).build(Plan(before.with_values(matrix), options))
+        is_same = method and method.ordered and method.ordered.matrix.same_pattern(system.matrix)
+        if is_same and keywords == self._keywords:
+            inverse = method.setup(system)
         else:
-            built = untried_preconditioner(Setup(matrix, asked))
-            self._orderings += 1
+            inverse, self._orderings = _first_inverse(system), self._orderings + 1
+        self.factor, self._method, self._keywords = inverse.operator, inverse.method, keywords
+        self._scratch = np.empty(system.n, inverse.operator.dtype)
         self._factorizations += 1
-        self.factor, self._ordered, self._keywords = built.operator, built.ordered, keywords
-        if self._ordered:
-            self._ordered.keep_pattern_only()
-        self._scratch = np.empty(matrix.n, self.factor.dtype)
 
     def setUp(self, pc: Any) -> None:
         self.error = None

@@ -2,36 +2,29 @@
 
 import math
 import warnings
-from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg import LinAlgWarning
 
 from cccg._check.memory import format_bytes, require_memory
 from cccg._check.options import integer
-from cccg._check.sparse import compressed_arrays
-from cccg._check.vectors import check_vectors
-from cccg._output.text import summary_table
-from cccg._strategy.complete import fill_reducing
-from cccg._strategy.setup import Keywords, Setup
-from cccg._system.matrix import Matrix, check_matrix, hermitian_part, symmetrized
+from cccg._methods.contract import random_load
+from cccg._system.matrix import admit
+from cccg._system.null_space import Hints, find_null_space
+from cccg._system.options import Options
+from cccg._system.rows import row_sums
 from cccg._types import Array, MatrixLike, Sparse
-from cccg.errors import ConvergenceWarning, InputError
-from cccg.factor.operator import Factor
-from cccg.factor.ordered import OrderedMatrix
-from cccg.factor.storage import supernodal_bytes
+from cccg.errors import NotPositiveDefiniteError
+from cccg.factor.build import NEGATIVE_PIVOT
 from cccg.factor.sweeps import solve_back
 from cccg.factor.takahashi import diagonal_of_inverse
 from cccg.orderings.registry import OrderingLike
-from cccg.solver.checked_factor import checked_factor
-from cccg.solver.inverse import Inverse
-from cccg.solver.keywords import check_keywords
-from cccg.solver.prepare import ASYMMETRY_OF_DOUBLES
-
-_BEARABLE_GROWTH = 2.0
-"""An ordering is kept for another pattern while that takes at most this many times the work."""
-_ADVICE = "cccg.spsolve and cccg.Solver solve systems in less"
+from cccg.solver.inverse import InverseOperator, to_full_accuracy
+from cccg.solver.keywords import check_options
+from cccg.solver.path import Path
+from cccg.solver.verdict import moving_unknowns
 
 
 def cholesky(
@@ -73,89 +66,74 @@ def cholesky(
     >>> round(float(np.exp(C.logdet())), 9), C.inverse_diagonal()[:3].round(9).tolist()
     (10.0, [0.9, 1.6, 2.1])
     """
-    asked = check_keywords("auto", ordering, {}, threads, max_memory)
-    given = check_matrix(A, triangle)
-    hermitian = _hermitian(given)
-    factored = _factored(given, hermitian, _analysed(hermitian, asked), asked)
-    # The permutation is kept; a user's function might not pickle.
-    asked = asked if asked.chooses_ordering else replace(asked, ordering="given")
-    return CompleteCholesky(factored, asked, triangle)
+    return CompleteCholesky(A, check_options(locals(), {}, call="cholesky"), triangle)
 
 
-class _Factored(NamedTuple):
-    factor: Factor
-    ordered: OrderedMatrix
-    """Both are of the real form. This holds the symbolic work, and no values."""
-    is_complex: bool
-    inverse: Inverse
+def _objection(path: Path) -> str | None:
+    """Raises if A is not definite, and returns a warning if it may not be."""
+    system, inverse, threads = path.choice.system, path.choice.inverse, path.options.threads
+    is_plain, sums = system.dominance is not None or not system.n, row_sums(system.given)
+    flaw = None if is_plain else inverse.examine(system, [], 0, path.choice).flaw
+    # Rounding leaves the last pivot of a floating part positive as often as not.
+    null = find_null_space(path.A, system.definite_matrix(), sums, Hints(), threads)
+    mode = null.vector(int(null.stored_energy.argmin())) if null else flaw and flaw.mode
+    cause = moving_unknowns(mode)
+    if null and not null.stored_energy.all():
+        raise NotPositiveDefiniteError(
+            "A is not positive definite but singular: the rows of a component all sum to zero, and "
+            f"{cause}; fix an unknown or add to the diagonal, or use cccg.spsolve for the x of "
+            "least norm"
+        )
+    if inverse.operator.shift:
+        raise NotPositiveDefiniteError(
+            f"{NEGATIVE_PIVOT}; {cause}; cccg.spsolve takes such systems"
+        )
+    if system.is_unsymmetric:  # This raises if refinement cannot make up for the asymmetry.
+        path.solve(to_full_accuracy(random_load(1 / path.A.scale[:, None])))
+    if flaw:
+        return (
+            "A is singular within rounding, so no digit of its inverse or determinant can be "
+            f"trusted; {cause}"
+        )
+    return null and (
+        "the rows of a component sum to zero within the precision of their entries, so A may be a "
+        f"singular matrix that was rounded; this is its factor as it is stored, and {cause}"
+    )
 
 
-def _real_form(A: Matrix) -> Matrix:
-    """Each complex entry a + ib becomes the block [[a, −b], [b, a]]. The factor then has the same
-    form, and the vectors are the complex ones viewed as real."""
-    if not A.is_complex:
-        return A
-    A = symmetrized(A)
-    a, b = A.values.real, A.values.imag
-    blocks = np.stack([a, -b, b, a], axis=1).reshape(-1, 2, 2)
-    whole = sp.bsr_array((blocks, A.idx, A.ptr), shape=(2 * A.n, 2 * A.n)).tocsr()
-    return Matrix(*compressed_arrays(whole), np.repeat(A.diagonal, 2), True)
+class CompleteCholesky(InverseOperator):
+    """Get one from `cccg.cholesky`. A complex A is factored as a real one of twice the order."""
 
+    def _set_up(self, A: Sparse, options: Options, earlier: Any) -> Path:
+        path = Path(admit(A.copy(), options.threads), options, earlier)
+        if objection := _objection(path):
+            warnings.warn(objection, LinAlgWarning, stacklevel=4 - bool(earlier))
+        return path
 
-def _analysed(A: Matrix, asked: Keywords) -> OrderedMatrix:
-    """The real form of A, with its ordering."""
-    if not A.is_complex:
-        return fill_reducing(Setup(_real_form(A), asked))
-    ordered = fill_reducing(Setup(A, asked))
-    pairs = 2 * ordered.perm[:, None] + np.arange(2, dtype=np.int32)
-    return OrderedMatrix(_real_form(A), ordered.name, pairs.reshape(-1))
+    def _dtype(self) -> Any:
+        return self._path.A.values.dtype
 
-
-def _hermitian(A: Matrix) -> Matrix:
-    return hermitian_part(A) if A.asymmetry > ASYMMETRY_OF_DOUBLES else A
-
-
-def _factored(A: Matrix, hermitian: Matrix, ordered: OrderedMatrix, asked: Keywords) -> _Factored:
-    require_memory("the complete factor", supernodal_bytes(ordered), _ADVICE, asked.max_memory)
-    F, inverse = checked_factor(A, hermitian, ordered, asked.threads)
-    ordered.keep_pattern_only()
-    return _Factored(F, ordered, A.is_complex, inverse)
-
-
-class CompleteCholesky:
-    """Get one from `cccg.cholesky`. It can be pickled, and threads may share it."""
-
-    def __init__(self, factored: _Factored, asked: Keywords, triangle: str | None) -> None:
-        self._factored, self._asked, self._triangle = factored, asked, triangle
+    @property
+    def _factor(self) -> tuple[Any, bool]:
+        return self._path.choice.inverse.operator, self._path.A.is_complex
 
     @property
     def perm(self) -> Array:
         """Row k of L stands for row ``perm[k]`` of A."""
-        F, _, is_complex, _ = self._factored
+        F, is_complex = self._factor
         return F.perm[::2] // 2 if is_complex else F.perm
 
     @property
     def L(self) -> Sparse:
         """The lower triangular factor, with its positive diagonal, as a new CSC array."""
-        F, _, is_complex, _ = self._factored
+        F, is_complex = self._factor
         L = F.L
         L.data *= np.repeat(np.sqrt(F.d), np.diff(L.indptr)) / F.scale[F.perm][L.indices]
-        if not is_complex:
-            return L
-        return sp.csc_array(L[::2, ::2] + 1j * sp.tril(L[1::2, ::2], -1))
-
-    def solve(self, b: Any) -> Array:
-        """A⁻¹b, for b of shape (n,) or (n, k), refined against A as it was given."""
-        inverse = self._factored.inverse
-        b = check_vectors(b, inverse.system.n, "b")
-        x, complaint = inverse(b if b.ndim == 2 else b[:, None])
-        if complaint:
-            warnings.warn(complaint, ConvergenceWarning, stacklevel=2)
-        return x.reshape(b.shape)
+        return sp.csc_array(L[::2, ::2] + 1j * sp.tril(L[1::2, ::2], -1)) if is_complex else L
 
     def logdet(self) -> float:
         """The natural logarithm of the determinant of A."""
-        F, _, is_complex, _ = self._factored
+        F, is_complex = self._factor
         return float(np.log(F.d).sum() - 2 * np.log(F.scale).sum()) / (1 + is_complex)
 
     def inverse_diagonal(self) -> Array:
@@ -163,13 +141,11 @@ class CompleteCholesky:
 
         It takes as much memory again as the factor, while it runs.
         """
-        F, ordered, is_complex, _ = self._factored
-        assert F._columns is not None and F._scale is not None
-        values, threads = F._columns.values, self._asked.threads
+        (F, is_complex), method = self._factor, self._path.choice.inverse.method
+        ordered, values = method.real_form or method.ordered, F._columns.values
         require_memory("the inverse's diagonal", values.nbytes, "estimate it from samples")
-        scaled = diagonal_of_inverse(ordered.supernodes, values, F._d, threads)
-        diagonal = scaled[ordered.position] * F._scale * F._scale
-        return diagonal[::2].copy() if is_complex else diagonal
+        scaled = diagonal_of_inverse(ordered.supernodes, values, F._d, self._path.options.threads)
+        return (scaled[ordered.position] * F._scale * F._scale)[:: 1 + is_complex].copy()
 
     def sample(self, rng: Any = None, size: int | tuple[int, ...] | None = None) -> Array:
         """Draws from the normal distribution with mean 0 and covariance A⁻¹.
@@ -180,8 +156,7 @@ class CompleteCholesky:
         size : int or tuple of ints, optional
             The result has shape ``(*size, n)``, as from NumPy's `multivariate_normal`.
         """
-        F, _, is_complex, _ = self._factored
-        assert F._columns is not None and F._scale is not None
+        F, is_complex = self._factor
         counts = () if size is None else size if isinstance(size, tuple | list) else (size,)
         shape = tuple(integer("size", count, least=0) for count in counts)
         if not isinstance(rng, np.random.RandomState):
@@ -191,32 +166,8 @@ class CompleteCholesky:
         draws = draws.reshape(*shape, F.shape[0])
         return draws.view(np.complex128) if is_complex else draws
 
-    def update(self, A: MatrixLike) -> None:
-        """Factor a matrix with new values. On the same pattern all symbolic work is kept.
-
-        Another pattern is analysed again, and is reordered if the old ordering would double the
-        work. After an error nothing has changed.
-        """
-        given, asked = check_matrix(A, self._triangle), self._asked
-        _, old, was_complex, _ = self._factored
-        if given.n != (n := old.matrix.n // (1 + was_complex)):
-            raise InputError(
-                f"update needs a matrix of the same shape, {(n, n)}, "
-                f"not {(given.n, given.n)}; call cccg.cholesky"
-            )
-        hermitian = _hermitian(given)
-        if given.is_complex == was_complex:
-            ordered = old.with_values(_real_form(hermitian))
-        else:
-            ordered = _analysed(hermitian, replace(asked, ordering=self.perm))
-        is_new = asked.chooses_ordering and ordered.tree is not old.tree
-        if is_new and ordered.tree.flops > _BEARABLE_GROWTH * old.tree.flops:
-            ordered = _analysed(hermitian, asked)
-        self._factored = _factored(given, hermitian, ordered, asked)
-
-    def __repr__(self) -> str:
-        F, _, is_complex, _ = self._factored
-        n = F.shape[0] // (1 + is_complex)
+    def _rows(self) -> dict[str, str]:
+        (F, is_complex), n = self._factor, self.shape[0]
         nnz = (F.nnz + n) // 4 if is_complex else F.nnz
         rows = {"order": f"{n:,}", "ordering": F.ordering, "nnz(L)": f"{nnz:,}"}
-        return summary_table("CompleteCholesky", rows | {"memory": format_bytes(F.nbytes)})
+        return rows | {"memory": format_bytes(F.nbytes)}

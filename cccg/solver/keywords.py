@@ -1,7 +1,8 @@
-"""The keywords of every way in, checked."""
+"""The keywords of every public call, checked."""
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,23 +10,23 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from cccg._cg.stopping import StoppingTest
-from cccg._check.geometry import check_coordinates, check_real_columns, copy_columns
 from cccg._check.options import byte_count, choice, integer, real, suggestion
 from cccg._check.sparse import checked_csr
+from cccg._check.vectors import check_coordinates, copy_columns
 from cccg._jit.cores import default_threads
 from cccg._multilevel.prolongation import MOST_UNKNOWNS
-from cccg._strategy.setup import Keywords
 from cccg._system.matrix import Matrix
+from cccg._system.options import Options
 from cccg.errors import InputError
-from cccg.factor.options import REFINEMENTS, check_refinements
-from cccg.orderings.registry import OrderingLike, ordering_name
+from cccg.factor.options import FACTOR_KEYWORDS, check_factor_keywords
+from cccg.orderings.registry import ordering_name
 
-_FACTOR_KEYWORDS = ("eta", "ordering", "threads", "max_memory", "triangle", *REFINEMENTS)
+_SETUP_KEYWORDS = ("eta", "ordering", "threads", "max_memory", "triangle", *FACTOR_KEYWORDS)
 _SOLVE_KEYWORDS = ("rtol", "atol", "x0", "maxiter", "stop", "callback", "progress")
 _LEVEL_KEYWORDS = ("levels", "coordinates", "near_null_space")
 _OTHER_KEYWORDS = ("ritz_limit", "n_systems", "preconditioner", "null_space", *_LEVEL_KEYWORDS)
-_ALL_KEYWORDS = (*_FACTOR_KEYWORDS, *_SOLVE_KEYWORDS, *_OTHER_KEYWORDS)
-_DIRECT_KEYWORDS = {"coordinates", "near_null_space", "null_space", "threads", "max_memory"}
+_ALL_KEYWORDS = (*_SETUP_KEYWORDS, *_SOLVE_KEYWORDS, *_OTHER_KEYWORDS)
+_DROP_IN_KEYWORDS = {*_LEVEL_KEYWORDS[1:], "null_space", "threads", "max_memory", "triangle"}
 _INSTEAD_OF = {
     "rtol (relative) or atol (absolute)": ("tol", "tolerance"),
     "rtol": ("reltol",),
@@ -49,7 +50,7 @@ _INSTEAD_OF = {
     'triangle="lower"': ("lower",),
     "triangle": ("uplo",),
     "it as a keyword of solve": _SOLVE_KEYWORDS,
-    "it when the Solver is made": (*_FACTOR_KEYWORDS, "ritz_limit"),
+    "it when the Solver is made": (*_SETUP_KEYWORDS, "ritz_limit"),
     "it as a keyword of cccg.Solver": ("n_systems",),
 }
 """What to use in place of another library's keywords, or of ours in the wrong place."""
@@ -63,63 +64,48 @@ def refuse_keywords(given: Mapping[str, Any], allowed: tuple[str, ...] = ()) -> 
             raise TypeError(f"unexpected keyword argument {name!r}{advice}")
 
 
-def check_keywords(
-    eta: Any,
-    ordering: OrderingLike,
-    refinements: Mapping[str, Any],
-    threads: Any = None,
-    max_memory: Any = None,
-    *,
-    ritz_limit: Any = None,
-    preconditioner: Any = None,
-    levels: Any = 1,
-    coordinates: Any = None,
-    near_null_space: Any = None,
-    null_space: Any = None,
-) -> Keywords:
-    refuse_keywords(refinements, REFINEMENTS)
+def check_options(
+    arguments: Mapping[str, Any], factor_keywords: Mapping[str, Any], **use: Any
+) -> Options:
+    """A call passes its ``locals()`` as the `arguments`, and says in `use` how it will solve."""
+    refuse_keywords(factor_keywords, FACTOR_KEYWORDS)
+    given = {name: arguments[name] for name in _OPTIONS if arguments.get(name) is not None}
+    eta, ordering = arguments.get("eta", "auto"), arguments.get("ordering", "auto")
     if not isinstance(eta, str):
         eta = integer("eta", eta)
-    elif eta.lower() in ("auto", "adaptive"):
-        eta = eta.lower()
-    else:
+    elif (eta := eta.lower()) not in ("auto", "adaptive"):
         hint = suggestion(eta, ("auto", "adaptive"))
         raise InputError(f'eta must be an integer, "auto" or "adaptive", not {eta!r}{hint}')
-    name, has_modes = ordering_name(ordering), not (coordinates is None and near_null_space is None)
-    asked = Keywords(
-        eta,
-        name if isinstance(ordering, str) else ordering,
-        check_refinements(refinements),
-        default_threads() if threads is None else integer("threads", threads, least=1),
-        None if max_memory is None else byte_count("max_memory", max_memory),
-        None if ritz_limit is None else real("ritz_limit", ritz_limit, least=1e-300),
-        None if preconditioner is None else _check_operator(preconditioner),
-        _check_levels(levels, eta, has_modes),
-        coordinates,
-        near_null_space,
-        null_space,
-    )
-    shapes_factor = eta != "auto" or not asked.chooses_ordering or refinements or ritz_limit
-    if preconditioner is not None and shapes_factor:
+    elif eta == "adaptive" and "n_systems" not in arguments:
+        raise InputError('eta="adaptive" learns from a sequence of systems; use cccg.Solver')
+    name = ordering_name(ordering)
+    given |= {key: _CHECKS[key](value) for key, value in given.items() if key in _CHECKS}
+    given["threads"] = given.get("threads") or default_threads()
+    ordering = name if isinstance(ordering, str) else ordering
+    options = Options(eta, ordering, check_factor_keywords(factor_keywords), **given, **use)
+    options.levels = _check_levels(given.get("levels"), eta, options.has_modes)
+    if options.preconditioner is None:
+        return options
+    if eta != "auto" or not options.chooses_ordering or factor_keywords or options.ritz_limit:
         raise InputError(
             "with preconditioner= no factor is made, so leave out eta, ordering, ritz_limit and "
-            "the refinements, or pass them to cccg.factorize"
+            "the keywords of the factor, or pass them to cccg.factorize"
         )
-    if preconditioner is not None and (has_modes or asked.levels not in (1, "auto")):
+    if options.has_modes or options.levels not in (1, "auto"):
         raise InputError(
             "with preconditioner= no levels are made, so leave out levels, coordinates and "
             "near_null_space, or pass them to cccg.preconditioner"
         )
-    return asked
+    return options
 
 
-def check_direct_keywords(given: Mapping[str, Any]) -> Keywords:
+def check_drop_in_options(given: Mapping[str, Any], **use: Any) -> Options:
     """Those of `spsolve` and `factorized`, which choose the method and the accuracy themselves."""
-    for name in given.keys() - _DIRECT_KEYWORDS:
+    for name in given.keys() - _DROP_IN_KEYWORDS:
         if name in _ALL_KEYWORDS:
             raise TypeError(f"unexpected keyword argument {name!r}; use it in cccg.solve")
         refuse_keywords({name: None})
-    return check_keywords("auto", "auto", {}, levels="auto", **given)
+    return check_options(given, {}, call="spsolve", **use)
 
 
 def _check_levels(levels: Any, eta: int | str, has_modes: bool) -> int | str:
@@ -134,26 +120,22 @@ def _check_levels(levels: Any, eta: int | str, has_modes: bool) -> int | str:
     return 1 if eta == "adaptive" else levels
 
 
-def check_against(matrix: Matrix, asked: Keywords) -> Keywords:
-    """The keywords whose shape depends on A, as copies."""
-    one_level = matrix.is_complex or matrix.n > MOST_UNKNOWNS
-    if one_level and asked.levels not in (1, "auto"):
+def check_against(matrix: Matrix, options: Options) -> Options:
+    """With the keywords whose shape depends on A, as checked copies."""
+    n, points, modes = matrix.n, options.coordinates, options.near_null_space
+    one_level = matrix.is_complex or n > MOST_UNKNOWNS
+    if one_level and options.levels not in (1, "auto"):
         raise InputError(
             f"coarse levels need a real matrix of order at most {MOST_UNKNOWNS:,}; leave out levels"
         )
-    if not (one_level or asked.describes_modes):
-        return asked
-    points, modes, null = asked.coordinates, asked.near_null_space, asked.null_space
-    check_columns = copy_columns if matrix.is_complex else check_real_columns
-    return replace(
-        asked,
-        levels=1 if one_level else asked.levels,
-        coordinates=None if points is None else check_coordinates(points, matrix.n),
-        near_null_space=None
-        if modes is None
-        else check_real_columns(modes, matrix.n, "near_null_space"),
-        null_space=None if null is None else check_columns(null, matrix.n, "null_space"),
-    )
+    # The copies are kept, so that the caller's arrays may change before an update.
+    if points is not None:
+        options.coordinates = check_coordinates(points, n)
+    if modes is not None:
+        options.near_null_space = copy_columns(modes, n, "near_null_space", is_real=True)
+    if (null := options.null_space) is not None:
+        options.null_space = copy_columns(null, n, "null_space", is_real=not matrix.is_complex)
+    return replace(options, levels=1) if one_level else options
 
 
 def _check_operator(M: Any) -> LinearOperator:
@@ -168,22 +150,17 @@ def _check_operator(M: Any) -> LinearOperator:
     return aslinearoperator(M)
 
 
-def refuse_adaptive(asked: Keywords) -> None:
-    if asked.eta == "adaptive":
-        raise InputError('eta="adaptive" learns from a sequence of systems; use cccg.Solver')
+_CHECKS: dict[str, Any] = {
+    "threads": partial(integer, "threads", least=1),
+    "max_memory": partial(byte_count, "max_memory"),
+    "ritz_limit": partial(real, "ritz_limit", least=1e-300),
+    "preconditioner": _check_operator,
+}
+_OPTIONS = (*_CHECKS, *_LEVEL_KEYWORDS, "null_space")
 
 
 def check_stopping_test(n: int, rtol: Any, atol: Any, maxiter: Any, stop: Any) -> StoppingTest:
     stop = choice("stop", stop, ("auto", "residual", "preconditioned"))
-    return StoppingTest(
-        real("rtol", rtol),
-        real("atol", atol),
-        max(10 * n, 1000) if maxiter is None else integer("maxiter", maxiter, least=0),
-        preconditioned=stop == "preconditioned",
-        watches_error=stop == "auto",
-    )
-
-
-def is_published(asked: Keywords, test: StoppingTest) -> bool:
-    """Whether the solve is to be the published method, step for step."""
-    return isinstance(asked.eta, int) and not test.watches_error
+    limit = max(10 * n, 1000) if maxiter is None else integer("maxiter", maxiter, least=0)
+    watched = {"preconditioned": stop == "preconditioned", "watches_error": stop == "auto"}
+    return StoppingTest(real("rtol", rtol), real("atol", atol), limit, **watched)

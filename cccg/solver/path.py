@@ -1,84 +1,112 @@
-"""The path of a call that reports: its right-hand sides go in panels, and become a Result."""
+"""The one path from A and b to x: prepare, choose, set up, refine. Every public call takes it."""
 
-import math
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from cccg._cached import cached_property
 from cccg._cg.iteration import Monitor
-from cccg._cg.stopping import Convergence, StoppingTest
+from cccg._choice.first import candidates_for, choose
+from cccg._choice.review import Choice
 from cccg._jit.helpers import helpers_kept
-from cccg._methods.contract import Use
-from cccg._output.progress import progress_bar
-from cccg._strategy.choice import strategy_for
-from cccg._strategy.driver import Strategy
-from cccg._strategy.last_resort import LastResort
-from cccg._system.panels import panels
+from cccg._methods.contract import Task
+from cccg._output.timings import phase
+from cccg._system.options import Options
+from cccg._system.panels import as_real_columns, from_real_columns, panels
+from cccg._system.readings import balance
 from cccg._system.system import System
 from cccg._types import Array
-from cccg.result import Result
-from cccg.solver.panel import PanelSolver
-from cccg.solver.prepare import as_stored, prepare
-from cccg.solver.report import result_of
-from cccg.solver.right_hand_sides import RightHandSides
-from cccg.solver.verdict import Verdict
+from cccg.errors import NotPositiveDefiniteError, NotSymmetricError
+from cccg.solver import verdict
+from cccg.solver.prepare import prepare, prepare_general
+from cccg.solver.refine import Column, Refinement
+
+_UNFIT = (NotSymmetricError, NotPositiveDefiniteError)
 
 
-def _solve_panels(solve: PanelSolver, monitor: Monitor) -> tuple[Array, list[Convergence]] | None:
-    sides, system, callback = solve.sides, solve.system, monitor.on_iterate
-    b, x0, cuts = system.load(sides.b), sides.x0, panels(sides.b.shape[1], system.is_complex)
-    if len(cuts) == 1 and callback is None:
-        return solve(np.ascontiguousarray(b), x0, monitor)
-    x, columns = np.zeros(b.shape, b.dtype) if x0 is None else x0.copy(), []
-    for cut in cuts:
-
-        def report(latest: Array, cut: slice = cut) -> None:
-            x[:, cut] = latest
-            if callback:
-                callback(sides.restore(system.least_norm(x.copy())))
-
-        own = monitor._replace(on_iterate=report if callback else None)
-        solved = solve(np.ascontiguousarray(b[:, cut]), None if x0 is None else x0[:, cut], own)
-        if not solved:
-            return None
-        x[:, cut] = solved[0]
-        columns += solved[1]
-    return x, columns
+class Solution(NamedTuple):
+    x: Array
+    columns: list[Column]
+    """How each fared. For a real matrix, a complex column counts as two."""
+    choice: Choice
+    system: System
 
 
-def _as_stored(result: Result) -> Result:
-    status, cause = Verdict(result.status, result._cause).as_stored()
-    columns = tuple(map(_as_stored, result.columns))
-    return replace(result, status=status, _cause=cause, columns=columns)
+class Path:
+    """A with the method that serves it. A must not change meanwhile, and threads may share it."""
 
+    def __init__(self, A: Any, options: Options, earlier: Choice | None = None) -> None:
+        """The method of an `earlier` matrix is used again where it suits this one."""
+        self.A, self.options, self.why_superlu = A, options, ""
+        try:
+            self.choice = self._set_up(prepare(A, options), earlier)
+        except _UNFIT as refusal:
+            self._fall_back(refusal)
 
-def solve_systems(
-    strategy: Strategy,
-    system: System,
-    sides: RightHandSides,
-    test: StoppingTest,
-    callback: Callable[[Array], Any] | None,
-    progress: bool,
-    is_once: bool = False,
-) -> Result:
-    if callback is not None and not callable(callback):
-        raise TypeError(f"callback must be a function of x, not {callback!r}")
-    is_once = is_once and len(panels(sides.b.shape[1], system.is_complex)) == 1
-    # An explicit stop may leave the null space in, so what is learnt under it must not be kept.
-    use = Use(reports=True, is_once=is_once or not test.watches_error)
-    solve = PanelSolver(system, LastResort(strategy), sides, test, use)
-    with helpers_kept(), progress_bar("Solving", bool(progress)) as report:
-        digits = math.log(min(max(test.rtol, 1e-16), 0.1))
+    def _set_up(self, system: System, earlier: Choice | None = None) -> Choice:
+        candidates = candidates_for(system)
+        with helpers_kept(), phase("precondition"):
+            if earlier and earlier.suits(system):
+                inverse = earlier.inverse.update(system)
+            else:
+                inverse = choose(system, candidates).setup(system)
+        if candidates and candidates.fixed:  # The caller's own function might not pickle.
+            self.options.ordering = system.options.ordering = candidates.fixed
+        return Choice.of(system, candidates, inverse, earlier)
 
-        def show(step: int, residual: float) -> None:
-            done = math.log(min(max(residual, 1e-300), 1.0)) / digits
-            report(min(done, 1.0), f"step {step}, residual {residual:.1e}")
+    def _fall_back(self, refusal: Exception) -> None:
+        """`spsolve` takes any square matrix. The other calls refuse what is not definite."""
+        if self.options.call != "spsolve":
+            raise refusal
+        self.choice = self._set_up(prepare_general(self.A, self.options))
+        self.why_superlu = verdict.why_unfit(self.A, refusal)
 
-        solved = _solve_panels(solve, Monitor(callback, show if progress else None))
-    if solved:
-        return result_of(strategy, system, sides, *solved)
-    stored, setup = prepare(*as_stored(system, strategy.setup.asked), strategy.setup.clock)
-    sides = sides._replace(b=system.load(sides.b))
-    return _as_stored(solve_systems(strategy_for(setup), stored, sides, test, callback, progress))
+    @cached_property
+    def _as_stored(self) -> "Path":
+        """For when rows that nearly sum to zero prove to be data, and not rounding."""
+        return Path(self.A, replace(self.options, null_space=np.empty((self.A.shape[0], 0))))
+
+    def solve(self, task: Task, adjoint: bool = False) -> Solution:
+        """For checked columns. With `adjoint`, it solves Aᴴ·x = b."""
+        try:
+            solution = self._solve(task, adjoint)
+        except _UNFIT as refusal:  # An iteration may show it late.
+            self._fall_back(refusal)
+            solution = self._solve(task, adjoint)
+        if solution is None:
+            solution = self._as_stored.solve(task, adjoint)
+            verdict.say_as_stored(solution.columns)
+        return solution
+
+    def _solve(self, task: Task, adjoint: bool) -> Solution | None:
+        """None if A has to be read as it is stored."""
+        (b, test, monitor, x0), original, columns = task, self.choice, []
+        b = b.astype(np.result_type(b, original.system.given.values), copy=False)
+        x = np.zeros(b.shape, b.dtype) if x0 is None else x0.astype(b.dtype)
+        is_complex = b.dtype.kind == "c"
+        with helpers_kept():
+            choice = original.begin_call(b.shape[1])
+            system = choice.system.adjoint if adjoint else choice.system.under(test.watches_error)
+            test = test._replace(is_paired=is_complex and not system.is_complex)
+            b, x = (as_real_columns(block, system.is_complex) for block in (system.load(b), x))
+
+            def finished(x: Array) -> Array:
+                return from_real_columns(system.finish(x), is_complex)
+
+            for cut in panels(b.shape[1], system.is_complex):
+
+                def show(latest: Array, cut: slice = cut) -> None:
+                    x[:, cut] = system.least_norm(latest)
+                    monitor.on_iterate(finished(x.copy()))  # type: ignore[misc]
+
+                loads = balance(system, np.ascontiguousarray(b[:, cut]))
+                own = Monitor(monitor.on_iterate and show, monitor.on_progress)
+                refinement = Refinement(system, choice, loads.b, test, own)
+                x[:, cut] = refinement.run(None if x0 is None else x[:, cut].copy())
+                if not verdict.judge(refinement, loads):
+                    return None
+                columns += refinement.columns
+        if self.choice is original and not self.options.is_once:
+            self.choice = choice.after_call()
+        return Solution(finished(x), columns, choice, system)

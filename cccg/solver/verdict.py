@@ -1,16 +1,17 @@
-"""What is to be said of each refined column, whichever call asked for it."""
+"""The status of each refined column, whichever call it is for."""
 
-from typing import NamedTuple
+import math
 
 import numpy as np
 
 from cccg._cg import stopping
+from cccg._cg.stopping import ROUNDED_ENTRIES
 from cccg._methods.contract import Flaw
+from cccg._system.matrix import unequal_entries
 from cccg._system.readings import Balance, ambiguity
-from cccg._system.system import System
-from cccg._types import Array
-from cccg.errors import NotSymmetricError
-from cccg.solver.refinement import Refined
+from cccg._types import EPSILON, Array, Sparse
+from cccg.errors import NotPositiveDefiniteError, NotSymmetricError
+from cccg.solver.refine import MARGIN, Column, Refinement
 
 _IN_RANGE = 1e-6
 """With a larger relative residual, b is taken to have a part along a null vector of A."""
@@ -23,25 +24,8 @@ _AS_SINGULAR = (
 _AS_STORED = "x is that of A as it is stored; for that of the singular matrix, pass its null_space"
 
 
-class Verdict(NamedTuple):
-    status: str
-    cause: str = ""
-    """Where in A the reason lies, if that is known."""
-
-    def __str__(self) -> str:
-        return f"{self.status}; {self.cause}" if self.cause else self.status
-
-    def as_stored(self) -> "Verdict":
-        """For a second solve, after the singular reading of A gave no x that could be meant."""
-        return (
-            Verdict(stopping.AMBIGUOUS, _AS_STORED) if self.status == stopping.CONVERGED else self
-        )
-
-
-def worst(verdicts: list[Verdict]) -> Verdict:
-    return max(
-        verdicts, key=lambda v: (v.status not in stopping.MET, v.status != stopping.CONVERGED)
-    )
+def worst(columns: list[Column]) -> Column:
+    return min(columns, key=lambda c: (c.status in stopping.MET, c.status == stopping.CONVERGED))
 
 
 def moving_unknowns(mode: Array | None) -> str:
@@ -55,53 +39,87 @@ def moving_unknowns(mode: Array | None) -> str:
     return f"the unknowns that move most in the null mode are {', '.join(map(str, most))}{others}"
 
 
-def require_symmetry(system: System, flaw: Flaw | None, has_stalled: bool) -> None:
+def why_unfit(A: Sparse, refusal: Exception) -> str:
+    """The refusal may be of A with some rows negated, which makes a saddle point unsymmetric."""
+    if isinstance(refusal, NotSymmetricError):
+        is_negative = A.diagonal().real < 0
+        if is_negative.all() or not is_negative.any() or unequal_entries(A, A.conj().T).nnz:
+            return str(refusal).removesuffix("; use cccg.spsolve")
+    return "A is indefinite: neither it nor its negative is positive definite"
+
+
+def _require_fit(refined: Refinement) -> None:
     """Methods get the Hermitian part of A alone, so their failure may be the doing of the rest."""
-    if flaw and (flaw.curvature < -stopping.ROUNDED_ENTRIES or system.is_rough_at(flaw.mode)):
-        return
-    if system.is_unsymmetric and (flaw or has_stalled):
-        raise NotSymmetricError(
-            "A is not symmetric enough for so large a condition number: it differs from its "
-            "conjugate transpose by little, but that changes x; use cccg.spsolve"
-        )
+    system, flaw = refined.system, refined.condition.flaw
+    is_rough = flaw is not None and system.is_rough_at(flaw.mode)
+    if system.is_unsymmetric and not (is_rough or (flaw and flaw.curvature < -ROUNDED_ENTRIES)):
+        has_stalled = refined.steps_left > 0 and any(c.has_failed for c in refined.columns)
+        if flaw or has_stalled:
+            raise NotSymmetricError(
+                "A is not symmetric enough for so large a condition number: it differs from its "
+                "conjugate transpose by little, but that changes x; use cccg.spsolve"
+            )
+    if system.options.call == "spsolve" and flaw and flaw.curvature < -ROUNDED_ENTRIES * is_rough:
+        raise NotPositiveDefiniteError("A has a direction of negative curvature")
 
 
-def of_flaw(system: System, found: Refined, references: Array, rtol: float) -> list[Verdict]:
-    """If the method has found one. The residuals are relative to the `references`."""
-    flaw = found.method.flaw
-    assert flaw is not None
-    allowed = stopping.ROUNDED_ENTRIES if flaw.curvature and system.has_rounded_entries else 0.0
+def _status_under(flaw: Flaw, refined: Refinement, column: Column) -> tuple[str, str]:
+    allowed = ROUNDED_ENTRIES if flaw.curvature and refined.system.has_rounded_entries else 0.0
+    now, cause = column.now, moving_unknowns(flaw.mode)
     if flaw.curvature < -allowed:
-        return [Verdict(stopping.NOT_POSITIVE_DEFINITE)] * references.size
-    cause, verdicts = moving_unknowns(flaw.mode), []
+        return stopping.NOT_POSITIVE_DEFINITE, ""
+    if now.residual <= max(refined.test.rtol, _IN_RANGE) * column.reference:
+        return stopping.SINGULAR, cause
     # Where rounding x alone can leave a residual as large as b, a smaller one is luck.
-    is_regular = found.is_met & (np.maximum(found.residual, found.floor) < references)
-    for residual, reference, is_so in zip(found.residual, references, is_regular, strict=True):
-        if residual <= max(rtol, _IN_RANGE) * reference:
-            verdicts.append(Verdict(stopping.SINGULAR, cause))
-        elif is_so:  # As it is stored, A is regular.
-            verdicts.append(Verdict(stopping.STAGNATED, f"A is singular within rounding; {cause}"))
-        else:
-            verdicts.append(Verdict(stopping.INCONSISTENT, cause))
-    return verdicts
+    if not column.has_failed and max(now.residual, now.floor) < column.reference:
+        return stopping.STAGNATED, f"A is singular within rounding; {cause}"
+    return stopping.INCONSISTENT, cause
 
 
-def with_null_space(
-    verdicts: list[Verdict], system: System, loads: Balance, found: Refined
-) -> list[Verdict] | None:
-    """A load out of balance is said before all else, and a second reading of A if all else is well.
+def _status(refined: Refinement, column: Column) -> tuple[str, str]:
+    test, now, (is_sure, flaw, *_) = refined.test, column.now, refined.condition
+    if not column.is_refined:
+        return column.status or stopping.CONVERGED, ""
+    # With a small error, a residual that rounding explains is as good as the one that was wanted.
+    floor = now.floor * ((test.watches_error or test.preconditioned) and test.rtol >= EPSILON)
+    is_met = now.residual <= max(column.most_residual, floor)
+    is_met &= now.backward_error <= column.most_backward_error
+    is_met &= not column.error_estimate > column.most_error * (1 if refined.is_full else MARGIN)
+    if flaw and (test.watches_error or not is_met):
+        return _status_under(flaw, refined, column)
+    if is_met:
+        return stopping.CONVERGED, ""
+    is_short = refined.steps_left <= 0 or (test.watches_error and not is_sure)
+    return stopping.ITERATION_LIMIT if is_short else stopping.STAGNATED, ""
 
-    None if only A as it is stored gives an x that can be meant.
+
+def judge(refined: Refinement, loads: Balance) -> bool:
+    """Give each column its status. Returns False if only A as it is stored can be meant.
+
+    A load out of balance is said before all else, and a second reading of A if all else is well.
     """
-    if (null := system.null) is None:
-        return verdicts
-    is_noticeable, is_decisive = ambiguity(system, loads, system.least_norm(found.x))
-    if is_decisive.any() or (found.method.flaw and null.stored_energy.any()):
-        return None
-    for k, is_unbalanced in enumerate(loads.is_inconsistent.T):
-        if is_unbalanced.any():
-            cause = moving_unknowns(null.vector(int(is_unbalanced.argmax())))
-            verdicts[k] = Verdict(stopping.INCONSISTENT, cause)
-        elif is_noticeable[k] and verdicts[k].status == stopping.CONVERGED:
-            verdicts[k] = Verdict(stopping.AMBIGUOUS, _AS_SINGULAR)
-    return verdicts
+    system, null, condition = refined.system, refined.system.null, refined.condition
+    if refined.test.watches_error:
+        _require_fit(refined)
+    least = EPSILON if condition.is_sure else 1.0
+    for column in refined.columns:
+        error = max(column.relative_error, (column.now.size > 0) * least)
+        column.error_estimate = error if error < 1 / EPSILON else math.inf
+        column.status, column.cause = _status(refined, column)
+    if null is None:
+        return True
+    is_noticeable, is_decisive = ambiguity(system, loads, system.least_norm(refined.x))
+    for k, column in enumerate(refined.columns):
+        if (is_unbalanced := loads.is_inconsistent[:, k]).any():
+            mode = null.vector(int(is_unbalanced.argmax()))
+            column.status, column.cause = stopping.INCONSISTENT, moving_unknowns(mode)
+        elif is_noticeable[k] and column.status == stopping.CONVERGED:
+            column.status, column.cause = stopping.AMBIGUOUS, _AS_SINGULAR
+    return not (is_decisive.any() or (condition.flaw and null.stored_energy.any()))
+
+
+def say_as_stored(columns: list[Column]) -> None:
+    """For a second solve, after the singular reading of A gave no x that could be meant."""
+    for column in columns:
+        if column.status == stopping.CONVERGED:
+            column.status, column.cause = stopping.AMBIGUOUS, _AS_STORED

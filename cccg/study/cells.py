@@ -16,7 +16,7 @@ from cccg._types import Array, Sparse
 from cccg.errors import ConvergenceWarning
 from cccg.factor.operator import Factor
 from cccg.orderings.registry import OrderingLike
-from cccg.solver import solve
+from cccg.solver.calls import solve
 from cccg.study.cholmod import cholmod_factor
 from cccg.study.row import FAILED
 

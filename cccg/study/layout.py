@@ -52,19 +52,12 @@ def _by_eta(rows: Sequence[Row]) -> tuple[list[str], dict[int, list[Row | None]]
 def fill_grid(rows: Sequence[Row]) -> Grid:
     """For the rows of one matrix."""
     orderings, by_eta = _by_eta(rows)
-    lines = [
-        [
-            str(eta),
-            *(cell_text(row.nnz_l if row else None) for row in cells),
-            *map(iterations_text, cells),
-        ]
-        for eta, cells in by_eta.items()
-    ]
+    fills = {eta: [cell_text(row and row.nnz_l) for row in cells] for eta, cells in by_eta.items()}
+    lines = [[str(eta), *fills[eta], *map(iterations_text, by_eta[eta])] for eta in by_eta]
     title = f"{rows[0].matrix}: fill and iterations"
     if known := next((row for row in rows if row.cholmod_nnz), None):
-        title += (
-            f" (CHOLMOD's complete factor: {known.cholmod_nnz:,} entries, {known.cholmod_s:.3g} s)"
-        )
+        size = f"{known.cholmod_nnz:,} entries, {known.cholmod_s:.3g} s"
+        title += f" (CHOLMOD's complete factor: {size})"
     return Grid(title, [("nnz(L)", orderings), ("iterations", orderings)], lines)
 
 
@@ -124,19 +117,9 @@ def as_latex(grid: Grid) -> str:
         rf"\multicolumn{{{len(names)}}}{{c|}}{{{latex_text(heading)}}}"
         for heading, names in grid.groups
     ]
-    header, *body = (
-        " & ".join(map(latex_text, line)) + r" \\" for line in [grid.header, *grid.lines]
-    )
+    lines = (" & ".join(map(latex_text, line)) + r" \\" for line in [grid.header, *grid.lines])
     columns = "|".join(["|r", *("r" * len(names) for _, names in grid.groups), ""])
-    return "\n".join(
-        [
-            r"\begin{table}[ht]\centering\small",
-            rf"\begin{{tabular}}{{{columns}}}\hline",
-            " & ".join(["", *top]) + r" \\",
-            header + r" \hline",
-            *body,
-            r"\hline\end{tabular}",
-            rf"\caption{{{latex_text(grid.title)}}}",
-            r"\end{table}",
-        ]
-    )
+    opening = [r"\begin{table}[ht]\centering\small", rf"\begin{{tabular}}{{{columns}}}\hline"]
+    heads = [" & ".join(["", *top]) + r" \\", next(lines) + r" \hline"]
+    closing = [r"\hline\end{tabular}", rf"\caption{{{latex_text(grid.title)}}}", r"\end{table}"]
+    return "\n".join([*opening, *heads, *lines, *closing])

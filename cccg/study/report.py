@@ -82,9 +82,8 @@ def study_sections(table: Rows) -> list[Section]:
     for name in table.matrices:
         rows = table.select(matrix=name)
         if measured := next((row for row in rows if row.nnz_l), None):
-            items: list[Any] = [
-                f"Order {measured.n:,}, with {measured.nnz:,} entries. {layout.LEGEND}"
-            ]
+            size = f"Order {measured.n:,}, with {measured.nnz:,} entries."
+            items: list[Any] = [f"{size} {layout.LEGEND}"]
             items += [layout.fill_grid(rows), sweep_picture(table, name), _pattern_grid(rows)]
             items += [layout.timing_grid(rows), timing_picture(table, name)]
             sections.append(Section(name, items))

@@ -34,12 +34,8 @@ def _is_path(value: Any) -> bool:
 
 
 def name_matrices(matrices: Any) -> dict[str, Any]:
-    if (
-        _is_path(matrices)
-        or sp.issparse(matrices)
-        or is_pydata(matrices)
-        or isinstance(matrices, np.ndarray)
-    ):
+    is_matrix = sp.issparse(matrices) or is_pydata(matrices) or isinstance(matrices, np.ndarray)
+    if is_matrix or _is_path(matrices):
         matrices = [matrices]
     if isinstance(matrices, Mapping):
         return _named("matrix", matrices.items())

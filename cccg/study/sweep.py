@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -12,7 +13,7 @@ from cccg._check.options import choice, integer
 from cccg._folders import expanded
 from cccg._output.atomic import PathLike
 from cccg._output.progress import progress_bar
-from cccg._types import Array, Sparse
+from cccg._types import Sparse
 from cccg.errors import InputError
 from cccg.solver.keywords import check_stopping_test
 from cccg.study import subjects
@@ -29,76 +30,67 @@ _ENTRIES_IN_FLIGHT = 100_000_000
 """The next matrix is loaded only while the unfinished ones have fewer entries than this."""
 
 
+@dataclass
 class _Sweep:
-    def __init__(
-        self,
-        store: Store,
-        orderings: dict[str, Any],
-        etas: list[int],
-        protocol: Protocol,
-        schedule: Schedule,
-        report: Callable[[Row], None],
-    ) -> None:
-        self._store, self._orderings, self._etas = store, orderings, etas
-        self._protocol, self._schedule, self._report = protocol, schedule, report
-        self._sizes: dict[str, int] = {}
+    store: Store
+    orderings: dict[str, Any]
+    etas: list[int]
+    protocol: Protocol
+    schedule: Schedule
+    report: Callable[[Row], None]
+    sizes: dict[str, int] = field(default_factory=dict)
 
     def _missing(self, name: str, orderings: Iterable[str]) -> list[tuple[str, int]]:
-        cells = itertools.product(orderings, self._etas)
-        return [cell for cell in cells if (name, *cell) not in self._store.rows]
+        cells = itertools.product(orderings, self.etas)
+        return [cell for cell in cells if (name, *cell) not in self.store.rows]
 
     def _finish(self, name: str, cells: list[tuple[str, int]], shared: Fields, own: Fields) -> None:
         for ordering, eta in cells:
             row = Row(name, ordering, eta, **shared | own)
-            self._store.append(row)
-            self._report(row)
-        if not self._missing(name, self._orderings):
-            self._sizes.pop(name, None)
+            self.store.append(row)
+            self.report(row)
+        if not self._missing(name, self.orderings):
+            self.sizes.pop(name, None)
 
     def _lost(self, name: str, cells: list[tuple[str, int]], error: BaseException) -> None:
         self._finish(name, cells, {}, {"status": NOT_RUN + describe(error)})
 
     def _after_ordering(
-        self,
-        name: str,
-        ordering: str,
-        A: Sparse,
-        shared: Fields,
-        outcome: tuple[Array | None, Fields],
+        self, name: str, ordering: str, A: Sparse, shared: Fields, outcome: tuple
     ) -> None:
         perm, shared = outcome[0], shared | outcome[1]
         if perm is None:
             self._finish(name, self._missing(name, [ordering]), shared, {})
         for cell in self._missing(name, [ordering]):
-            args = A, perm, cell[1], self._protocol, shared["reorder_s"]
+            args = A, perm, cell[1], self.protocol, shared["reorder_s"]
             then = partial(self._finish, name, [cell], shared)
             lost = partial(self._lost, name, [cell])
-            self._schedule.submit(cell_task, args, then, lost)
+            self.schedule.submit(cell_task, args, then, lost)
 
     def _after_reference(self, name: str, A: Sparse, reference: Fields) -> None:
         shared = reference | {"n": A.shape[0], "nnz": A.nnz}
-        for ordering, given in self._orderings.items():
+        for ordering, given in self.orderings.items():
             if cells := self._missing(name, [ordering]):
                 then = partial(self._after_ordering, name, ordering, A, shared)
                 lost = partial(self._lost, name, cells)
-                self._schedule.submit(order_task, (A, given), then, lost)
+                self.schedule.submit(order_task, (A, given), then, lost)
 
     def start(self, name: str, given: Any, reference: bool) -> None:
-        cells = self._missing(name, self._orderings)
+        cells = self._missing(name, self.orderings)
         if not cells:
             return
-        self._schedule.drain(until=lambda: sum(self._sizes.values()) < _ENTRIES_IN_FLIGHT)
+        self.schedule.drain(until=lambda: sum(self.sizes.values()) < _ENTRIES_IN_FLIGHT)
         try:
             A = subjects.load_matrix(given)
         except (InputError, TypeError) as error:
             self._lost(name, cells, error)
             return
-        if self._store.check_fingerprint(name, subjects.fingerprint(A)):
-            self._store.save_metadata()
-        self._sizes[name] = A.nnz
+        if self.store.check_fingerprint(name, subjects.fingerprint(A)):
+            self.store.save_metadata()
+        self.sizes[name] = A.nnz
         then = partial(self._after_reference, name, A)
         if reference:
-            self._schedule.submit(reference_task, (A, self._protocol.rhs), then, lambda _: then({}))
+            self.schedule.submit(reference_task, (A, self.protocol.rhs), then, lambda _: then({}))
         else:
             then({})
 
@@ -165,12 +157,9 @@ def run(
     if not levels:
         raise InputError("a study needs at least one eta")
     checked = check_stopping_test(0, rtol, 0.0, maxiter, stop)
-    protocol = Protocol(
-        checked.rtol,
-        "preconditioned" if checked.preconditioned else "residual",
-        None if maxiter is None else checked.maxiter,
-        choice("rhs", rhs, ("ones", "random")),
-    )
+    stop = "preconditioned" if checked.preconditioned else "residual"
+    limit = None if maxiter is None else checked.maxiter
+    protocol = Protocol(checked.rtol, stop, limit, choice("rhs", rhs, ("ones", "random")))
     described = subjects.describe_orderings(methods)
     settings = {"matrices": list(named), "orderings": described, "etas": levels}
     folder = None if out is None else expanded(out)

@@ -11,14 +11,15 @@ from experiments.benchmarks import (
     accuracy,
     against_peers,
     complete,
+    costs,
     drop_in,
     files,
     graphs,
     growth,
     kernels,
     published_method,
-    release,
     settings,
+    startup,
     threads,
 )
 from experiments.benchmarks.applications import race
@@ -29,6 +30,7 @@ def main() -> None:
         "peers": against_peers.run,
         "applications": race.run,
         "spsolve": drop_in.run,
+        "small": drop_in.small,
         "cholesky": complete.run,
         "accuracy": accuracy.run,
         "growth": growth.steps,
@@ -39,9 +41,9 @@ def main() -> None:
         "many": kernels.many,
         "adaptive": lambda out: heat.compare(),
         "scaling": kernels.scaling,
-        "startup": release.first_run,
-        "release": release.speed,
-        "refinements": settings.refinements,
+        "startup": startup.run,
+        "costs": costs.run,
+        "keywords": settings.factor_keywords,
         "published": published_method.pieces,
         "envelope": graphs.envelope_scaling,
         "coloring": graphs.coloring,
@@ -55,10 +57,7 @@ def main() -> None:
         "parts", nargs="*", help=f"{', '.join(parts)}, or all; the default is peers"
     )
     parser.add_argument("--out", type=Path, default=Path("out/benchmarks"))
-    parser.add_argument(
-        "--problems", nargs="+", help="for peers, applications and release: which of them"
-    )
-    parser.add_argument("--commit", default=release.RELEASE, help="for startup and release")
+    parser.add_argument("--problems", nargs="+", help="for peers and applications: which of them")
     parser.add_argument(
         "--systems", type=Path, help="for applications and accuracy: a folder of systems"
     )
@@ -81,8 +80,6 @@ def main() -> None:
         petsc_python=arguments.petsc_python,
     )
     parts["accuracy"] = partial(accuracy.run, folder=arguments.systems)
-    parts["startup"] = partial(release.first_run, commit=arguments.commit)
-    parts["release"] = partial(release.speed, commit=arguments.commit, names=arguments.problems)
     arguments.out.mkdir(parents=True, exist_ok=True)
     for name in chosen:
         (arguments.out / f"{name}.md").write_text(parts[name](arguments.out), encoding="utf-8")

@@ -51,11 +51,11 @@ def _rows(systems: Iterator[tuple[str, System]]) -> Iterator[list[Any]]:
             warnings.simplefilter("ignore", cccg.ConvergenceWarning)
             r = cccg.solve(system.A, system.b, coordinates=system.coordinates)
         try:
-            x, doubt = _reference(system)
+            x, uncertainty = _reference(system)
             error = max(system.error(r.x, x), 1e-16)
         except CholmodError:
-            error, doubt = np.nan, np.nan
-        ratio = r.error_estimate / error if doubt <= max(_SETTLED * error, 1e-15) else None
+            error, uncertainty = np.nan, np.nan
+        ratio = r.error_estimate / error if uncertainty <= max(_SETTLED * error, 1e-15) else None
         status = r.status.split(":")[0].split(" within")[0]
         yield [name, status, f"{r.residual:.0e}", f"{error:.0e}", f"{r.error_estimate:.0e}", ratio]
 

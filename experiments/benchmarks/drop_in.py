@@ -1,8 +1,9 @@
-"""`cccg.spsolve` against SciPy's, from a thousand unknowns up, with b = 1."""
+"""`cccg.spsolve` against SciPy's, with b = 1."""
 
 import multiprocessing
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,8 @@ _GRIDS = {
     "3-D": ["poisson:10x10x10", "poisson:20x20x20", "elasticity:7x7x7"],
 }
 _LARGE = ["poisson:37x37x37", "poisson:20x20x125", "elasticity:25x25x25", "elasticity:100x12x12"]
+_SMALL = [f"poisson:{shape}" for shape in ("5x5", "15x15", "31x31", "999", "9x9x9")]
+_SMALL += ["elasticity:5x5x5", "wathen:8x8"]
 _ROD = "poisson:10x10x500"
 _TIMEOUT, _SECONDS_OF_TURNS = 90.0, 1.0
 
@@ -93,3 +96,23 @@ def run(out: Path) -> str:
     return show("Against SciPy's spsolve", header, rows) + show(
         "Speed-ups", ["kind", "systems", "geometric mean", "least"], summary
     )
+
+
+def small(out: Path) -> str:
+    """Below a thousand unknowns, where what counts is the cost of the checks."""
+    np.ones(3_000_000)
+    problems = [(name, cccg.gallery.from_name(name)) for name in _SMALL]
+    problems += matrices_at_hand(
+        sorted(set(listed_matrices("spd")) - set(listed_matrices("spd", 1000)))
+    )
+    rows: list[list[Any]] = []
+    for name, A in problems:
+        b = np.ones(A.shape[0])
+        calls = partial(cccg.spsolve, A, b), partial(spsolve, A, b)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", cccg.ConvergenceWarning)
+            ours, theirs = (1e3 * seconds for seconds in race(*calls, rounds=100))
+        rows.append([name, b.size, ours, theirs, ours - theirs])
+    extra = [row[-1] for row in rows]
+    rows += [[f.__name__, None, None, None, float(f(extra))] for f in (np.median, np.max)]
+    return show("Small systems", ["problem", "n", "cccg, ms", "SciPy, ms", "more, ms"], rows)

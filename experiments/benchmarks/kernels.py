@@ -86,10 +86,6 @@ def many(out: Path) -> str:
     )
 
 
-_PROBE_ROW = 72
-"""Bytes that the probe's lane adds under "auto"."""
-
-
 def _large_solve(side: int) -> list[Any]:
     small = cccg.gallery.poisson((40, 40, 40))
     cccg.solve(small, random_rhs(small))
@@ -98,12 +94,7 @@ def _large_solve(side: int) -> list[Any]:
     before = reset_peak()
     r = cccg.solve(A, b)
     peak = resident("VmHWM") - before
-    estimate = (
-        cccg.estimate_memory(
-            A, eta=r.eta, ordering=r.ordering, whole_solve=True, **r.factor.refinements
-        )
-        + _PROBE_ROW * A.shape[0]
-    )
+    estimate = cccg.estimate_memory(A, levels="auto", whole_solve=True)
     timings = [r.timings, *(cccg.solve(A, b).timings for _ in range(2))]
     setup, step = (
         min(t.total - t.iterate for t in timings),

@@ -1,4 +1,4 @@
-""" "auto" against a sweep of fixed settings, and what each refinement is worth."""
+""" "auto" against a sweep of fixed settings, and what each keyword of the factor is worth."""
 
 import warnings
 from functools import partial
@@ -74,7 +74,7 @@ def _neumann(shape: Any) -> Sparse:
     return A - sp.diags_array(A.sum(axis=1) + 1e-15)
 
 
-def refinements(out: Path) -> str:
+def factor_keywords(out: Path) -> str:
     """Each is tried on the kind of problem that it is meant for."""
     problems = [A for name in problem_names() if (A := load_problem(name)) is not None]
     generated = [cccg.gallery.from_name(name) for name in GENERATED]
@@ -96,19 +96,18 @@ def refinements(out: Path) -> str:
         ("n < 30,000", small, {"eta": 10**9, "ordering": "amd"}, {"supernodal": True}),
     ]
     rows = []
-    for kind, matrices, plain, refinement in trials:
+    for kind, matrices, plain, tried in trials:
         gains, steps = [], []
         for A in matrices:
             calls = [
-                partial(cccg.solve, A, random_rhs(A), **plain, **extra)
-                for extra in ({}, refinement)
+                partial(cccg.solve, A, random_rhs(A), **plain, **extra) for extra in ({}, tried)
             ]
             without, refined = (call().iterations for call in calls)
             before, after = race(*calls, rounds=3)
             gains.append(before / after)
             steps.append(refined / without)
         setting = f"{min(plain['eta'], 10**9)}, {plain['ordering']}".replace(str(10**9), "n")
-        keyword = ", ".join(f"`{key}={value!r}`" for key, value in refinement.items())
+        keyword = ", ".join(f"`{key}={value!r}`" for key, value in tried.items())
         rows.append(
             [
                 keyword,
@@ -120,4 +119,4 @@ def refinements(out: Path) -> str:
             ]
         )
     header = ["keyword", "η, ordering", "problems", "iterations, ratio", "speed-up", "largest"]
-    return show("Refinements, as geometric means", header, rows)
+    return show("Keywords of the factor, as geometric means", header, rows)

@@ -105,7 +105,7 @@ def test_a_small_table_that_may_be_triplets_is_refused(saved):
 
 
 @pytest.mark.parametrize("text", ["0 0 1\n1 1 2\n2 2 3\n", "0 2 1.0\n1 0 2.0\n2 1 3.0\n"])
-def test_three_plain_triplets_raise_no_doubt(text, saved):
+def test_three_plain_triplets_are_not_ambiguous(text, saved):
     assert sorted(cccg.read_matrix(saved(text)).data) == [1, 2, 3]
 
 
@@ -119,7 +119,7 @@ def test_three_plain_triplets_raise_no_doubt(text, saved):
         ("4 -1 0\n-1 4 -1\n", "out of range"),
     ],
 )
-def test_doubtful_tables_need_the_layout(text, cause, saved):
+def test_ambiguous_tables_need_the_layout(text, cause, saved):
     with pytest.raises(cccg.FormatError, match=f'{cause}.*layout="dense"'):
         read(saved(text))
     assert np.array_equal(read(saved(text), layout="dense"), np.loadtxt(saved(text)))

@@ -11,13 +11,12 @@ from scipy.spatial import Delaunay
 
 import cccg
 from cccg._multilevel import ccf_smoother
-from cccg._multilevel.coarsening import with_constant, with_coordinates
+from cccg._multilevel.coarsening import with_coordinates, with_nodes
 from cccg._multilevel.galerkin import SHIFT
-from cccg._multilevel.levels import descend
+from cccg._multilevel.levels import CCF_SMOOTHER, descend
 from cccg._multilevel.nodes import scalar_nodes
 from cccg._multilevel.pivot_smoother import SAFE_PIVOT
 from cccg._multilevel.prolongation import REACH
-from cccg._multilevel.smoother_options import CCF_SMOOTHER
 from cccg._system.matrix import check_matrix
 from cccg.factor.build import build_factor
 from cccg.factor.options import FactorOptions
@@ -37,10 +36,10 @@ def as_scipy(P):
 def three_levels(name, threads=1):
     if name == "jumps":
         A = check_matrix(diffusion(patches(32, 6)))
-        coarsening = with_constant(scalar_nodes(A.n))
+        coarsening = with_nodes(A, scalar_nodes(A.n), None, is_second_order=True)
     else:
         A, points = bricks(12, 6, 6) if name == "bricks" else simplices((40, 25))
-        coarsening = with_coordinates(A := check_matrix(A), points)
+        coarsening = with_coordinates(A := check_matrix(A), points, None)
     return list(descend(A, None, CCF_SMOOTHER, coarsening._replace(levels=3), threads))
 
 

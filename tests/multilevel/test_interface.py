@@ -104,12 +104,17 @@ def test_the_preconditioner_serves_scipy_and_solve_and_prints_its_levels():
 @pytest.mark.parametrize("coordinates", [None, POINTS], ids=["learnt", "rigid"])
 def test_update_keeps_the_aggregates_and_follows_the_values(coordinates):
     solver = cccg.Solver(SOLID, levels=3, coordinates=coordinates)
-    before = solver._built.coarsening.aggregates
+    before = solver._path.choice.inverse.method.coarsening.aggregates
     softer = cccg.gallery.elasticity((16, 5, 5), young=1e-3, poisson_ratio=0.2)
     with pytest.raises(cccg.NotPositiveDefiniteError):
         solver.update(-softer)
     solver.update(softer)
-    assert all(a is b for a, b in zip(before, solver._built.coarsening.aggregates, strict=True))
+    assert all(
+        a is b
+        for a, b in zip(
+            before, solver._path.choice.inverse.method.coarsening.aggregates, strict=True
+        )
+    )
     r = solver.solve(LOAD)
     assert r.iterations < 20 and relative_residual(softer, r.x, LOAD) <= 1e-8
     solver.update(sp.eye_array(N))

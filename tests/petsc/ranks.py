@@ -96,7 +96,8 @@ def one_call():
 
 
 def coarse_levels():
-    found = {}
+    # In natural order a complete factor, which would take one step, is too dear for "auto".
+    one_level, found = ({"eta": 0}, {"overlap": 1, "ordering": "natural"}), {}
     for name, S, points in (
         ("poisson", cccg.gallery.poisson((32,) * 3), None),
         ("solid", *bricks(16, 16, 16)),
@@ -107,9 +108,7 @@ def coarse_levels():
         found[name] = {
             "steps": r.iterations,
             "error": own.error(gathered(r.x), cccg.solve(S, own.b, eta=0, rtol=1e-11).x),
-            "one level": [
-                cccg.petsc.solve(A, b, **k).iterations for k in ({"eta": 0}, {"overlap": 1})
-            ],
+            "one level": [cccg.petsc.solve(A, b, **k).iterations for k in one_level],
             "two levels": cccg.petsc.solve(A, b, eta=1, levels=2).iterations
             if points is not None
             else 0,

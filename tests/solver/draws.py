@@ -14,6 +14,7 @@ from scipy.sparse import linalg
 
 import cccg
 from tests.multilevel.problems import simplices
+from tests.solver.oracle import oracle, without_means
 from tests.solver.systems import differences, error_of, in_decimals, laplacian, plus
 
 SHAPES = {
@@ -46,7 +47,7 @@ def _between(rng, low, high):
 
 
 def _network(rng, shape, most_contrast):
-    n, kind = np.prod(shape), rng.choice(["unit", "equal", "random", "integer", "sealed"])
+    n, kind = np.prod(shape), rng.choice(["unit", "equal", "random", "integer", "insulated"])
     at, leak = np.indices(shape).reshape(len(shape), -1), _between(rng, 1 / most_contrast, 1)
     corner = rng.integers(0, shape)[:, None]
     inside = (abs(at - corner) < 2).all(axis=0) if rng.random() < 0.5 else at[0] > shape[0] // 2
@@ -56,7 +57,7 @@ def _network(rng, shape, most_contrast):
         "equal": lambda i, j: np.full(i.size, size),
         "random": lambda i, j: rng.lognormal(0, 1, i.size),
         "integer": lambda i, j: rng.integers(1, 1000, i.size) * 1.0,
-        "sealed": lambda i, j: np.where(inside[i] != inside[j], leak, 1.0),
+        "insulated": lambda i, j: np.where(inside[i] != inside[j], leak, 1.0),
     }
     return laplacian(shape, weights[kind], periodic=n > 3 and rng.random() < 0.15)
 
@@ -166,33 +167,6 @@ def draw(seed):
     return Draw(kinds, form(A), b, floating)
 
 
-def _without_means(v, floating):
-    for part in floating:
-        v[part] -= v[part].mean()
-    return v
-
-
-def oracle(A, b, floating):
-    """x in extended precision, and the size of its last correction.
-
-    The rows of a floating part are made to sum to zero, and its x has the least norm.
-    """
-    wide = np.result_type(A.dtype, b.dtype, np.longdouble)
-    A, b, ties = sp.csr_array(A).astype(wide), b.astype(wide), np.zeros(b.size, wide)
-    for part in floating:
-        ties[part] = -A[part].sum(axis=1)
-        ties[part[abs(A.diagonal()[part]).argmax()]] += A.diagonal()[part].max()
-    A, b = A + sp.diags_array(ties), _without_means(b, floating)
-    unit, plain = 1 / np.sqrt(abs(A.diagonal())), complex if wide.kind == "c" else float
-    scaled = sp.csc_array(sp.diags_array(unit) @ A @ sp.diags_array(unit)).astype(plain)
-    lu = linalg.splu(scaled, "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True})
-    x, sizes = np.zeros_like(b), []
-    for _ in range(12):
-        x += (d := unit * lu.solve((unit * (b - A @ x)).astype(plain)))
-        sizes.append(abs(d).max() / abs(x).max())
-    return _without_means(x, floating), float(max(sizes[-3:]))
-
-
 def _outcome(call):
     """x or None, and whether the call objected. Falling back on SciPy is no objection."""
     with warnings.catch_warnings(record=True) as heard:
@@ -208,7 +182,7 @@ def _outcome(call):
 def faults_of(seed, counts=None):
     """What went wrong on this draw, in words. `counts` gathers what happened."""
     (kinds, A, b, floating), counts = draw(seed), Counter() if counts is None else counts
-    exact, doubt = oracle(A, b, floating)
+    exact, uncertainty = oracle(A, b, floating)
 
     def error(x):
         return np.inf if x is None or not np.isfinite(x).all() else error_of(x, exact)
@@ -218,9 +192,9 @@ def faults_of(seed, counts=None):
         tied, d = sp.lil_array(A.astype(np.result_type(A.dtype, float))), A.diagonal()
         for part in floating:
             tied[(i := part[abs(d[part]).argmax()]), i] *= 2
-        return _without_means(linalg.spsolve(tied.tocsc(), b), floating)
+        return without_means(linalg.spsolve(tied.tocsc(), b), floating)
 
-    direct = max(10 * error(_outcome(superlu)[0]), 1e-10, 10 * doubt)
+    direct = max(10 * error(_outcome(superlu)[0]), 1e-10, 10 * uncertainty)
     has_modes = seed % 7 == 0 and A.dtype.kind != "c"
     hint = {"near_null_space": np.vander(np.linspace(-1, 1, b.size), 3)} if has_modes else {}
     calls = {

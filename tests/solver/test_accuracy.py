@@ -42,14 +42,14 @@ def test_no_result_is_converged_unwarned_and_wrong(seed, keywords):
         assert case.error(r.x) <= 1e-4
 
 
-def test_the_residual_alone_misses_a_sealed_layer_and_the_estimate_says_so():
+def test_the_residual_alone_misses_an_insulated_layer_and_the_estimate_says_so():
     r = cccg.solve(LAYERS.A, LAYERS.b, eta=0, stop="residual")
     assert r.error_estimate >= LAYERS.error(r.x) > 0.1
 
 
 @pytest.mark.parametrize("keywords", KEYWORDS)
 @pytest.mark.parametrize("units", ["natural", "random", "unit diagonal"])
-def test_sealed_layers(keywords, units):
+def test_insulated_layers(keywords, units):
     case, rng = LAYERS, np.random.default_rng(0)
     if units != "natural":
         scale = 10 ** rng.uniform(-3, 3, case.b.size)
@@ -58,7 +58,7 @@ def test_sealed_layers(keywords, units):
 
 
 @pytest.mark.parametrize("keywords", KEYWORDS[:3])
-def test_sealed_layers_with_phases(keywords):
+def test_insulated_layers_with_phases(keywords):
     phases = np.exp(1j * np.random.default_rng(0).uniform(0, 6, LAYERS.b.size))
     U = sp.diags_array(phases)
     A, b = U @ LAYERS.A @ U.conj(), phases * LAYERS.b
@@ -68,7 +68,7 @@ def test_sealed_layers_with_phases(keywords):
 
 @pytest.mark.parametrize("keywords", KEYWORDS[:3])
 @pytest.mark.parametrize("signs", ["alternating", "random", "alternating and scaled"])
-def test_a_sealed_layer_whose_unknowns_have_changed_signs(keywords, signs):
+def test_an_insulated_layer_whose_unknowns_have_changed_signs(keywords, signs):
     conductivity, rng = np.ones((24, 24, 24)), np.random.default_rng(0)
     conductivity[8:10] = 1e-10
     K = troubles.diffusion(conductivity, grounded=False)
@@ -111,12 +111,12 @@ def test_a_solver_judges_each_matrix_anew(eta):
         solver = pickle.loads(pickle.dumps(solver))
 
 
-def test_a_solver_does_not_factor_anew_for_every_guess():
+def test_a_solver_keeps_its_probe_and_makes_no_factor_for_a_guess():
     A, b, x = troubles.slab(np.ones((140, 60)))
     solver = cccg.Solver(A, eta=-b.size)
-    first, _, third = (solver.solve(b, x0=x) for _ in range(3))
-    assert "complete factor" in first.decisions[-1]
-    assert (third.decisions, third.timings.precondition) == ((), 0)
+    for _ in range(2):
+        r = solver.solve(b, x0=x)
+        assert (r.status, r.decisions, r.timings.precondition) == ("converged", (), 0)
 
 
 def test_with_a_preconditioner_of_ones_own():

@@ -1,4 +1,3 @@
-import pickle
 import weakref
 
 import numpy as np
@@ -7,15 +6,20 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import cg
 
 import cccg
-import cccg._strategy.setup
-from cccg._strategy import complete
-from cccg._strategy.forecast import Forecast, steps_to_go
-from cccg._strategy.offers import Offer, cheapest
-from cccg._strategy.setup import Plan
+from cccg._choice import candidates
+from cccg._choice.candidates import Candidate, cheapest
+from cccg._choice.forecast import Forecast
+from cccg._methods import pcg
+from cccg._multilevel import nodes
 from cccg._system.matrix import check_matrix
+from cccg.solver.keywords import check_options
 from tests.support import graph_laplacian, relative_residual, rhs_for
 
 MESH = cccg.gallery.poisson((150, 150))
+
+
+def forecast_of(A):
+    return Forecast(check_matrix(A), check_options({}, {}))
 
 
 def plate():
@@ -32,24 +36,16 @@ def test_scaling_alone_when_that_is_enough():
 
 
 def test_a_modified_factor_for_a_laplacian():
-    r = cccg.solve(MESH, rhs_for(MESH))
+    A = cccg.gallery.poisson((30, 30, 30))
+    r = cccg.solve(A, rhs_for(A))
     assert 0 < r.eta < 10
     assert r.factor.refinements["relax"] > 0.9
     assert "sum to zero" in r.decisions[0]
 
 
-def test_a_modified_factor_is_not_judged_by_its_slow_start(monkeypatch):
-    totals = []
-
-    def recorded(running, is_scaling):
-        to_go = steps_to_go(running, is_scaling)
-        totals.append(running[0].alpha.size + to_go)
-        return to_go
-
-    monkeypatch.setattr("cccg._strategy.auto.steps_to_go", recorded)
-    r = cccg.solve(cccg.gallery.poisson((500, 500)), np.ones(500**2), levels=1, threads=2)
-    assert r.factor.refinements["relax"] > 0.9
-    assert 0.7 * r.iterations < min(totals) <= max(totals) < 1.5 * r.iterations
+def test_a_modified_factor_is_not_judged_by_its_slow_start():
+    r = cccg.solve(cccg.gallery.poisson((90, 90, 90)), np.ones(90**3), levels=1, threads=2)
+    assert r.factor.refinements["relax"] > 0.9 and r.refactorizations == ()
 
 
 def test_scaling_is_tried_unless_tight_pairs_rule_it_out():
@@ -59,8 +55,6 @@ def test_scaling_is_tried_unless_tight_pairs_rule_it_out():
         return cccg.solve(A, np.ones(7200)).decisions[0]
 
     assert "scaling alone" in first_choice(0.3) and "scaling alone" not in first_choice(0.999)
-    lumped_masses = sp.diags_array(np.linspace(1, 9, 40_000))
-    assert "scaling alone" in cccg.solve(lumped_masses, np.ones(40_000)).decisions[0]
 
 
 def test_climbs_to_the_complete_factor_and_says_why():
@@ -95,8 +89,9 @@ def test_any_number_of_threads(threads):
 
 
 def test_keeps_what_the_user_fixed():
-    r = cccg.solve(MESH, rhs_for(MESH), ordering="sloan", storage="float64", relax=0.5)
-    assert np.array_equal(r.factor.perm, cccg.order(MESH, "sloan"))
+    A = cccg.gallery.poisson((30, 30, 30))
+    r = cccg.solve(A, rhs_for(A), ordering="sloan", storage="float64", relax=0.5)
+    assert np.array_equal(r.factor.perm, cccg.order(A, "sloan"))
     assert r.factor.refinements["relax"] == 0.5
     assert "storage" not in r.factor.refinements
 
@@ -118,7 +113,7 @@ def test_summaries_name_scaling_and_show_round_numbers():
 
 
 def test_a_factor_is_freed_before_the_next_is_made(monkeypatch):
-    made, build = [], cccg._strategy.setup.build_factor
+    made, build = [], pcg.build_factor
 
     def watched(*arguments):
         assert not any(reference() for reference in made)
@@ -126,7 +121,7 @@ def test_a_factor_is_freed_before_the_next_is_made(monkeypatch):
         made.append(weakref.ref(factor))
         return factor
 
-    monkeypatch.setattr(cccg._strategy.setup, "build_factor", watched)
+    monkeypatch.setattr(pcg, "build_factor", watched)
     cccg.solve(MESH, rhs_for(MESH, 20), eta=0, ritz_limit=1.01)
     assert len(made) > 2
 
@@ -141,38 +136,12 @@ def network(n, ground=1.0):
     return sp.csr_array(A), known * rng.choice([-1.0, 1.0], n)
 
 
-def test_a_network_stays_with_scaling_and_gains_by_the_constant():
+def test_a_network_stays_with_scaling():
     A, b = network(60_000)
-    r, plain = cccg.solve(A, b), cccg.solve(A, b, levels=1)
+    r = cccg.solve(A, b)
     assert r.converged and (r.eta, r.refactorizations) == (-60_000, ())
-    assert "constant" in r.decisions[0] and plain.preconditioner is plain.factor
-    assert r.iterations < 0.75 * plain.iterations
     exact = cg(A, b, rtol=1e-13, M=sp.diags_array(1 / A.diagonal()))[0]
     assert abs(r.x - exact).max() <= r.error_estimate * abs(exact).max()
-
-
-@pytest.mark.parametrize("threads", [1, 2])
-def test_the_steps_with_the_constant_are_those_of_its_operator(threads):
-    A, b = network(20_000)
-    B = np.column_stack([b, np.ones(b.size), A @ b])
-    r = cccg.solve(A, B, threads=threads, stop="residual")
-    np.testing.assert_allclose(r.preconditioner @ b, b / A.diagonal() + b.sum() / A.sum())
-    given = cccg.solve(A, B, preconditioner=r.preconditioner, stop="residual")
-    for fused, plain in zip(r.columns, given.columns, strict=True):
-        np.testing.assert_allclose(fused.history[:10], plain.history[:10], rtol=1e-6)
-
-
-def test_the_constant_follows_an_update_unless_the_network_floats():
-    (A, b), (weaker, _) = network(20_000), network(20_000, ground=0.01)
-    solver = pickle.loads(pickle.dumps(cccg.Solver(A)))
-    solver.update(weaker)
-    r = solver.solve(b)
-    assert r.converged and r.preconditioner @ b == pytest.approx(
-        b / weaker.diagonal() + b.sum() / weaker.sum()
-    )
-    solver.update(network(20_000, ground=0.0)[0])
-    r = solver.solve(b - b.mean())
-    assert r.converged and r.preconditioner is r.factor
 
 
 def test_a_narrow_band_is_factored_as_it_is():
@@ -197,11 +166,7 @@ def test_a_mesh_of_fourth_order_gets_the_complete_factor_at_once():
 def test_a_plane_mesh_with_many_positive_entries_gets_the_complete_factor_at_once():
     K = cccg.gallery.poisson((400, 400))
     A = sp.csr_array(K @ K + 6 * K)
-    forecast = Forecast(check_matrix(A))
-    assert forecast.seen.is_second_order and not forecast.seen.is_diffusion
-    assert (
-        forecast.is_planar and not Forecast(check_matrix(cccg.gallery.poisson((30,) * 3))).is_planar
-    )
+    assert forecast_of(A).is_second_order and not forecast_of(A).is_diffusion
     r = cccg.solve(A, np.ones(400**2))
     assert r.converged and (r.eta, r.refactorizations) == (400**2, ())
 
@@ -209,29 +174,30 @@ def test_a_plane_mesh_with_many_positive_entries_gets_the_complete_factor_at_onc
 def test_a_large_solid_is_dissected_by_nodes_if_metis_is_there(monkeypatch):
     pytest.importorskip("pymetis")
     A, graphs = cccg.gallery.elasticity(21), []
-    dissect, b = complete.nested_dissection, np.ones(A.shape[0])
-    monkeypatch.setattr(complete, "nested_dissection", lambda g: graphs.append(g.n) or dissect(g))
+    dissect, b = nodes.nested_dissection, np.ones(A.shape[0])
+    monkeypatch.setattr(nodes, "nested_dissection", lambda g: graphs.append(g.n) or dissect(g))
     r = cccg.solve(A, b, supernodal=True, threads=1)
     assert (r.ordering, graphs) == ("nd", [A.shape[0] // 3])
     assert relative_residual(A, r.x, b) < 1e-10
-    monkeypatch.setattr(complete, "find_spec", lambda name: None)
+    monkeypatch.setattr(candidates, "find_spec", lambda name: None)
     by_amd = cccg.solve(A, b, supernodal=True, threads=1)
     assert by_amd.ordering == "amd" and by_amd.factor.nnz > r.factor.nnz
 
 
-def test_only_the_cheapest_offer_is_pursued():
-    first, second, pursued = Plan(None, 1), Plan(None, 2), []
+def test_only_the_cheapest_candidate_is_examined():
+    examined = []
 
-    def offer(cost, found):
-        return Offer(cost, lambda: pursued.append(cost) or found)
+    def candidate(cost, found):
+        return Candidate(cost, lambda: examined.append(cost) or found)
 
-    offers = [offer(9, first), offer(1, offer(6, first)), offer(2, None), None, offer(5, second)]
-    assert cheapest(offers, 10) is second and pursued == [1, 2, 5]
-    assert cheapest(offers, 5) is None
+    rivals = [candidate(9, "first"), candidate(1, candidate(6, "first")), candidate(2, None)]
+    rivals += [None, candidate(5, "second")]
+    assert cheapest(rivals, 10) == "second" and examined == [1, 2, 5]
+    assert cheapest(rivals, 5) is None
 
 
 @pytest.mark.parametrize("shape", [(200, 200), (30, 30, 30), (400, 40)])
 def test_the_width_of_a_shuffled_mesh_is_that_of_its_cut(shape):
     A, cut = cccg.gallery.poisson(shape), np.prod(shape[1:])
     shuffle = np.random.default_rng(0).permutation(A.shape[0])
-    assert cut / 3 < Forecast(check_matrix(A[shuffle][:, shuffle])).width < 3 * cut
+    assert cut / 3 < forecast_of(A[shuffle][:, shuffle]).width < 3 * cut

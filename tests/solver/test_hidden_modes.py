@@ -8,7 +8,7 @@ from scipy.spatial import Delaunay
 
 import cccg
 from tests.multilevel.problems import part, simplices, stiffness_on
-from tests.solver.draws import oracle
+from tests.solver.oracle import oracle
 from tests.solver.systems import (
     CALLS,
     differences,

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 import cccg
 from cccg._check.sparse import compressed_arrays
-from cccg._system.matrix import check_matrix
+from cccg._system.matrix import admit, check_matrix
 from cccg._system.mirrors import match_mirrors
 from tests.support import random_spd, seeds
 
@@ -267,7 +267,31 @@ def test_one_unsorted_row_is_seen_in_either_threads_share(row):
     scrambled, entries = A.copy(), slice(A.indptr[row], A.indptr[row + 1])
     scrambled.indices[entries] = A.indices[entries][::-1]
     scrambled.data[entries] = A.data[entries][::-1]
-    _, idx, values = compressed_arrays(scrambled, threads=2)
-    assert np.array_equal(idx, A.indices)
-    assert np.array_equal(values, A.data)
-    assert np.shares_memory(compressed_arrays(A, threads=2)[2], A.data)
+    tidy = admit(scrambled, threads=2)
+    assert np.array_equal(tidy.idx, A.indices)
+    assert np.array_equal(tidy.values, A.data)
+    assert np.shares_memory(admit(A, threads=2).values, A.data)
+
+
+@given(seeds, st.sampled_from([0, 1000]))
+def test_the_one_pass_accepts_no_arrays_that_need_tidying(seed, small_order):
+    """Each flaw is put into a row and its mirror image, so that symmetry cannot reveal it."""
+    rng, A = np.random.default_rng(seed), sp.coo_array(cccg.gallery.poisson((3, 4)))
+    k = rng.integers(A.nnz)
+    pair = np.flatnonzero(
+        (A.row * A.col == A.row[k] * A.col[k]) & (A.row + A.col == A.row[k] + A.col[k])
+    )
+    entries = np.arange(A.nnz)
+    if seed % 5 < 3:
+        A.data[pair[: 1 + seed % 2]] = (0, np.nan, np.inf)[seed % 5]
+    elif seed % 5 == 3:
+        entries = np.sort(np.append(entries, pair))
+    else:
+        own = np.flatnonzero(A.row == A.row[k])
+        entries[own] = np.roll(own, rng.integers(1, own.size))
+    ptr = np.searchsorted(A.row[entries], np.arange(13)).astype(np.int64)
+    with (
+        mock.patch("cccg._jit.team._LEAST_PIECE", 1e-3),
+        mock.patch("cccg._system.mirrors.SMALL_ORDER", small_order),
+    ):
+        assert match_mirrors((ptr, A.col[entries], A.data[entries]), np.empty(12), 2) == -1

@@ -10,7 +10,8 @@ import scipy.sparse as sp
 
 import cccg
 from tests.multilevel.problems import rigid_modes, simplices
-from tests.solver.draws import faults_of, oracle
+from tests.solver.draws import faults_of
+from tests.solver.oracle import oracle
 from tests.solver.systems import (
     CALLS,
     differences,
@@ -37,7 +38,7 @@ STORAGES = {
 
 def assert_all_calls_give(A, b, exact, may_refuse=False):
     """Those that stand in for a direct solver get ten digits, or all that the oracle has."""
-    exact, doubt = (exact, 0.0) if exact is not None else oracle(A, b, [])
+    exact, uncertainty = (exact, 0.0) if exact is not None else oracle(A, b, [])
     for name, call in {**CALLS, "cholesky": lambda A, b: cccg.cholesky(A).solve(b)}.items():
         is_drop_in = name in ("spsolve", "factorized")
         try:
@@ -49,7 +50,7 @@ def assert_all_calls_give(A, b, exact, may_refuse=False):
             assert may_refuse and not is_drop_in, name
             continue
         allowed = 1e-4 if name in ("solve", "Solver") else 1e-10
-        assert error_of(x, exact) <= max(allowed, 10 * doubt), name
+        assert error_of(x, exact) <= max(allowed, 10 * uncertainty), name
 
 
 def exact_solution_of_band(A, b):
@@ -88,6 +89,13 @@ def test_a_smoother_keeps_the_mean_of_its_data(n, weight):
     D, y = differences(n, 3), 5 + np.sin(np.linspace(0, 6, n))
     A = plus(weight * (D.T @ D), 1.0)
     assert_all_calls_give(A, y, exact_solution_of_band(A, y))
+
+
+def test_the_oracle_agrees_with_fractions_on_a_stiff_smoother():
+    D, y = differences(30, 3), 1 + np.cos(np.arange(30) / 4)
+    for weight in np.pi * np.logspace(9, 12, 7):
+        A = plus(weight * (D.T @ D), 1.0 * (np.arange(30) % 9 == 0))
+        assert error_of(oracle(A, y, [])[0], exact_solution_of_band(A, y)) < 1e-15
 
 
 def test_a_smoother_through_few_centred_observations():
@@ -282,26 +290,26 @@ def test_drawn_systems_against_superlu_and_extended_precision(seed):
     assert faults_of(seed) == []
 
 
-def sealed_halves_with_a_leak(seal, row, leak):
-    """Rows 50 to 69 touch the seal. The load is balanced, so x is zero at the leak."""
+def insulated_halves_with_a_leak(coupling, row, leak):
+    """Rows 50 to 69 touch the coupling. The load is balanced, so x is zero at the leak."""
     half, b = np.arange(120) >= 60, np.cos(np.arange(120))
-    L = laplacian((12, 10), lambda i, j: np.where(half[i] != half[j], seal, 1.0))
+    L = laplacian((12, 10), lambda i, j: np.where(half[i] != half[j], coupling, 1.0))
     return plus(L, leak * (np.arange(120) == row)), b - b.mean()
 
 
 @pytest.mark.parametrize(
-    ("seal", "row", "leak"),
+    ("coupling", "row", "leak"),
     [(9e-6, 25, 4e-9), (9e-6, 55, 4e-9), (9e-7, 25, 1e-9), (3e-8, 25, 2e-10)],
 )
-def test_a_leak_of_one_digit_among_short_decimals_is_data(seal, row, leak):
-    A, b = sealed_halves_with_a_leak(seal, row, leak)
-    exact, doubt = oracle(A, b, [])
-    assert error_of(cccg.spsolve(A, b), exact) < max(1e-6, 10 * doubt)
+def test_a_leak_of_one_digit_among_short_decimals_is_data(coupling, row, leak):
+    A, b = insulated_halves_with_a_leak(coupling, row, leak)
+    exact, uncertainty = oracle(A, b, [])
+    assert error_of(cccg.spsolve(A, b), exact) < max(1e-6, 10 * uncertainty)
 
 
 @on_each_call
 def test_a_leak_within_the_last_digit_of_its_row_has_two_readings(call):
-    A, b = sealed_halves_with_a_leak(9e-7, 55, 1e-9)
+    A, b = insulated_halves_with_a_leak(9e-7, 55, 1e-9)
     with pytest.warns(cccg.ConvergenceWarning, match="singular matrix with rounded entries"):
         call(A, b)
     x = cccg.spsolve(A, b, null_space=np.empty((120, 0)))

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import splu
 
 from tests.multilevel.problems import diffusion, part
+from tests.solver.oracle import oracle
 
 STYLES = ("eliminated", "unit rows", "rows alone", "penalty", "mild penalty", "infinity")
 
@@ -21,15 +21,8 @@ class Case(NamedTuple):
 
 
 def refined(A, b):
-    """SuperLU, with residuals in extended precision."""
-    lu = splu(sp.csc_array(A), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
-    wide, x = (
-        sp.csr_array(A).astype(np.clongdouble if A.dtype.kind == "c" else np.longdouble),
-        0 * b,
-    )
-    for _ in range(6):
-        x = x + lu.solve((b - wide @ x).astype(b.dtype))
-    return x
+    """The oracle's x, rounded to doubles."""
+    return oracle(A, b, [])[0].astype(np.result_type(A.dtype, b.dtype, float))
 
 
 def eliminated(K, f, is_fixed, values):

@@ -117,7 +117,7 @@ def _scalars(objects: list[_Object], found: _Object, layout: str | None) -> Arra
 
 
 def read(source: Source, request: Request) -> Content:
-    """The first Mat or Vec, unless another is asked for as Mat2, Vec2 and so on."""
+    """The first Mat or Vec, unless another is named as Mat2, Vec2 and so on."""
     objects = list(itertools.islice(_objects(_Cursor(source)), _MOST_OBJECTS))
     mats = {f"Mat{k}": o for k, o in enumerate((o for o in objects if not o.is_vec), 1)}
     vecs = {f"Vec{k}": o for k, o in enumerate((o for o in objects if o.is_vec), 1)}

@@ -12,7 +12,7 @@ import numpy as np
 from llvmlite.binding import add_symbol
 from numba.core import types
 
-from cccg._jit import step
+from cccg._jit import inline
 from cccg._types import Array
 
 _LIBRARY, _STRTOD, _NEW_LOCALE = (
@@ -41,14 +41,14 @@ def new_letters(count: int) -> Letters:
     return Letters(np.zeros(count + 1, np.uint8), np.zeros(1, np.uintp), _C_LOCALE)
 
 
-@step
+@inline
 def spelled(byte: int) -> int:
     """Fortran's exponent becomes C's, and nothing passes for hexadecimal."""
     lower = byte | _LOWER_CASE
     return _E if (lower == _D) | (lower == _E) else byte + (lower == _X)
 
 
-@step
+@inline
 def to_double(letters: Letters, p: int) -> tuple[float, Any]:
     """The number that starts at p, and where it ends: at p, if there is none."""
     start = letters.text.ctypes.data

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cccg._jit import kernel, step
+from cccg._jit import inline, kernel
 from cccg._types import Array
 from cccg.errors import FormatError
 from cccg.formats.source import Source
@@ -58,7 +58,7 @@ def parse_format(text: str) -> Format | None:
     return Format(len(cells), width, *shift, max(len(cells[0]) + 1 - width, 0))
 
 
-@step
+@inline
 def _spacing(text: Array, first: int, end: int, count: int, width: int) -> tuple[bool, int]:
     """Whether the line is `count` words that fit their fields, as SciPy and others write whatever
     the format; and the digits after each point, if C's "%f" let numbers outgrow their fields."""
@@ -72,7 +72,7 @@ def _spacing(text: Array, first: int, end: int, count: int, width: int) -> tuple
     return words == count and longest <= width, (end - 1 - last_point) * overflows
 
 
-@step
+@inline
 def _field_end(text: Array, p: int, end: int, width: int, by_words: bool, decimals: int) -> int:
     if by_words:
         while p < end and text[p] <= _SPACE:
@@ -87,7 +87,7 @@ def _field_end(text: Array, p: int, end: int, width: int, by_words: bool, decima
     return min(p + width, end)
 
 
-@step
+@inline
 def _value(text: Array, first: int, end: int, form: Format, word: Letters) -> tuple[float, bool]:
     """Fortran ignores blanks, and may leave out the exponent's letter. A number without a point
     has the format's implied decimals, and one without an exponent has its scale factor."""

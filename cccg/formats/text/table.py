@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from cccg._jit import kernel, step
+from cccg._jit import inline, kernel
 from cccg._jit.cores import default_threads
 from cccg._jit.team import run_each
 from cccg._types import Array
@@ -30,7 +30,7 @@ class Lines(NamedTuple):
     offsets: Array
 
 
-@step
+@inline
 def is_line_end(byte: int) -> bool:
     return (byte == _LF) | (byte == _CR)
 

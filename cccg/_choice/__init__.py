@@ -1,0 +1,1 @@
+"""Which method to use, and when to change to another."""

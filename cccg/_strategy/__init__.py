@@ -1,1 +1,0 @@
-"""Which preconditioner to use, and when to change it."""

@@ -1,0 +1,49 @@
+"""A checked matrix together with an ordering, as the factorizations take it."""
+
+import numpy as np
+
+from cccg._check.vectors import check_permutation
+from cccg._graph.adjacency import graph_of_pattern
+from cccg._output.timings import phase
+from cccg._system.matrix import Matrix
+from cccg.factor.ordered import OrderedMatrix
+from cccg.orderings.amd import amd_with_tree
+from cccg.orderings.banded import is_local, split_into_parts
+from cccg.orderings.registry import OF_THE_GRAPH, OrderingLike, order, ordering_name
+
+
+def by_amd(A: Matrix, priority: str = "degree") -> OrderedMatrix:
+    """It keeps the graph and the elimination tree, which AMD finds on its way."""
+    with phase("reorder"):
+        graph = graph_of_pattern(A.ptr, A.idx, A.symmetric_pattern)
+        perm, tree = amd_with_tree(graph, priority)
+    ordered = OrderedMatrix(A, "amd", perm)
+    vars(ordered).update({"graph": graph, "tree": tree} if tree else {"graph": graph})
+    return ordered
+
+
+def _by_ordering(A: Matrix, ordering: OrderingLike) -> OrderedMatrix:
+    name = ordering_name(ordering)
+    if not isinstance(ordering, str) and not callable(ordering):
+        return OrderedMatrix(A, name, check_permutation(ordering, A.n))
+    if ordering == "auto":
+        ordering = name = "natural" if is_local(A.ptr, A.idx) else "rcm"
+    if ordering == "natural":
+        return OrderedMatrix(A, name, np.arange(A.n, dtype=np.int32))
+    if ordering == "amd":
+        return by_amd(A)
+    if isinstance(ordering, str) and name in OF_THE_GRAPH:
+        graph = graph_of_pattern(A.ptr, A.idx, A.symmetric_pattern)
+        return OrderedMatrix(A, name, order(graph, name))
+    return OrderedMatrix(A, name, order(A.to_scipy(), ordering))
+
+
+def ordered_by(A: Matrix, ordering: OrderingLike, parts: int = 1) -> OrderedMatrix:
+    """`ordering` is as the user gives it, or is the ordered form of an earlier matrix."""
+    if isinstance(ordering, OrderedMatrix):
+        return ordering.with_values(A)
+    with phase("reorder"):
+        whole = _by_ordering(A, ordering)
+        if parts == 1:
+            return whole
+        return OrderedMatrix(A, whole.name, *split_into_parts(A.ptr, A.idx, whole.perm, parts))
