@@ -97,7 +97,7 @@ class ConjugateGradients:
                 self._advance(recurrence, reviewer.next_review(recurrence.steps), monitor)
                 if recurrence.running:
                     is_interrupted = reviewer.interrupts(recurrence.steps, recurrence.progress())
-            self._settle(recurrence)
+            self._settle(recurrence, is_interrupted)
 
     def _advance(self, recurrence: Recurrence, until: int, monitor: Monitor) -> None:
         on_iterate, on_progress = monitor
@@ -112,13 +112,14 @@ class ConjugateGradients:
             if recurrence.running and recurrence.steps >= self._next_audit:
                 self._audit(recurrence)
 
-    def _settle(self, recurrence: Recurrence) -> None:
+    def _settle(self, recurrence: Recurrence, is_interrupted: bool) -> None:
         """End the recurrence: take its correction, and judge each column on its true residual."""
         live, before, outcomes = self._unsettled(), self._x, recurrence.state[loop.OUTCOME]
         previous_best = [column.best_norm for column in self.columns]
         self._move_to(recurrence.corrected(before))
         failed = [k for k, column in live if not column.measure <= column.tolerance]
-        if failed and np.isfinite(recurrence.state[loop.RR_SAVED, failed]).any():
+        # After an interruption the next method starts from the last iterate, not the best.
+        if not is_interrupted and np.isfinite(recurrence.state[loop.RR_SAVED, failed]).any():
             self._consider(recurrence.corrected(before, best=True))
         for k, column in live:
             column.record(recurrence, k, self._test)
