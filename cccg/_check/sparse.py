@@ -145,13 +145,8 @@ def stored_arrays(A: Sparse, dtype: Any) -> tuple[Array, Array, Array]:
     return ptr, kernel_ready(A.indices[: ptr[-1]], np.int32), kernel_ready(A.data[: ptr[-1]], dtype)
 
 
-def compressed_arrays(A: Sparse, with_values: bool = True) -> tuple[Array, Array, Array]:
-    """(ptr, idx, values) of a checked matrix, sorted and without duplicates.
-
-    They run by columns for CSC, else by rows, and share memory with `A` where they can. Without
-    `with_values`, the values are left in whatever type they have.
-    """
-    dtype = working_dtype(A.data) if with_values else A.data.dtype
+def _canonical(A: Sparse, dtype: Any) -> Sparse:
+    """A checked matrix as sorted CSR without duplicates. For CSC, that of its transpose."""
     if A.format == "coo":
         # Converted first, so that duplicates of a small integer type cannot overflow.
         A = sp.coo_array((A.data.astype(dtype, copy=False), (A.row, A.col)), shape=A.shape).tocsr()
@@ -159,7 +154,17 @@ def compressed_arrays(A: Sparse, with_values: bool = True) -> tuple[Array, Array
     rows = to_scipy(*stored_arrays(A, dtype), A.shape[::-1] if A.format == "csc" else A.shape)
     if not rows.has_canonical_format:
         (rows := rows.copy()).sum_duplicates()
-    return stored_arrays(rows, dtype)
+    return rows
+
+
+def compressed_arrays(A: Sparse, with_values: bool = True) -> tuple[Array, Array, Array]:
+    """(ptr, idx, values) of a checked matrix, sorted and without duplicates.
+
+    They run by columns for CSC, else by rows, and share memory with `A` where they can. Without
+    `with_values`, the values are left in whatever type they have.
+    """
+    dtype = working_dtype(A.data) if with_values else A.data.dtype
+    return stored_arrays(_canonical(A, dtype), dtype)
 
 
 def to_scipy(ptr: Array, idx: Array, values: Array, shape: tuple[int, int]) -> Sparse:
@@ -171,9 +176,8 @@ def to_scipy(ptr: Array, idx: Array, values: Array, shape: tuple[int, int]) -> S
 def checked_csr(A: MatrixLike, name: str = "A") -> Sparse:
     """`A` as a sorted CSR array without duplicates, stored zeros kept. It may share memory."""
     sparse = checked_sparse(A, name)
-    if sparse.format == "csc":
-        return to_scipy(*compressed_arrays(sparse), sparse.shape[::-1]).T.tocsr()
-    return to_scipy(*compressed_arrays(sparse), sparse.shape)
+    rows = _canonical(sparse, working_dtype(sparse.data))
+    return rows.T.tocsr() if sparse.format == "csc" else rows
 
 
 def require_square(A: Sparse, name: str = "A") -> None:
