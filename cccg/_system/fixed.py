@@ -64,17 +64,16 @@ class FixedUnknowns(NamedTuple):
         return 0.0 if self.rows is None else -(self.rows @ x) / self.diagonal * wanted[:, None]
 
 
-def _entries(A: Sparse, is_kept: Array) -> Sparse:
-    kept = A.copy()
-    kept.data[~is_kept] = 0
-    kept.eliminate_zeros()
-    return kept
+def _drop_entries(A: Sparse, is_dropped: Array) -> None:
+    A.data[is_dropped] = 0
+    A.eliminate_zeros()
 
 
 def _taken_out(A: Sparse, unknowns: Array) -> Sparse:
     is_out, rows = np.zeros(A.shape[0], bool), row_of_entries(A.indptr)
     is_out[unknowns] = True
-    return _entries(A, (rows == A.indices) | ~(is_out[rows] | is_out[A.indices]))
+    _drop_entries(rest := A.copy(), (rows != A.indices) & (is_out[rows] | is_out[A.indices]))
+    return rest
 
 
 def with_finite_diagonal(A: Sparse) -> tuple[Sparse, Array]:
@@ -136,10 +135,11 @@ def without_penalties(admitted: Admitted, held: Array) -> Admitted:
     ptr, diagonal = admitted.matrix.ptr, admitted.matrix.diagonal
     if not (held := held[ptr[held + 1] - ptr[held] > 1]).size:
         return admitted
-    rows = (A := admitted.matrix.to_scipy())[held].tocoo()
-    sizes = abs(rows.data) * (held[rows.row] != rows.col)
-    give = sizes / diagonal[held[rows.row]] * np.maximum(1, sizes / diagonal[rows.col])
-    rigid = held[np.bincount(rows.row, give, held.size) <= EPSILON]
+    rows = (A := admitted.matrix.to_scipy())[held]
+    own = held[row_of_entries(rows.indptr)]
+    sizes = abs(rows.data) * (own != rows.indices)
+    give = sizes / diagonal[own] * np.maximum(1, sizes / diagonal[rows.indices])
+    rigid = held[np.add.reduceat(give, rows.indptr[:-1]) <= EPSILON]
     if not rigid.size:
         return admitted
     given = A if admitted.given is None else admitted.given
@@ -156,6 +156,6 @@ def find_fixed(admitted: Admitted, held: Array) -> FixedUnknowns | None:
         return FixedUnknowns(fixed, diagonal, is_out)
     given = A.to_scipy() if given is None else given
     rows, columns = given[fixed], given[:, fixed]
-    rows = _entries(rows, fixed[row_of_entries(rows.indptr)] != rows.indices)
-    columns = _entries(columns, row_of_entries(columns.indptr) != fixed[columns.indices])
+    _drop_entries(rows, fixed[row_of_entries(rows.indptr)] == rows.indices)
+    _drop_entries(columns, row_of_entries(columns.indptr) == fixed[columns.indices])
     return FixedUnknowns(fixed, diagonal, is_out, rows, columns)
