@@ -316,24 +316,12 @@ def test_a_leak_within_the_last_digit_of_its_row_has_two_readings(call):
     assert error_of(x, oracle(A, b, [])[0]) < 1e-6
 
 
-def exactly_on_a_chain(A, b):
-    """By elimination in fractions, for a tridiagonal A."""
-    d, e, x = ([Fraction(v) for v in each] for each in (A.diagonal(), A.diagonal(1), b))
-    for i in range(1, len(x)):
-        d[i] -= e[i - 1] ** 2 / d[i - 1]
-        x[i] -= e[i - 1] / d[i - 1] * x[i - 1]
-    x[-1] /= d[-1]
-    for i in reversed(range(len(x) - 1)):
-        x[i] = (x[i] - e[i] * x[i + 1]) / d[i]
-    return np.array(x)
-
-
 @pytest.mark.parametrize("name", ["spsolve", "factorized"])
 def test_a_floating_matrix_of_doubles_keeps_the_rounding_of_its_diagonal(name):
     rng = np.random.default_rng(0)
     A = laplacian((60,), lambda i, j: np.where(i == 20, 1e-8, rng.lognormal(0, 1, i.size)))
     b = np.eye(60)[0] - np.eye(60)[-1]
-    loaded, uniform = exactly_on_a_chain(A, b), exactly_on_a_chain(A, np.ones(60))
-    exact = (loaded - uniform * (loaded.sum() / uniform.sum())).astype(float)
+    loaded, uniform = exact_solution_of_band(A, b), exact_solution_of_band(A, np.ones(60))
+    exact = loaded - uniform * (loaded.sum() / uniform.sum())
     assert error_of(oracle(A, b, [np.arange(60)])[0], exact) > 1e-9  # Its rows sum to zero.
     assert error_of(CALLS[name](A, b), exact) < 1e-10
