@@ -29,7 +29,7 @@ def most_shift(system: System) -> float:
     return ROUNDED_ENTRIES if system.is_rough else 1e-12
 
 
-def _real_form(ordered: OrderedMatrix) -> OrderedMatrix:
+def _real_form(ordered: OrderedMatrix, earlier: OrderedMatrix | None) -> OrderedMatrix:
     """Each complex entry a + ib becomes the block [[a, −b], [b, a]]. The factor then has the same
     form, and its vectors are the complex ones viewed as real."""
     A = symmetrized(ordered.matrix)
@@ -37,6 +37,8 @@ def _real_form(ordered: OrderedMatrix) -> OrderedMatrix:
     blocks = np.stack([a, -b, b, a], axis=1).reshape(-1, 2, 2)
     whole = sp.bsr_array((blocks, A.idx, A.ptr), shape=(2 * A.n, 2 * A.n)).tocsr()
     matrix = Matrix(*compressed_arrays(whole), np.repeat(A.diagonal, 2), True)
+    if earlier:
+        return earlier.with_values(matrix)
     pairs = 2 * ordered.perm[:, None] + np.arange(2, dtype=np.int32)
     return OrderedMatrix(matrix, ordered.name, pairs.reshape(-1))
 
@@ -57,7 +59,7 @@ class Cholesky(NamedTuple):
         A, options, call = system.definite_matrix(), self.options, system.options.call
         ordered, real_form = self.ordered.with_values(A), None
         if A.is_complex and call == "cholesky":
-            real_form, options = _real_form(ordered), replace(options, eta=2 * A.n)
+            real_form, options = _real_form(ordered, self.real_form), replace(options, eta=2 * A.n)
         elif A.is_complex:
             options = replace(options, supernodal=False, simplicial=True)
         limits = system.options.threads, system.options.max_memory

@@ -86,8 +86,10 @@ def test_samples_are_shaped_and_seeded_as_numpys():
         C.sample(0, -1)
 
 
-def test_update_keeps_the_symbolic_work_of_the_same_pattern(monkeypatch):
-    A = cccg.gallery.poisson((14, 13))
+@pytest.mark.parametrize("phase", [1.0, np.exp(0.5j)])
+def test_update_keeps_the_symbolic_work_of_the_same_pattern(phase, monkeypatch):
+    units = sp.diags_array(phase ** np.arange(182))
+    A = units @ cccg.gallery.poisson((14, 13)) @ units.conj()
     C = cccg.cholesky(A, ordering="amd")
     for step in ("elimination_tree", "find_supernodes"):
         monkeypatch.setattr(cccg.factor.ordered, step, None)
