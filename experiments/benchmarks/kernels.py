@@ -11,8 +11,8 @@ import numpy as np
 
 import cccg
 from cccg._types import Array, Sparse
+from experiments.benchmarks.memory import reset_peak, resident
 from experiments.benchmarks.problems import GENERATED
-from experiments.benchmarks.worker import reset_peak, resident
 from experiments.common import race, random_rhs, show, timed
 
 _VECTOR_TRAFFIC = 8 * (8 + 2 + 6)

@@ -1,14 +1,11 @@
 """Each solver runs in a process of its own, which can be timed out and has its own peak memory."""
 
 import contextlib
-import ctypes
 import multiprocessing
 import os
-import re
 import time
 import warnings
 from multiprocessing.connection import Connection
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +13,7 @@ import threadpoolctl
 
 import cccg
 from cccg._types import Array, Sparse
+from experiments.benchmarks.memory import reset_peak, resident
 from experiments.benchmarks.peers import INPUT_FORMS, PEERS, RTOL, Peer, fit_cholmod_to_the_cores
 from experiments.benchmarks.problems import numpy_work
 from experiments.benchmarks.system import DRIFT, System
@@ -29,23 +27,6 @@ class Outcome(NamedTuple):
     seconds: float = np.inf
     peak_bytes: float = np.nan
     failure: str | None = None
-
-
-def resident(field: str) -> float:
-    """VmRSS or VmHWM in bytes, on Linux."""
-    with contextlib.suppress(OSError):
-        return 1024.0 * int(
-            re.findall(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[0]
-        )
-    return np.nan
-
-
-def reset_peak() -> float:
-    """Give freed memory back, restart the high-water mark, and return what is resident now."""
-    with contextlib.suppress(OSError, AttributeError):
-        ctypes.CDLL(None).malloc_trim(0)
-        Path("/proc/self/clear_refs").write_text("5")
-    return resident("VmRSS")
 
 
 def _measure(name: str, solver: Peer, system: System, rtol: float) -> Outcome:

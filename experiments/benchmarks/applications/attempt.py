@@ -16,8 +16,8 @@ import psutil
 
 from cccg._types import Array
 from experiments.benchmarks.applications.entrants import ENTRANTS
+from experiments.benchmarks.memory import reset_peak, resident
 from experiments.benchmarks.system import load_system
-from experiments.benchmarks.worker import reset_peak, resident
 
 _STARTUP_LIMIT = 300
 _SHARE_OF_MEMORY = 0.6
