@@ -9,7 +9,7 @@ from cccg._cached import cached_property
 from cccg._cg.iteration import Monitor
 from cccg._choice.first import candidates_for, choose
 from cccg._choice.review import Choice
-from cccg._jit.helpers import helpers_kept
+from cccg._jit.helpers import with_helpers_kept
 from cccg._methods.contract import Task
 from cccg._output.timings import phase
 from cccg._system.options import Options
@@ -40,13 +40,13 @@ class Path:
         """The method of an `earlier` matrix is used again where it suits this one."""
         self.A, self.options, self.why_superlu = A, options, ""
         try:
-            self.choice = self._set_up(prepare(A, options), earlier)
+            self.choice = with_helpers_kept(self._set_up, prepare(A, options), earlier)
         except _UNFIT as refusal:
             self._fall_back(refusal)
 
     def _set_up(self, system: System, earlier: Choice | None = None) -> Choice:
         candidates = candidates_for(system)
-        with helpers_kept(), phase("precondition"):
+        with phase("precondition"):
             if earlier and earlier.suits(system):
                 inverse = earlier.inverse.update(system)
             else:
@@ -70,10 +70,10 @@ class Path:
     def solve(self, task: Task, adjoint: bool = False) -> Solution:
         """For checked columns. With `adjoint`, it solves Aᴴ·x = b."""
         try:
-            solution = self._solve(task, adjoint)
+            solution = with_helpers_kept(self._solve, task, adjoint)
         except _UNFIT as refusal:  # An iteration may show it late.
             self._fall_back(refusal)
-            solution = self._solve(task, adjoint)
+            solution = with_helpers_kept(self._solve, task, adjoint)
         if solution is None:
             solution = self._as_stored.solve(task, adjoint)
             verdict.say_as_stored(solution.columns)
@@ -85,28 +85,27 @@ class Path:
         b = b.astype(np.result_type(b, original.system.given.values), copy=False)
         x = np.zeros(b.shape, b.dtype) if x0 is None else x0.astype(b.dtype)
         is_complex = b.dtype.kind == "c"
-        with helpers_kept():
-            choice = original.begin_call(b.shape[1])
-            system = choice.system.adjoint if adjoint else choice.system.under(test.watches_error)
-            test = test._replace(is_paired=is_complex and not system.is_complex)
-            b, x = (as_real_columns(block, system.is_complex) for block in (system.load(b), x))
+        choice = original.begin_call(b.shape[1])
+        system = choice.system.adjoint if adjoint else choice.system.under(test.watches_error)
+        test = test._replace(is_paired=is_complex and not system.is_complex)
+        b, x = (as_real_columns(block, system.is_complex) for block in (system.load(b), x))
 
-            def finished(x: Array) -> Array:
-                return from_real_columns(system.finish(x), is_complex)
+        def finished(x: Array) -> Array:
+            return from_real_columns(system.finish(x), is_complex)
 
-            for cut in panels(b.shape[1], system.is_complex):
+        for cut in panels(b.shape[1], system.is_complex):
 
-                def show(latest: Array, cut: slice = cut) -> None:
-                    x[:, cut] = system.least_norm(latest)
-                    monitor.on_iterate(finished(x.copy()))  # type: ignore[misc]
+            def show(latest: Array, cut: slice = cut) -> None:
+                x[:, cut] = system.least_norm(latest)
+                monitor.on_iterate(finished(x.copy()))  # type: ignore[misc]
 
-                loads = balance(system, np.ascontiguousarray(b[:, cut]))
-                own = Monitor(monitor.on_iterate and show, monitor.on_progress)
-                refinement = Refinement(system, choice, loads.b, test, own)
-                x[:, cut] = refinement.run(None if x0 is None else x[:, cut].copy())
-                if not verdict.judge(refinement, loads):
-                    return None
-                columns += refinement.columns
+            loads = balance(system, np.ascontiguousarray(b[:, cut]))
+            own = Monitor(monitor.on_iterate and show, monitor.on_progress)
+            refinement = Refinement(system, choice, loads.b, test, own)
+            x[:, cut] = refinement.run(None if x0 is None else x[:, cut].copy())
+            if not verdict.judge(refinement, loads):
+                return None
+            columns += refinement.columns
         if self.choice is original and not self.options.is_once:
             self.choice = choice.after_call()
         return Solution(finished(x), columns, choice, system)

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import cccg
-from cccg._jit.helpers import helpers_kept
+from cccg._jit.helpers import with_helpers_kept
 from cccg._jit.team import run_team, share_out
 from tests.support import ROOT, python_command, rhs_for, run_python
 
@@ -45,12 +45,26 @@ def test_one_helper_serves_all_teams_of_a_call_and_then_ends():
         if team.rank:
             helpers.add(threading.current_thread())
 
-    with helpers_kept():
+    def call():
         for _ in range(3):
             run_team(2, task, work=1e9)
         (helper,) = helpers
         assert helper.is_alive()
-    assert not helper.is_alive()
+        return helper
+
+    assert not with_helpers_kept(call).is_alive()
+
+
+def test_no_helper_is_started_where_ctrl_c_could_break_into_the_start(monkeypatch):
+    start, starters = threading.Thread.start, []
+
+    def record(thread):
+        starters.append(threading.get_ident())
+        start(thread)
+
+    monkeypatch.setattr(threading.Thread, "start", record)
+    assert run_team(3, lambda team: team.size, work=1e9) == 3
+    assert len(starters) == 2 and threading.main_thread().ident not in starters
 
 
 @posix
