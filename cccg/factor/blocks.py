@@ -45,32 +45,49 @@ def workspace(n: int, tallest: int) -> Workspace:
 
 
 class Block(NamedTuple):
-    """A column-major part of the factor's values."""
+    """A column-major part of an array."""
 
+    values: Array
     base: int
     stride: int
     n_rows: int
     n_columns: int
 
 
+class Target(NamedTuple):
+    """The part of a block that an update changes. Row r of B goes to its row ``rel[r]``."""
+
+    values: Array
+    base: int
+    stride: int
+    rel: Array
+    n_columns: int
+    planes: int
+    """2 if a complex column is stored as two real ones, which `n_columns` both counts."""
+
+
 @fused_inline
-def _subtract_strip(
-    values: Array, w: Workspace, B: Block, T: Block, row: int, column: int, strip: Any
-) -> None:
+def _column_start(T: Target, c: int) -> int:
+    is_complex = T.planes - 1
+    return T.base + (T.rel[c >> is_complex] * T.planes + (c & is_complex)) * T.stride
+
+
+@fused_inline
+def _subtract_strip(w: Workspace, B: Block, T: Target, row: int, column: int, strip: Any) -> None:
     """Subtract up to WIDTH rows by four columns."""
-    rel, n_rows = w.rel, B.n_rows - row
+    values, rel, n_rows = T.values, T.rel, B.n_rows - row
     n_columns = min(4, T.n_columns - column)
     if n_rows >= WIDTH and rel[row + WIDTH - 1] - rel[row] == WIDTH - 1:
         for c in range(4):
             if c < n_columns:
-                target = T.base + rel[column + c] * T.stride + rel[row]
+                target = _column_start(T, column + c) + rel[row]
                 store(values, target, load(values, target) - strip[c])
     elif n_rows > 0:
         for c in range(4):
             store(w.tile, c * WIDTH, strip[c])
         for c in range(n_columns):
             keep_rolled()
-            target = T.base + rel[column + c] * T.stride
+            target = _column_start(T, column + c)
             for r in range(WIDTH):
                 if r < n_rows:
                     values[target + rel[row + r]] -= w.tile[c * WIDTH + r]
@@ -82,35 +99,35 @@ def _add_multiple(sums: Any, b: float, rows: Any) -> Any:
 
 
 @fused_inline
-def _copy_rows(values: Array, w: Workspace, B: Block, row: int) -> None:
+def _copy_rows(w: Workspace, B: Block, row: int) -> None:
     for k in range(B.n_columns):
         for part in range(0, _TILE, WIDTH):
-            store(w.rows, k * _TILE + part, load(values, B.base + k * B.stride + row + part))
+            store(w.rows, k * _TILE + part, load(B.values, B.base + k * B.stride + row + part))
 
 
 @fused_inline
-def _fetch_target(values: Array, w: Workspace, T: Block, row: int, column: int) -> None:
+def _fetch_target(T: Target, row: int, column: int) -> None:
     for c in range(4):
-        target = T.base + w.rel[min(column + c, T.n_columns - 1)] * T.stride + w.rel[row]
+        target = _column_start(T, min(column + c, T.n_columns - 1)) + T.rel[row]
         for line in range(0, _TILE + 8, 8):
-            prefetch(values, target + line)
+            prefetch(T.values, target + line)
 
 
 @fused_inline
-def _is_whole(w: Workspace, B: Block, T: Block, row: int, column: int) -> bool:
+def _is_whole(B: Block, T: Target, row: int, column: int) -> bool:
     """Whether a tile lies inside the block, and its rows follow each other in T."""
     is_inside = row + _TILE <= B.n_rows and column + 4 <= T.n_columns
-    return is_inside and w.rel[row + _TILE - 1] - w.rel[row] == _TILE - 1
+    return is_inside and T.rel[row + _TILE - 1] - T.rel[row] == _TILE - 1
 
 
 @fused_inline
 def _subtract_tile(
-    values: Array, w: Workspace, B: Block, T: Block, row: int, column: int, is_large: bool
+    w: Workspace, B: Block, T: Target, row: int, column: int, is_large: bool
 ) -> None:
     """Twelve sums, three of B's registers and one multiplier fill all sixteen of AVX2."""
     c0 = c1 = c2 = c3 = (zero_lanes(), zero_lanes(), zero_lanes())
-    source, here, stride = (w.rows, 0, _TILE) if is_large else (values, B.base + row, B.stride)
-    packed = column * B.n_columns
+    source, here, stride = (w.rows, 0, _TILE) if is_large else (B.values, B.base + row, B.stride)
+    values, packed = T.values, column * B.n_columns
     for _ in range(B.n_columns):
         keep_rolled()
         rows = load(source, here), load(source, here + WIDTH), load(source, here + 2 * WIDTH)
@@ -120,42 +137,50 @@ def _subtract_tile(
         c3 = _add_multiple(c3, w.packed[packed + 3], rows)
         here += stride
         packed += 4
-    if _is_whole(w, B, T, row, column):
+    if _is_whole(B, T, row, column):
         for c in range(4):
             sums = (c0, c1, c2, c3)[c]
-            target = T.base + w.rel[column + c] * T.stride + w.rel[row]
+            target = _column_start(T, column + c) + T.rel[row]
             for k in range(3):
                 store(values, target + k * WIDTH, load(values, target + k * WIDTH) - sums[k])
         return
     for k in range(3):
-        _subtract_strip(values, w, B, T, row + k * WIDTH, column, (c0[k], c1[k], c2[k], c3[k]))
+        _subtract_strip(w, B, T, row + k * WIDTH, column, (c0[k], c1[k], c2[k], c3[k]))
 
 
 @fused_inline
-def subtract_product(values: Array, d: Array, w: Workspace, B: Block, T: Block) -> None:
-    """`d` starts at B's first column. Some entries above T's diagonal are overwritten."""
+def subtract_packed(w: Workspace, B: Block, T: Target) -> None:
+    """T −= B·M. Some entries above T's diagonal are overwritten.
+
+    M lies in `w.packed`, four columns after four, and these by rows.
+    """
     if B.n_columns == 1:
         for c in range(T.n_columns):
-            multiplier = values[B.base + c] * d[0]
-            target = T.base + w.rel[c] * T.stride
+            multiplier, target = w.packed[c], _column_start(T, c)
             for r in range(c, B.n_rows):
-                values[target + w.rel[r]] -= values[B.base + r] * multiplier
+                T.values[target + T.rel[r]] -= B.values[B.base + r] * multiplier
         return
-    for column in range(0, T.n_columns, 4):
-        for k in range(B.n_columns):
-            # A whole register is written; the next turn overwrites what lies past four.
-            scaled = d[k] * load(values, B.base + k * B.stride + column)
-            store(w.packed, column * B.n_columns + 4 * k, scaled)
     is_large = T.n_columns >= _LARGE and B.n_columns >= _LARGE
     for row in range(0, B.n_rows, _TILE):
         if is_large:
-            _copy_rows(values, w, B, row)
-        for column in range(0, min(T.n_columns, row + _TILE), 4):
+            _copy_rows(w, B, row)
+        for column in range(0, min(T.n_columns, T.planes * (row + _TILE)), 4):
             # The next rows of B lie in more streams than the hardware follows.
             for k in range(column, min(column + 4, B.n_columns)):
                 keep_rolled()
                 for line in range(0, _TILE, 8):
-                    prefetch(values, B.base + k * B.stride + row + 2 * _TILE - 1 - line)
+                    prefetch(B.values, B.base + k * B.stride + row + 2 * _TILE - 1 - line)
             if is_large:
-                _fetch_target(values, w, T, row, column)
-            _subtract_tile(values, w, B, T, row, column, is_large)
+                _fetch_target(T, row, column)
+            _subtract_tile(w, B, T, row, column, is_large)
+
+
+@fused_inline
+def subtract_product(d: Array, w: Workspace, B: Block, T: Target) -> None:
+    """For a real, diagonal D. `d` starts at B's first column."""
+    for column in range(0, T.n_columns, 4):
+        for k in range(B.n_columns):
+            # A whole register is written; the next turn overwrites what lies past four.
+            scaled = d[k] * load(B.values, B.base + k * B.stride + column)
+            store(w.packed, column * B.n_columns + 4 * k, scaled)
+    subtract_packed(w, B, T)

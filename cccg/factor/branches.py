@@ -5,7 +5,7 @@ some whole subtrees, its branch, and one sweeps the trunk above them. Every bran
 of the trunk into a vector of its own, so x does not depend on how many threads take part.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from cccg._jit.lanes import as_lanes
 from cccg._jit.team import run_each
 from cccg._types import NONE, Array
 from cccg.factor.columns import Columns
-from cccg.factor.supernodes import Supernodes, subtree_sums
+from cccg.factor.supernodes import Shapes, subtree_sums
 from cccg.factor.sweeps import sweep_back, sweep_forward
 
 _PER_ENTRY, _PER_COLUMN = 0.6, 10.0
@@ -67,14 +67,14 @@ def _runs(first: Array, is_member: Array) -> Array:
     return first[edges].astype(np.int64).reshape(-1, 2)
 
 
-def find_branches(S: Supernodes, threads: int) -> Branches | None:
+def find_branches(parent: Array, S: Shapes, threads: int) -> Branches | None:
     """None if threads would not gain: the factor is small, or its tree like a chain."""
     total = _PER_ENTRY * float(S.value_ptr[-1]) + _PER_COLUMN * float(S.first[-1])
     if (count := min(threads, int(total / _LEAST_WORK_PER_BRANCH))) < 2:
         return None
     own = _PER_ENTRY * np.diff(S.value_ptr) + _PER_COLUMN * np.diff(S.first)
-    below = subtree_sums(S.parent, own)
-    splits = (_split(S.parent, below, grain * total / count, count) for grain in _GRAINS)
+    below = subtree_sums(parent, own)
+    splits = (_split(parent, below, grain * total / count, count) for grain in _GRAINS)
     branch, loads = max(splits, key=lambda split: split[1].sum() - split[1].max())
     if _LEAST_GAIN * (total - loads.sum() + loads.max()) > total:
         return None
@@ -85,18 +85,18 @@ def find_branches(S: Supernodes, threads: int) -> Branches | None:
 
 
 def solve_by_branches(
-    L: Columns, B: Branches, perm: Array, scale: Array, inverse_d: Array, r: Array
+    L: Columns, B: Branches, perm: Array, scale: Array, W: Any, r: Array
 ) -> Array:
-    """S·Pᵀ(L·D·Lᵀ)⁻¹P·S·r, for a contiguous block of a compiled width."""
+    """S·Pᵀ·L⁻ᴴ·W·L⁻¹P·S·r, for a contiguous block of a compiled width."""
     count, top = len(B.runs), places_in_runs(B.trunk[:, 0], B.trunk[:, 1] - B.trunk[:, 0])
-    z, x, unknowns = np.empty((count, *r.shape)), np.empty_like(r), perm[top]
+    z, x, unknowns = np.empty((count, *r.shape), r.dtype), np.empty_like(r), perm[top]
     z[:, top] = 0
 
     def forward(runs: Array, load: Array, k: int) -> None:
         sweep_forward(L, runs, perm, scale, as_lanes(load), as_lanes(z[k]))
 
     def back(runs: Array, k: int) -> None:
-        sweep_back(L, runs, perm, scale, inverse_d, as_lanes(z[k]), as_lanes(x))
+        sweep_back(L, runs, perm, scale, W, as_lanes(z[k]), as_lanes(x))
 
     run_each(lambda k: forward(B.runs[k], r, k), count, B.work, count)
     # Until it is solved for, the trunk's part of x holds the load that the branches leave to it.

@@ -77,7 +77,9 @@ def build_factor(
         is_exactly_scaled = (options.supernodal or options.simplicial) and not shift
         (L, d), scale = found, A.exact_scale if is_exactly_scaled else A.scale
         nnz = ordered.tree.nnz if options.supernodal else A.n + int(L.length.sum(dtype=np.int64))
-        branches = find_branches(ordered.supernodes, threads) if options.supernodal else None
+        branches = None
+        if options.supernodal:
+            branches = find_branches(ordered.supernodes.parent, ordered.shapes, threads)
         numeric = Numeric(L, nnz, d, ordered.perm, scale, shift, restarts, branches)
         return Factor(options, ordered.name, A, numeric)
     raise NotPositiveDefiniteError(NEGATIVE_PIVOT)

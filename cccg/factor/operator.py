@@ -17,7 +17,7 @@ from cccg._types import Array, Sparse
 from cccg.factor.branches import Branches, solve_by_branches
 from cccg.factor.columns import Columns
 from cccg.factor.options import FactorOptions
-from cccg.factor.sweeps import all_columns, sweep_back, sweep_forward
+from cccg.factor.sweeps import Diagonal, all_columns, sweep_back, sweep_forward
 
 
 class Numeric(NamedTuple):
@@ -151,7 +151,7 @@ class Factor(PanelOperator):
         else:
             whole = self._columns, all_columns(r.size), self._perm, self._scale
             sweep_forward(*whole, r, scratch)
-            sweep_back(*whole, self._inverse_d, scratch, out)
+            sweep_back(*whole, Diagonal(self._inverse_d), scratch, out)
 
     def _half_into(self, r: Array, out: Array, is_first: bool) -> None:
         """The inverse is Hᴴ·H, where H = D^-½·L⁻¹P·S. This applies H, or else Hᴴ."""
@@ -162,11 +162,12 @@ class Factor(PanelOperator):
             sweep_forward(self._columns, runs, self._perm, self._scale, r.copy(), out)
             out *= root
         else:
-            sweep_back(self._columns, runs, self._perm, self._scale, root, r.copy(), out)
+            sweep_back(self._columns, runs, self._perm, self._scale, Diagonal(root), r.copy(), out)
 
     def _apply_padded(self, r: Array) -> Array:
         if B := self._branches:
-            return solve_by_branches(self._columns, B, self._perm, self._scale, self._inverse_d, r)
+            W = Diagonal(self._inverse_d)
+            return solve_by_branches(self._columns, B, self._perm, self._scale, W, r)
         out = np.empty_like(r)
         self._apply_into(as_lanes(r), as_lanes(np.empty_like(r)), as_lanes(out))
         return out

@@ -15,7 +15,7 @@ from cccg._jit.member import aborted, release, signal_abort, take_ticket, wait_f
 from cccg._jit.team import Team, is_aborted, run_team
 from cccg._system.rows import Rows, rows_of
 from cccg._types import EPSILON, NONE, Array
-from cccg.factor.blocks import OVERREAD, Block, Workspace, subtract_product, workspace
+from cccg.factor.blocks import OVERREAD, Block, Target, Workspace, subtract_product, workspace
 from cccg.factor.columns import Columns
 from cccg.factor.ordered import Numbering, OrderedMatrix
 from cccg.factor.schedule import WORK_BETWEEN_INTERRUPTS, Queue, schedule
@@ -25,14 +25,16 @@ _PER_FLOP = 0.05
 """Nanoseconds."""
 
 
-class _Source(NamedTuple):
+class Source(NamedTuple):
+    """A, as the supernodes take their entries from it."""
+
     rows: Rows
     numbering: Numbering
     supernodes: Supernodes
 
 
 @fused_inline
-def _fetch_rows(A: _Source, j: int) -> None:
+def fetch_rows(A: Source, j: int) -> None:
     """The next columns come from rows that lie anywhere in A."""
     (ptr, idx, entries, _), perm = A.rows, A.numbering.perm
     prefetch(ptr, perm[min(j + 8, perm.size - 1)])
@@ -44,7 +46,7 @@ def _fetch_rows(A: _Source, j: int) -> None:
 
 
 @fused_inline
-def _load_block(A: _Source, values: Array, d: Array, w: Workspace, s: int, T: Block) -> None:
+def _load_block(A: Source, values: Array, d: Array, w: Workspace, s: int, T: Block) -> None:
     """Entries above the diagonal land on it, and are then overwritten."""
     (ptr, idx, entries, _), (perm, position, scale), S = A
     for p in range(T.base, T.base + T.n_rows * T.n_columns):
@@ -53,7 +55,7 @@ def _load_block(A: _Source, values: Array, d: Array, w: Workspace, s: int, T: Bl
         w.local_row[S.rows[S.row_ptr[s] + r]] = r
     for c in range(T.n_columns):
         j, column = S.first[s] + c, T.base + c * T.stride
-        _fetch_rows(A, j)
+        fetch_rows(A, j)
         own = scale[perm[j]]
         for p in range(ptr[perm[j]], ptr[perm[j] + 1]):
             keep_rolled()
@@ -67,12 +69,13 @@ def _apply_update(S: Supernodes, values: Array, d: Array, w: Workspace, u: int, 
     source, offset = S.source[u], S.source_offset[u]
     height = S.row_ptr[source + 1] - S.row_ptr[source]
     width = S.first[source + 1] - S.first[source]
-    B = Block(S.value_ptr[source] + offset, height, height - offset, width)
+    B = Block(values, S.value_ptr[source] + offset, height, height - offset, width)
     n_columns = 0
     for r in range(B.n_rows):
         w.rel[r] = w.local_row[S.rows[S.row_ptr[source] + offset + r]]
         n_columns += w.rel[r] < T.n_columns
-    subtract_product(values, d[S.first[source] :], w, B, Block(T.base, T.stride, 0, n_columns))
+    target = Target(values, T.base, T.stride, w.rel, n_columns, 1)
+    subtract_product(d[S.first[source] :], w, B, target)
 
 
 @fused_inline
@@ -84,9 +87,9 @@ def _factor_block(values: Array, d: Array, w: Workspace, T: Block) -> bool:
     for panel in range(0, T.n_columns, 4):
         width, height = min(4, T.n_columns - panel), T.n_rows - panel
         if panel:
-            done = Block(T.base + panel, T.stride, height, panel)
+            done = Block(values, T.base + panel, T.stride, height, panel)
             corner = T.base + panel * T.stride + panel
-            subtract_product(values, d, w, done, Block(corner, T.stride, height, width))
+            subtract_product(d, w, done, Target(values, corner, T.stride, w.rel, width, 1))
         for c in range(panel, panel + width):
             column = T.base + c * T.stride
             for k in range(panel, c):
@@ -105,7 +108,7 @@ def _factor_block(values: Array, d: Array, w: Workspace, T: Block) -> bool:
 
 @fused_kernel
 def _work_through_queue(
-    A: _Source, values: Array, d: Array, queue: Queue, w: Workspace, signals: Array, turns: tuple
+    A: Source, values: Array, d: Array, queue: Queue, w: Workspace, signals: Array, turns: tuple
 ) -> tuple[int, int]:
     """Finish ``order[turn:end]`` and draw more. Returns where to go on, or NONE at the end."""
     S, (turn, end), work = A.supernodes, turns, 0.0
@@ -117,7 +120,7 @@ def _work_through_queue(
             turn, end = queue.bounds[task], queue.bounds[task + 1]
         s = queue.order[turn]
         height = S.row_ptr[s + 1] - S.row_ptr[s]
-        T = Block(S.value_ptr[s], height, height, S.first[s + 1] - S.first[s])
+        T = Block(values, S.value_ptr[s], height, height, S.first[s + 1] - S.first[s])
         _load_block(A, values, d, w, s, T)
         for u in range(S.update_ptr[s], S.update_ptr[s + 1]):
             wait_for(queue.done, S.source[u], 1, signals)
@@ -148,7 +151,7 @@ def factor_supernodal(
 ) -> tuple[Columns, Array] | None:
     """L and the pivots, or None if one was not positive."""
     S, (numbering, d) = ordered.supernodes, ordered.scaled_for_complete(shift)
-    A, values = _Source(rows_of(ordered.matrix), numbering, S), np.empty(S.value_ptr[-1] + OVERREAD)
+    A, values = Source(rows_of(ordered.matrix), numbering, S), np.empty(S.value_ptr[-1] + OVERREAD)
     queue, size, work, tallest = schedule(S, threads)
 
     def member(team: Team) -> Array:
