@@ -5,6 +5,7 @@ from dataclasses import replace
 from cccg._check.sparse import SMALL_ORDER
 from cccg._choice.candidates import Candidates, cheapest
 from cccg._choice.forecast import HARD_STEPS
+from cccg._choice.pivoted import pivoted_method
 from cccg._methods.cholesky import Cholesky
 from cccg._methods.contract import Method
 from cccg._methods.pcg import Pcg
@@ -73,6 +74,8 @@ def cheapest_method(candidates: Candidates, is_block: bool = False) -> Pcg | Cho
 
 
 def choose(system: System, candidates: Candidates | None) -> Method:
+    if system.symmetric:
+        return pivoted_method(system.symmetric, system.options)
     if candidates is None:
         return SuperLU()
     if system.options.call == "cholesky":
@@ -84,8 +87,8 @@ def choose(system: System, candidates: Candidates | None) -> Method:
 
 
 def candidates_for(system: System) -> Candidates | None:
-    """None if SuperLU is the only method: for a matrix that is not definite, and for a small one
-    under `spsolve`, where compiling would outlast a thousand solves."""
+    """None if there is one method only: for a matrix that is not definite, and for a small one
+    under `spsolve`, which goes to SuperLU since compiling would outlast a thousand solves."""
     A, options = system.matrix, system.options
     if A is None or (options.call == "spsolve" and 0 < A.n < SMALL_ORDER):
         return None

@@ -73,6 +73,8 @@ class Choice:
 
     def suits(self, system: System) -> bool:
         """Whether the method can serve this system too. A `Solver` always keeps its ordering."""
+        if system.symmetric:
+            return bool(self.system.symmetric) and self.inverse.method.serves(system.symmetric)
         old, new = self.system.matrix, system.matrix
         return system.options.call == "solve" or bool(old and new and old.same_pattern(new))
 

@@ -159,6 +159,20 @@ def store(typing: Any, values: Any, offset: Any, value: Any) -> Any:
     return types.void(values, offset, value), _writer(value, getattr(value, "width", 1))
 
 
+@intrinsic
+def store_four(typing: Any, values: Any, offset: Any, lanes: Any) -> Any:
+    """Write the first four lanes from ``values[offset]`` on."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        places = ir.Constant(ir.VectorType(ir.IntType(32), 4), [0, 1, 2, 3])
+        four = builder.shuffle_vector(args[2], args[2], places)
+        pointer = address(context, builder, signature, args, 4)
+        builder.store(four, builder.bitcast(pointer, four.type.as_pointer()), align=8)
+        return context.get_dummy_value()
+
+    return types.void(values, offset, lanes), emit
+
+
 def _emit_zero(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return ir.Constant(context.get_value_type(signature.return_type), None)
 
@@ -193,3 +207,46 @@ def inner(typing: Any, left: Any, right: Any) -> Any:
 
     result = types.float64 if isinstance(left, types.Complex) else left
     return result(left, left), emit
+
+
+@intrinsic
+def larger_sizes(typing: Any, sizes: Any, values: Any) -> Any:
+    """max(sizes, |values|), lane by lane. As integers, sizes keep their order and NaN is largest."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = ir.VectorType(ir.IntType(64), WIDTH)
+        old, new = (builder.bitcast(value, bits) for value in args)
+        new = builder.and_(new, ir.Constant(bits, [2**63 - 1] * WIDTH))
+        larger = builder.select(builder.icmp_signed(">", new, old), new, old)
+        return builder.bitcast(larger, args[0].type)
+
+    return sizes(sizes, values), emit
+
+
+@intrinsic
+def largest_lane(typing: Any, sizes: Any) -> Any:
+    """Of what `larger_sizes` gave."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = ir.VectorType(ir.IntType(64), WIDTH)
+        kind, name = ir.FunctionType(bits.element, [bits]), f"llvm.vector.reduce.smax.v{WIDTH}i64"
+        reduce = cgutils.get_or_insert_function(builder.module, kind, name)
+        return builder.bitcast(
+            builder.call(reduce, [builder.bitcast(args[0], bits)]), ir.DoubleType()
+        )
+
+    return types.float64(sizes), emit
+
+
+@intrinsic
+def conjugated(typing: Any, value: Any) -> Any:
+    """Lanes are real, so they stay as they are."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        if not isinstance(value, types.Complex):
+            return args[0]
+        number = context.make_complex(builder, value, value=args[0])
+        number.imag = builder.fneg(number.imag)
+        return number._getvalue()
+
+    return value(value), emit

@@ -78,14 +78,14 @@ def release(typing: Any, flags: Any, i: Any, value: Any) -> Any:
 
 
 @intrinsic
-def take_ticket(typing: Any, counters: Any, i: Any) -> Any:
-    """Return ``counters[i]`` and add one to it, atomically."""
+def take_tickets(typing: Any, counters: Any, i: Any, count: Any) -> Any:
+    """Return ``counters[i]`` and add `count` to it, atomically."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        one = context.get_constant(types.int64, 1)
-        return builder.atomic_rmw("add", address(context, builder, signature, args), one, "acq_rel")
+        counter = address(context, builder, signature, args)
+        return builder.atomic_rmw("add", counter, args[2], "acq_rel")
 
-    return types.int64(counters, i), emit
+    return types.int64(counters, i, types.int64), emit
 
 
 @inline

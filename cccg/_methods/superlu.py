@@ -14,7 +14,7 @@ from cccg._methods.cholesky import most_shift
 from cccg._methods.condition import Factored, condition_of
 from cccg._methods.contract import Inverse
 from cccg._methods.factored import FactoredInverse
-from cccg._system.rows import Rows, anchored_rows
+from cccg._system.rows import Rows
 from cccg._system.system import System
 from cccg._types import EPSILON, Array, Sparse
 from cccg.errors import NotPositiveDefiniteError
@@ -92,8 +92,8 @@ class SuperLU:
 
     def _with_pivoting(self, system: System) -> Inverse:
         """A singular matrix is shifted a little, so that x stays finite."""
-        rows = anchored_rows(system.judged, system.null.anchors) if system.null else system.given
-        (A, R, C), keywords = _equilibrated(rows), {"permc_spec": system.options.permc_spec}
+        A, R, C = _equilibrated(system.anchored)
+        keywords = {"permc_spec": system.options.permc_spec}
         for shift, F in _shifted_factors(A, np.ones(system.n), np.inf, keywords):
             solve = F.solve_scaled
             factor = Factored(partial(solve, R, C, "N"), R, C, shift, partial(solve, C, R, "H"))

@@ -13,8 +13,9 @@ import scipy.sparse as sp
 from cccg._check.sparse import check_square, row_of_entries
 from cccg._system.matrix import Matrix, admit, require_finite
 from cccg._system.rows import RowSums
+from cccg._system.symmetric import SymmetricMatrix, admit_symmetric
 from cccg._types import EPSILON, Array, Sparse
-from cccg.errors import InputError
+from cccg.errors import InputError, NotSymmetricError
 
 _HOLD = 1e-4
 """A diagonal entry is a penalty if the rest of its row is at most this share of it."""
@@ -58,7 +59,8 @@ class FixedUnknowns(NamedTuple):
     def adjoint(self) -> "FixedUnknowns":
         if self.rows is None or self.columns is None:
             return self
-        return self._replace(rows=self.columns.conj().T, columns=self.rows.conj().T)
+        rows, columns = self.columns.conj().T, self.rows.conj().T
+        return self._replace(diagonal=self.diagonal.conj(), rows=rows, columns=columns)
 
     def _give(self, x: Array, wanted: Array) -> Array | float:
         return 0.0 if self.rows is None else -(self.rows @ x) / self.diagonal * wanted[:, None]
@@ -106,6 +108,22 @@ def with_positive_diagonal(A: Sparse) -> tuple[Sparse, Array | None]:
     return A, signs[:, None]
 
 
+def _unit_rows(A: Sparse) -> Array:
+    """Whether each row holds its diagonal entry alone."""
+    return (np.diff(A.indptr) == 1) & (A.diagonal() != 0)
+
+
+def symmetric_with_fixed(A: Sparse) -> tuple[SymmetricMatrix, FixedUnknowns | None]:
+    """Also takes unit rows that left their columns. A is as `with_finite_diagonal` gives it."""
+    try:
+        return admit_symmetric(A), None
+    except NotSymmetricError:
+        if not (is_out := _unit_rows(A)).any():
+            raise
+    matrix = admit_symmetric(_taken_out(A, is_out))
+    return matrix, find_fixed(Admitted(matrix, A), np.flatnonzero(is_out))
+
+
 def admit_with_fixed(A: Sparse, threads: int = 1) -> Admitted:
     """Also takes infinite diagonal entries, empty rows, and unit rows that left their columns."""
     try:
@@ -114,7 +132,7 @@ def admit_with_fixed(A: Sparse, threads: int = 1) -> Admitted:
         refusal = error
     given, infinite = with_finite_diagonal(A)
     rows, lengths = row_of_entries(given.indptr), np.diff(given.indptr)
-    is_out = (lengths == 1) & (given.diagonal() != 0)
+    is_out = _unit_rows(given)
     is_empty = (lengths == 0) & (np.bincount(given.indices, minlength=lengths.size) == 0)
     # The end row of a stored triangle looks like a unit row too.
     is_triangle = (rows < given.indices).any() != (rows > given.indices).any()

@@ -125,20 +125,23 @@ def unequal_entries(A: Sparse, mirror: Sparse) -> Sparse:
     return gap
 
 
+def triangle_hint(A: Sparse) -> str:
+    """For the message about an unsymmetric matrix."""
+    has_upper, has_lower = sp.triu(A, 1).nnz > 0, sp.tril(A, -1).nnz > 0
+    side = "upper" if has_upper else "lower"
+    hint = f'; only the {side} triangle is stored, so pass triangle="{side}" if that is meant'
+    return hint if has_upper != has_lower else ""
+
+
 def check_symmetry(A: Sparse) -> None:
     gap = unequal_entries(A, A.conj().T)
     if not gap.nnz:
         return
     k = np.argmax(abs(gap.data))
     i, j = int(gap.row[k]), int(gap.col[k])
-    hint = ""
-    for side, other in (("lower", sp.triu(A, 1)), ("upper", sp.tril(A, -1))):
-        if other.nnz == 0 and i != j:
-            hint = (
-                f'; only the {side} triangle is stored, so pass triangle="{side}" if that is meant'
-            )
+    hint = triangle_hint(A)
     if A.dtype.kind == "c" and not hint and not unequal_entries(A, A.T).nnz:
-        hint = "; it is complex symmetric, which CG cannot solve: use SciPy's spsolve or gmres"
+        hint = "; it is complex symmetric, which CG cannot solve: use cccg.ldl or cccg.spsolve"
     kind = "Hermitian (conjugate symmetric)" if A.dtype.kind == "c" else "symmetric"
     raise NotSymmetricError(
         f"A is not {kind}: A[{i}, {j}] = {A[i, j]} but A[{j}, {i}] = {A[j, i]}{hint}"

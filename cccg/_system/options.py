@@ -20,8 +20,8 @@ class Options:
     near_null_space: Any = None
     null_space: Any = None
     call: str = "solve"
-    """"solve" meets a tolerance and reports. "spsolve" and "cholesky" give full accuracy: the first
-    for any square matrix, and the second by the complete factor, which it never shifts."""
+    """"solve" meets a tolerance and reports. The others give full accuracy: "spsolve" for any
+    square matrix, and "cholesky" and "ldl" by those factors, which they never shift."""
     systems: float = 1
     """How many solves the method is expected to serve."""
     is_once: bool = False
@@ -29,6 +29,8 @@ class Options:
     is_published: bool = False
     """Whether to take nothing out of a matrix that the published method accepts."""
     permc_spec: str | None = None
+    progress: bool = False
+    """Whether a pivoted factorization shows a bar."""
 
     @property
     def has_modes(self) -> bool:

@@ -22,6 +22,7 @@ from cccg._system.rows import (
     rows_of,
     with_diagonal_added,
 )
+from cccg._system.symmetric import SymmetricMatrix
 from cccg._types import Array
 
 ASYMMETRY_OF_DOUBLES = 1e-14
@@ -53,6 +54,8 @@ class System:
     coarsening: Any = None
     """The nodes and modes for coarse levels, if the caller has described them."""
     is_adjoint: bool = False
+    symmetric: SymmetricMatrix | None = None
+    """The reduced matrix, if it is read as symmetric but not as definite."""
 
     @property
     def n(self) -> int:
@@ -93,6 +96,11 @@ class System:
         if self.null is None or self.null.mending is None:
             return self.given
         return with_diagonal_added(self.given, self.null.mending)
+
+    @property
+    def anchored(self) -> Rows:
+        """`judged`, tied down where it floats, as a factor with pivoting needs it."""
+        return anchored_rows(self.judged, self.null.anchors) if self.null else self.given
 
     @cached_property
     def least_terms(self) -> Array:
@@ -136,7 +144,7 @@ class System:
 
     @cached_property
     def adjoint(self) -> "System":
-        """That of Aᴴ. The reduced matrix is Hermitian, so it stays."""
+        """That of Aᴴ. The reduced matrix stays: it is Hermitian, or its inverse has an adjoint."""
         given, fixed = adjoint_of(self.given), self.fixed and self.fixed.adjoint()
         return replace(self, given=given, gross=row_sums(given).gross, fixed=fixed, is_adjoint=True)
 

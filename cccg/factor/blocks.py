@@ -11,7 +11,7 @@ import numpy as np
 
 from cccg._jit import fused_inline
 from cccg._jit.hints import keep_rolled, prefetch
-from cccg._jit.lanes import WIDTH, load, store, zero_lanes
+from cccg._jit.lanes import WIDTH, load, store, store_four, zero_lanes
 from cccg._types import Array
 from cccg.factor.supernodes import MAX_WIDTH
 
@@ -38,7 +38,7 @@ def workspace(n: int, tallest: int) -> Workspace:
     return Workspace(
         local_row=np.empty(n, np.int32),
         rel=np.empty(tallest, np.int32),
-        packed=np.empty(MAX_WIDTH * MAX_WIDTH + WIDTH),
+        packed=np.empty(MAX_WIDTH * MAX_WIDTH),
         tile=np.empty(4 * WIDTH),
         rows=rows[-rows.ctypes.data // 8 % 8 :],
     )
@@ -180,7 +180,6 @@ def subtract_product(d: Array, w: Workspace, B: Block, T: Target) -> None:
     """For a real, diagonal D. `d` starts at B's first column."""
     for column in range(0, T.n_columns, 4):
         for k in range(B.n_columns):
-            # A whole register is written; the next turn overwrites what lies past four.
             scaled = d[k] * load(B.values, B.base + k * B.stride + column)
-            store(w.packed, column * B.n_columns + 4 * k, scaled)
+            store_four(w.packed, column * B.n_columns + 4 * k, scaled)
     subtract_packed(w, B, T)

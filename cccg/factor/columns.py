@@ -3,11 +3,14 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
+from cccg._check.sparse import to_scipy
+from cccg._check.vectors import places_in_runs
 from cccg._jit import fast_inline
 from cccg._jit.hints import keep_rolled, prefetch
 from cccg._jit.lanes import at, inner, put, real_zero, zero
-from cccg._types import Array
+from cccg._types import Array, Sparse
 
 AHEAD = 1024
 """How many entries ahead the sweeps prefetch."""
@@ -18,7 +21,8 @@ class Columns(NamedTuple):
 
     Column j has `length[j]` of them, with rows from ``rows[row_start[j]]`` and values
     from ``values[start[j]]``. The columns of a supernode share one list of rows; in any other
-    factor `row_start` is `start`. The rows ascend, except in a factor that changed pivots only.
+    factor `row_start` is `start`. The rows ascend, except in a factor that changed pivots only
+    and in a pivoted one.
     """
 
     start: Array
@@ -33,6 +37,19 @@ def entry_arrays(size: int, dtype: Any) -> tuple[Array, Array]:
     split = size * dtype.itemsize
     both = np.empty(split + 4 * size, np.uint8)
     return both[split:].view(np.int32), both[:split].view(dtype)
+
+
+def unit_lower_triangle(L: Columns) -> Sparse:
+    """As a new CSC array, without the zeros that supernodes store."""
+    n, ptr = L.length.size, np.zeros(L.length.size + 1, np.int64)
+    np.cumsum(L.length, out=ptr[1:])
+    rows, values = (
+        L.rows[places_in_runs(L.row_start, L.length)],
+        L.values[places_in_runs(L.start, L.length)],
+    )
+    transposed = to_scipy(ptr, rows, values, (n, n)) + sp.eye_array(n, format="csr")
+    transposed.sort_indices()
+    return transposed.T
 
 
 @fast_inline

@@ -7,15 +7,14 @@ import scipy.sparse as sp
 
 from cccg._cached import cached_property
 from cccg._check.memory import format_bytes
-from cccg._check.sparse import row_of_entries, to_scipy
-from cccg._check.vectors import places_in_runs
+from cccg._check.sparse import row_of_entries
 from cccg._jit.lanes import as_lanes
 from cccg._output.text import summary_table
 from cccg._system.matrix import Matrix
 from cccg._system.operator import PanelOperator
 from cccg._types import Array, Sparse
 from cccg.factor.branches import Branches, solve_by_branches
-from cccg.factor.columns import Columns
+from cccg.factor.columns import Columns, unit_lower_triangle
 from cccg.factor.options import FactorOptions
 from cccg.factor.sweeps import Diagonal, all_columns, sweep_back, sweep_forward
 
@@ -92,15 +91,10 @@ class Factor(PanelOperator):
         n = self.shape[0]
         if self._columns is None:
             return sp.eye_array(n, dtype=self.dtype, format="csc")
-        (start, row_start, length, rows, values), ptr = self._columns, np.zeros(n + 1, np.int64)
-        np.cumsum(length, out=ptr[1:])
-        below = rows[places_in_runs(row_start, length)], values[places_in_runs(start, length)]
-        # The sum leaves out the zeros that supernodes store.
-        transposed = to_scipy(ptr, *below, (n, n)) + sp.eye_array(n, dtype=self.dtype, format="csr")
-        transposed.sort_indices()
+        L = unit_lower_triangle(self._columns)
         if (ratio := self._rescaling()) is not None:
-            transposed.data *= ratio[transposed.indices] / ratio[row_of_entries(transposed.indptr)]
-        return transposed.T
+            L.data *= ratio[L.indices] / ratio[row_of_entries(L.indptr)]
+        return L
 
     @property
     def d(self) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 
 from cccg._jit import fused_inline, fused_kernel, kernel
 from cccg._jit.hints import keep_rolled, prefetch
-from cccg._jit.member import aborted, release, signal_abort, take_ticket, wait_for
+from cccg._jit.member import aborted, release, signal_abort, take_tickets, wait_for
 from cccg._jit.team import Team, is_aborted, run_team
 from cccg._system.rows import Rows, rows_of
 from cccg._types import EPSILON, NONE, Array
@@ -21,7 +21,7 @@ from cccg.factor.ordered import Numbering, OrderedMatrix
 from cccg.factor.schedule import WORK_BETWEEN_INTERRUPTS, Queue, schedule
 from cccg.factor.supernodes import Supernodes
 
-_PER_FLOP = 0.05
+PER_FLOP = 0.05
 """Nanoseconds."""
 
 
@@ -114,7 +114,7 @@ def _work_through_queue(
     S, (turn, end), work = A.supernodes, turns, 0.0
     while work < WORK_BETWEEN_INTERRUPTS:
         if turn == end:
-            task = take_ticket(queue.next_task, 0)
+            task = take_tickets(queue.next_task, 0, 1)
             if task >= queue.bounds.size - 1:
                 return NONE, NONE
             turn, end = queue.bounds[task], queue.bounds[task + 1]
@@ -160,7 +160,7 @@ def factor_supernodal(
             turns = _work_through_queue(A, values, d, queue, w, team.signals, turns)
         return team.signals
 
-    if is_aborted(run_team(size, member, _PER_FLOP * work)):
+    if is_aborted(run_team(size, member, PER_FLOP * work)):
         return None
     start, row_start = np.empty((2, d.size), np.int64)
     L = Columns(start, row_start, np.empty(d.size, np.int32), S.rows, values)

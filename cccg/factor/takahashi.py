@@ -15,7 +15,7 @@ import numpy as np
 from cccg._jit import fused_inline, fused_kernel
 from cccg._jit.hints import keep_rolled
 from cccg._jit.lanes import WIDTH, load, store, zero_lanes
-from cccg._jit.member import aborted, release, take_ticket, wait_for
+from cccg._jit.member import aborted, release, take_tickets, wait_for
 from cccg._jit.team import Team, run_team
 from cccg._types import NONE, Array
 from cccg.factor.schedule import WORK_BETWEEN_INTERRUPTS, Queue, schedule
@@ -189,7 +189,7 @@ def _work_back_through_queue(
     S, work = problem.S, 0.0
     while work < WORK_BETWEEN_INTERRUPTS:
         if turn == begin:
-            task = queue.bounds.size - 2 - take_ticket(queue.next_task, 0)
+            task = queue.bounds.size - 2 - take_tickets(queue.next_task, 0, 1)
             if task < 0:
                 return NONE, NONE
             begin, turn = queue.bounds[task], queue.bounds[task + 1]

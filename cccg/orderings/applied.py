@@ -3,7 +3,7 @@
 import numpy as np
 
 from cccg._check.vectors import check_permutation
-from cccg._graph.adjacency import graph_of_pattern
+from cccg._graph.adjacency import Graph, graph_of_pattern
 from cccg._output.timings import phase
 from cccg._system.matrix import Matrix
 from cccg.factor.ordered import OrderedMatrix
@@ -12,10 +12,10 @@ from cccg.orderings.banded import is_local, split_into_parts
 from cccg.orderings.registry import OF_THE_GRAPH, OrderingLike, order, ordering_name
 
 
-def by_amd(A: Matrix, priority: str = "degree") -> OrderedMatrix:
+def by_amd(A: Matrix, priority: str = "degree", graph: Graph | None = None) -> OrderedMatrix:
     """It keeps the graph and the elimination tree, which AMD finds on its way."""
     with phase("reorder"):
-        graph = graph_of_pattern(A.ptr, A.idx, A.symmetric_pattern)
+        graph = graph or graph_of_pattern(A.ptr, A.idx, A.symmetric_pattern)
         perm, tree = amd_with_tree(graph, priority)
     ordered = OrderedMatrix(A, "amd", perm)
     vars(ordered).update({"graph": graph, "tree": tree} if tree else {"graph": graph})

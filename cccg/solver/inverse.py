@@ -1,4 +1,4 @@
-"""A⁻¹ to a direct solver's accuracy, as the operator that `factorized` and `cholesky` return."""
+"""A⁻¹ to a direct solver's accuracy, as the operator that `factorized`, `cholesky` and `ldl` return."""
 
 import warnings
 from typing import Any
@@ -18,6 +18,7 @@ from cccg._system.operator import BlockOperator
 from cccg._system.options import Options
 from cccg._types import Array, MatrixLike, Sparse
 from cccg.errors import ConvergenceWarning
+from cccg.factor.ldl.operator import PivotedFactor
 from cccg.result import describe
 from cccg.solver.path import Path
 from cccg.solver.refine import DEEPEST
@@ -29,19 +30,11 @@ def to_full_accuracy(b: Array) -> Task:
     return Task(b, StoppingTest(DEEPEST, 0.0, limit, preconditioned=True, watches_error=True))
 
 
-def warn_of_superlu(path: Path, stacklevel: int) -> None:
-    """Once for each matrix."""
-    if why := path.why_superlu:
-        path.why_superlu = ""
-        warnings.warn(f"cccg falls back on SciPy's solver, since {why}", stacklevel=stacklevel)
-
-
 def solve_fully(path: Path, b: Array, adjoint: bool = False) -> Array:
     """For checked columns. A warning points at the line that called our caller."""
     if not b.size:
         return b
     x, columns, *_ = path.solve(to_full_accuracy(b), adjoint)
-    warn_of_superlu(path, stacklevel=4)
     if (column := worst(columns)).status != CONVERGED:
         warnings.warn(f"cccg stopped: {column}", ConvergenceWarning, stacklevel=3)
     return x
@@ -65,8 +58,7 @@ class InverseOperator(BlockOperator):
         super().__init__(self._dtype(), self._path.A.shape)
 
     def _set_up(self, A: Sparse, options: Options, earlier: Any) -> Path:
-        warn_of_superlu(path := Path(A.copy(), options, earlier), stacklevel=5 - bool(earlier))
-        return path
+        return Path(A.copy(), options, earlier)
 
     def _dtype(self) -> Any:
         return result_type(self._path.A.dtype, np.float32)
@@ -97,6 +89,8 @@ class InverseOperator(BlockOperator):
         rows = {"order": f"{self.shape[0]:,}", "method": type(inverse.method).__name__}
         if inverse.operator is None:
             return rows
+        if isinstance(inverse.operator, PivotedFactor):
+            return rows | inverse.operator.rows()
         return rows | describe(inverse.operator) | {"memory": format_bytes(inverse.operator.nbytes)}
 
     def __repr__(self) -> str:

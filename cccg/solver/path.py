@@ -19,7 +19,7 @@ from cccg._system.system import System
 from cccg._types import Array
 from cccg.errors import NotPositiveDefiniteError, NotSymmetricError
 from cccg.solver import verdict
-from cccg.solver.prepare import prepare, prepare_general
+from cccg.solver.prepare import Reading, prepare_symmetric, readings
 from cccg.solver.refine import Column, Refinement
 
 _UNFIT = (NotSymmetricError, NotPositiveDefiniteError)
@@ -38,11 +38,19 @@ class Path:
 
     def __init__(self, A: Any, options: Options, earlier: Choice | None = None) -> None:
         """The method of an `earlier` matrix is used again where it suits this one."""
-        self.A, self.options, self.why_superlu = A, options, ""
+        self.A, self.options = A, options
+        self._read(readings(A.shape[0], options, earlier.system if earlier else None), earlier)
+
+    def _read(self, left: list[Reading], earlier: Choice | None = None) -> None:
+        """Takes the first of these readings that A bears out."""
         try:
-            self.choice = with_helpers_kept(self._set_up, prepare(A, options), earlier)
-        except _UNFIT as refusal:
-            self._fall_back(refusal)
+            self.choice = with_helpers_kept(self._set_up, left[0](self.A, self.options), earlier)
+            self._left = left[1:]
+            return
+        except _UNFIT:
+            if not left[1:]:
+                raise
+        self._read(left[1:], earlier)
 
     def _set_up(self, system: System, earlier: Choice | None = None) -> Choice:
         candidates = candidates_for(system)
@@ -55,13 +63,6 @@ class Path:
             self.options.ordering = system.options.ordering = candidates.fixed
         return Choice.of(system, candidates, inverse, earlier)
 
-    def _fall_back(self, refusal: Exception) -> None:
-        """`spsolve` takes any square matrix. The other calls refuse what is not definite."""
-        if self.options.call != "spsolve":
-            raise refusal
-        self.choice = self._set_up(prepare_general(self.A, self.options))
-        self.why_superlu = verdict.why_unfit(self.A, refusal)
-
     @cached_property
     def _as_stored(self) -> "Path":
         """For when rows that nearly sum to zero prove to be data, and not rounding."""
@@ -69,11 +70,17 @@ class Path:
 
     def solve(self, task: Task, adjoint: bool = False) -> Solution:
         """For checked columns. With `adjoint`, it solves Aᴴ·x = b."""
+        left, is_unfit = self._left, False
         try:
             solution = with_helpers_kept(self._solve, task, adjoint)
-        except _UNFIT as refusal:  # An iteration may show it late.
-            self._fall_back(refusal)
-            solution = with_helpers_kept(self._solve, task, adjoint)
+        except _UNFIT:  # An iteration may show it late.
+            if not (is_unfit := bool(left)):
+                raise
+        if is_unfit or (
+            solution and prepare_symmetric in left and verdict.needs_rank(*solution[1::2])
+        ):
+            self._read(left)
+            return self.solve(task, adjoint)
         if solution is None:
             solution = self._as_stored.solve(task, adjoint)
             verdict.say_as_stored(solution.columns)

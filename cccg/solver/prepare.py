@@ -1,19 +1,33 @@
 """From A as it was given to the system that judges x, and the matrix that the methods get."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
+from cccg._cg.stopping import ROUNDED_ENTRIES
+from cccg._check.sparse import SMALL_ORDER, check_square, to_scipy
 from cccg._check.vectors import copy_columns
 from cccg._choice.forecast import Forecast
 from cccg._system import fixed
-from cccg._system.matrix import Matrix, hermitian_part, matrix_if_tidy
+from cccg._system.matrix import Matrix, hermitian_part, matrix_if_tidy, require_finite
+from cccg._system.mirrors import SYMMETRY_TOLERANCE
 from cccg._system.null_space import Hints, find_floating_components, find_null_space
 from cccg._system.options import Options
-from cccg._system.rows import row_sums, rows_of, stored_rows, with_diagonal_added
+from cccg._system.rows import RowSums, row_sums, rows_of, stored_rows, with_diagonal_added
+from cccg._system.symmetric import admit_symmetric
 from cccg._system.system import ASYMMETRY_OF_DOUBLES, System
 from cccg._types import Array, Sparse
+from cccg.errors import NotPositiveDefiniteError
 from cccg.solver.keywords import check_against
+
+Reading = Callable[[Any, Options], System]
+_ASYMMETRY = 1e-12
+"""Less than this is within the rounding errors of a pivoted factor."""
+_SAMPLE = 64
+"""Rows."""
 
 
 def _modes_of_a_solid(A: Matrix, options: Options) -> Array | None:
@@ -34,6 +48,46 @@ def prepare_general(A: Sparse, options: Options) -> System:
     return System(rows, sums.gross, options, None, infinite, null=null)
 
 
+def prepare_symmetric(A: Sparse, options: Options) -> System:
+    """For a symmetric matrix of any inertia. `ldl` factors it as it is stored."""
+    if options.call == "ldl":
+        require_finite(A := check_square(A))
+        rows, matrix, held = stored_rows(A), admit_symmetric(A), None
+        system = System(rows, row_sums(rows, options.threads).gross, options)
+    else:
+        system = prepare_general(A, options)
+        matrix, held = fixed.symmetric_with_fixed(
+            check_square(to_scipy(*system.anchored[:3], A.shape))
+        )
+    return replace(
+        system, symmetric=matrix, fixed=held, is_unsymmetric=matrix.asymmetry > _ASYMMETRY
+    )
+
+
+def _refuse_plainly_indefinite(A: Sparse) -> None:
+    """A look at the diagonal and at a few rows, which spares the search for a definite reading.
+
+    Negating rows mends mixed signs on the diagonal, but not between unknowns that are coupled alike
+    both ways.
+    """
+    diagonal = A.diagonal()
+    zero, negative = (np.flatnonzero(each) for each in (diagonal == 0, diagonal.real < 0))
+    is_unfit = (abs(diagonal.imag) > SYMMETRY_TOLERANCE * abs(diagonal.real)).any()
+    is_unfit = is_unfit or (zero.size and A[zero[:: 1 + zero.size // _SAMPLE]].count_nonzero())
+    if not is_unfit and 0 < negative.size < diagonal.size and diagonal.size >= SMALL_ORDER:
+        some = negative[:: 1 + negative.size // _SAMPLE]
+        is_unfit = (A[some].multiply(A[:, some].T).real @ (diagonal.real > 0) > 0).any()
+    if is_unfit:
+        raise NotPositiveDefiniteError("neither A nor its negative is positive definite")
+
+
+def _refuse_negative_constant(A: Matrix, sums: RowSums) -> None:
+    """That shows most wave equations, whose diagonal is positive."""
+    with np.errstate(all="ignore"):
+        if A.n >= SMALL_ORDER and A.values.sum().real < -ROUNDED_ENTRIES * sums.gross.sum():
+            raise NotPositiveDefiniteError("a constant vector has negative curvature")
+
+
 def prepare(A: Sparse | Matrix, options: Options) -> System:
     """For a definite or semidefinite matrix. It finds the fixed unknowns and the null space.
 
@@ -43,10 +97,13 @@ def prepare(A: Sparse | Matrix, options: Options) -> System:
     threads, signs, is_checked = options.threads, None, isinstance(A, Matrix)
     tidy = A if isinstance(A, Matrix) else matrix_if_tidy(A, threads)
     if not tidy and options.call == "spsolve":
+        _refuse_plainly_indefinite(A := check_square(A))
         A, signs = fixed.with_positive_diagonal(A)
     admitted = fixed.Admitted(tidy) if tidy else fixed.admit_with_fixed(A, threads)
     options = check_against(admitted.matrix, options)
     sums = row_sums(rows_of(admitted.matrix), threads)
+    if options.call == "spsolve":
+        _refuse_negative_constant(admitted.matrix, sums)
     is_published = options.is_published and admitted.given is None and options.null_space is None
     is_free = options.eta == "auto" and options.preconditioner is None
     held = fixed.held_unknowns(admitted.matrix, sums)[: 0 if is_checked or is_published else None]
@@ -72,3 +129,15 @@ def prepare(A: Sparse | Matrix, options: Options) -> System:
     gross = sums.gross if admitted.given is None else row_sums(given, threads).gross
     found = admitted.infinite, fixed.find_fixed(admitted, held), null
     return System(given, gross, options, matrix, *found, is_unsymmetric, signs, coarsening)
+
+
+def readings(n: int, options: Options, earlier: System | None) -> list[Reading]:
+    """The ways to prepare A, each for when the one before has failed. `spsolve` takes any matrix.
+
+    A small one goes to SuperLU first, so that nothing compiles unless it is singular.
+    """
+    if options.call != "spsolve":
+        return [prepare_symmetric if options.call == "ldl" else prepare]
+    if n < SMALL_ORDER:
+        return [prepare, prepare_general, prepare_symmetric, prepare_general]
+    return [prepare, prepare_symmetric, prepare_general][bool(earlier and earlier.symmetric) :]

@@ -72,6 +72,8 @@ class Column(Run):
     last_estimate: float = math.inf
     last_change: float = math.inf
     is_stalled: bool = False
+    is_flawed: bool = False
+    """Whether it owes its status to a flaw of A that was not known beforehand."""
     cause: str = ""
     """Where in A the reason for its status lies, if that is known."""
     error_estimate: float = 0.0

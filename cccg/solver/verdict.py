@@ -7,9 +7,9 @@ import numpy as np
 from cccg._cg import stopping
 from cccg._cg.stopping import ROUNDED_ENTRIES
 from cccg._methods.contract import Flaw
-from cccg._system.matrix import unequal_entries
 from cccg._system.readings import Balance, ambiguity
-from cccg._types import EPSILON, Array, Sparse
+from cccg._system.system import System
+from cccg._types import EPSILON, Array
 from cccg.errors import NotPositiveDefiniteError, NotSymmetricError
 from cccg.solver.refine import MARGIN, Column, Refinement
 
@@ -39,13 +39,12 @@ def moving_unknowns(mode: Array | None) -> str:
     return f"the unknowns that move most in the null mode are {', '.join(map(str, most))}{others}"
 
 
-def why_unfit(A: Sparse, refusal: Exception) -> str:
-    """The refusal may be of A with some rows negated, which makes a saddle point unsymmetric."""
-    if isinstance(refusal, NotSymmetricError):
-        is_negative = A.diagonal().real < 0
-        if is_negative.all() or not is_negative.any() or unequal_entries(A, A.conj().T).nnz:
-            return str(refusal).removesuffix("; use cccg.spsolve")
-    return "A is indefinite: neither it nor its negative is positive definite"
+def needs_rank(columns: list[Column], system: System) -> bool:
+    """Whether A has proved singular, and x may be huge. Only a pivoted factor finds zero pivots."""
+    return any(
+        column.is_flawed and (column.status != stopping.SINGULAR or not system.matrix)
+        for column in columns
+    )
 
 
 def _require_fit(refined: Refinement) -> None:
@@ -86,6 +85,7 @@ def _status(refined: Refinement, column: Column) -> tuple[str, str]:
     is_met &= now.backward_error <= column.most_backward_error
     is_met &= not column.error_estimate > column.most_error * (1 if refined.is_full else MARGIN)
     if flaw and (test.watches_error or not is_met):
+        column.is_flawed = True
         return _status_under(flaw, refined, column)
     if is_met:
         return stopping.CONVERGED, ""

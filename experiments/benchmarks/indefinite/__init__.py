@@ -1,0 +1,1 @@
+"""Symmetric systems that are not definite, beside PARDISO and MUMPS."""
