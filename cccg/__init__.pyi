@@ -33,7 +33,9 @@ from .solver.calls import solve as solve
 from .solver.complete import cholesky as cholesky
 from .solver.drop_in import factorized as factorized
 from .solver.drop_in import spsolve as spsolve
+from .solver.lu import splu as splu
 from .solver.pivoted import ldl as ldl
+from .solver.schur import schur as schur
 from .spectra import SpectrumEstimate as SpectrumEstimate
 from .spectra import estimate_spectrum as estimate_spectrum
 from .spectra import spectrum as spectrum

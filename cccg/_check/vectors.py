@@ -76,6 +76,26 @@ def check_permutation(values: Any, n: int, name: str = "the ordering") -> Array:
     return perm
 
 
+def check_selection(values: Any, n: int, name: str) -> Array:
+    """Distinct indices below n, from such indices or from a boolean for each."""
+    chosen = numeric_array(values, name)
+    if chosen.ndim != 1 or (chosen.dtype == bool and chosen.size != n):
+        raise InputError(
+            f"{name} must be a list of indices, or {n} booleans, but its shape is {chosen.shape}"
+        )
+    if chosen.dtype == bool or not chosen.size:
+        return np.flatnonzero(chosen)
+    if chosen.dtype.kind not in "iu":
+        raise InputError(f"{name} must hold integers or booleans, not {chosen.dtype}")
+    if (is_outside := (chosen < -n) | (chosen >= n)).any():
+        raise InputError(
+            f"{name} holds {chosen[is_outside][0]}, which is out of range for order {n}"
+        )
+    if (counts := np.bincount(chosen := chosen.astype(np.int64) % n)).max() > 1:
+        raise InputError(f"{name} holds the unknown {counts.argmax()} more than once")
+    return chosen
+
+
 def invert(perm: Array) -> Array:
     position = np.empty(perm.size, np.int32)
     position[perm] = np.arange(perm.size, dtype=np.int32)

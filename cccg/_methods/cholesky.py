@@ -64,6 +64,8 @@ class Cholesky(NamedTuple):
             options = replace(options, supernodal=False, simplicial=True)
         limits = system.options.threads, system.options.max_memory
         most = math.inf if call == "solve" else most_shift(system)
+        if call == "spsolve" and not system.null:  # The pivoted factor needs no shift.
+            most = 0.0
         F = build_factor(real_form or ordered, options, *limits, most_shift=most)
         method = Cholesky(ordered, self.options, real_form)
         if F.shift > ROUNDED_ENTRIES:  # This is no factor of A. CG will find out what is wrong.

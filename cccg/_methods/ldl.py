@@ -35,11 +35,8 @@ class Ldl(NamedTuple):
         with progress_bar("LDLᵀ", options.progress) as report, np.errstate(all="ignore"):
             shown = (lambda share: report(share, "")) if options.progress else None
             settings = Settings(_THRESHOLD, options.threads, options.max_memory, shown)
-            F, is_resolved = factor_revealing_rank(self.ordered, A, settings)
+            F, is_resolved, z = factor_revealing_rank(self.ordered, A, settings)
         scale, adjoint = F.scale[:, None], None if A.is_hermitian else F._apply_adjoint
-        factored, condition = Factored(F._apply_block, scale, scale, 0.0, adjoint), Condition()
-        if (zeros := np.flatnonzero(F.D.sizes() == 0)).size:
-            condition = Condition(is_resolved, Flaw(F.null_vector(zeros[-1])))
-        elif not is_resolved:
-            condition = Condition(False, Flaw(None))
-        return FactoredInverse(self, factored, F, condition)
+        flaw = None if is_resolved and z is None else Flaw(z)
+        factored = Factored(F._apply_block, scale, scale, 0.0, adjoint)
+        return FactoredInverse(self, factored, F, Condition(is_resolved, flaw))

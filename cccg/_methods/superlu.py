@@ -1,12 +1,14 @@
 """SciPy's SuperLU: for any matrix, and for a small definite one, so that nothing compiles."""
 
 import contextlib
+import itertools
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.csgraph import structural_rank
 from scipy.sparse.linalg import splu
 
 from cccg._check.sparse import row_of_entries, to_scipy
@@ -49,7 +51,9 @@ def _shifted_factors(
     A: Sparse, diagonal: Array, most: float, keywords: dict[str, Any]
 ) -> Iterator[tuple[float, _Factors]]:
     """Those of A plus growing multiples of this diagonal, but for any with a pivot of zero."""
-    for shift in growing_shifts(True, most):
+    # SuperLU reads outside its arrays if the pattern alone makes A singular.
+    is_regular = A.diagonal().all() or structural_rank(A) == A.shape[0]
+    for shift in itertools.islice(growing_shifts(True, most), not is_regular, None):
         shifted = sp.csc_array(A + sp.diags_array(shift * diagonal)) if shift else A
         with contextlib.suppress(RuntimeError):
             yield shift, _Factors(shifted, keywords)

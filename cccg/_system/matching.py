@@ -20,8 +20,6 @@ _WIDEST = 2.0**100
 """How far the matching may move a scale. Along a chain it would do so exponentially."""
 _MOST_PASSES = 40
 """Over the entries, by all searches together."""
-_DEAD = np.inf
-"""The gain of a column from which no path leads to a free one."""
 
 
 class Sizes(NamedTuple):
@@ -45,6 +43,16 @@ class _Search(NamedTuple):
     reached_from: Array
     reached: Array
     heap: Heap
+
+
+class _Path(NamedTuple):
+    last_row: int
+    column: int
+    """The free one that this row takes, or NONE."""
+    level: float
+    """No column that was left unsearched has a larger gain."""
+    n_reached: int
+    entries_read: int
 
 
 @kernel
@@ -102,78 +110,90 @@ def _match_greedily(A: Sizes, diagonal: Array, M: _Matching) -> None:
 
 
 @inline
-def _find_path(A: Sizes, M: _Matching, S: _Search, row: int) -> tuple[int, int, int]:
-    """Dijkstra's search, for a free column. Also returns the columns reached and entries read."""
-    free, best, gain, count, work = NONE, 0.0, 1.0, 0, 0
+def _find_path(A: Sizes, first_scale: Array, M: _Matching, S: _Search, row: int) -> _Path:
+    """Dijkstra's search for a free column, or else for a row that can best do without one."""
+    last, free, best, gain, count, work = row, NONE, 0.0, 1.0, 0, 0
     while True:
         work += A.ptr[row + 1] - A.ptr[row]
+        if gain * (M.row_scale[row] / first_scale[row]) > _WIDEST * best:
+            last, free, best = row, NONE, gain * (M.row_scale[row] / first_scale[row]) / _WIDEST
         for p in range(A.ptr[row], A.ptr[row + 1]):
             keep_rolled()
             j = A.idx[p]
             new = gain * min(A.values[p] * M.row_scale[row] * M.column_scale[j], 1.0)
             if new > S.gain[j] and new > best:
-                S.reached[count] = j
-                count += S.gain[j] == 0
-                S.gain[j], S.reached_from[j] = new, row
                 if M.row_of[j] == NONE:
-                    free, best = j, new
+                    last, free, best = row, j, new
                 else:
+                    S.reached[count] = j
+                    count += S.gain[j] == 0
+                    S.gain[j], S.reached_from[j] = new, row
                     raise_key(S.heap, j, new)
-        if S.heap.size[0] == 0 or best >= _NEAR * S.heap.keys[0]:
-            return free, count, work
+        ahead = S.heap.keys[0] if S.heap.size[0] else 0.0
+        if best >= _NEAR * ahead:
+            return _Path(last, free, max(best, ahead), count, work)
         j = pop(S.heap)
         row, gain = M.row_of[j], S.gain[j]
 
 
 @kernel
 def _augment(A: Sizes, first_scale: Array, M: _Matching, S: _Search) -> None:
-    """Each free row takes the best path to a free column, and the scales make its entries 1."""
+    """Each free row takes the best path, and the scales make the entries along it 1."""
     budget = _MOST_PASSES * A.idx.size
     for root in range(first_scale.size):
-        if M.column_of[root] != NONE or budget < 0:
+        if M.column_of[root] != NONE or first_scale[root] == 0 or budget < 0:
             continue
-        free, count, work = _find_path(A, M, S, root)
+        row, column, level, count, work = _find_path(A, first_scale, M, S, root)
         budget -= work
-        level = 0.0 if free == NONE else max(S.gain[free], S.heap.keys[0] if S.heap.size[0] else 0)
-        is_taken = M.row_scale[root] < level * _WIDEST * first_scale[root]
-        for k in range(count):
-            j, i = S.reached[k], M.row_of[S.reached[k]]
-            if S.gain[j] > level:
-                is_taken &= M.row_scale[i] * S.gain[j] < level * _WIDEST * first_scale[i]
+        M.row_scale[root] /= level
         for k in range(count):
             j = S.reached[k]
-            if is_taken and S.gain[j] > level:
+            if S.gain[j] > level:
                 M.row_scale[M.row_of[j]] *= S.gain[j] / level
                 M.column_scale[j] *= level / S.gain[j]
-            S.gain[j], S.heap.slot[j] = _DEAD if free == NONE else 0.0, NONE
+            S.gain[j], S.heap.slot[j] = 0.0, NONE
         S.heap.size[0] = 0
-        if is_taken:
-            M.row_scale[root] /= level
-            while free != NONE:
-                row = M.row_of[free] = S.reached_from[free]
-                M.column_of[row], free = free, M.column_of[row]
+        while True:
+            if column != NONE:
+                M.row_of[column] = row
+            M.column_of[row], column = column, M.column_of[row]
+            if row == root:
+                break
+            row = S.reached_from[column]
 
 
 @kernel
-def _fill_unmatched(A: Sizes, diagonal: Array, M: _Matching, scale: Array) -> None:
+def _fill_unmatched(A: Sizes, diagonal: Array, first_scale: Array, scale: Array) -> None:
     """Such a row gets the largest scale that keeps its entries within 1."""
     for i in range(scale.size):
-        if M.column_of[i] == NONE or M.row_of[i] == NONE:
+        if scale[i] == 0:
             largest = np.sqrt(diagonal[i])
             for p in range(A.ptr[i], A.ptr[i + 1]):
                 keep_rolled()
-                largest = max(largest, A.values[p] * scale[A.idx[p]] * (A.idx[p] != i))
-            scale[i] = 1 / largest if largest > 0 else scale[i]
+                largest = max(largest, A.values[p] * scale[A.idx[p]])
+            scale[i] = 1 / largest if largest > 0 else first_scale[i]
 
 
-def match(A: Sizes, diagonal: Array, scale: Array) -> tuple[Array, Array]:
-    """The column of each row, or NONE, and the scale in powers of two. It starts from that of
-    `equilibrate`."""
+def _matching(A: Sizes, diagonal: Array, scale: Array) -> _Matching:
+    """Of the unknowns whose scale is not zero."""
     n = scale.size
     M = _Matching(*np.full((2, n), NONE, np.int32), scale.copy(), scale.copy())
     _match_greedily(A, diagonal, M)
     search = _Search(np.zeros(n), np.empty(n, np.int32), np.empty(n + 1, np.int32), empty_heap(n))
     _augment(A, scale, M, search)
+    return M
+
+
+def match(A: Sizes, diagonal: Array, first_scale: Array) -> tuple[Array, Array]:
+    """The column of each row, or NONE, and the scale in powers of two.
+
+    It starts from the scale of `equilibrate`. A row that finds no column drives the scales of its
+    neighbours far apart, so the others are then matched again without it.
+    """
+    is_used = np.diff(A.ptr) > 0
+    M = _matching(A, diagonal, first_scale * is_used)
+    if (is_used != (is_matched := M.column_of != NONE)).any():
+        M = _matching(A, diagonal, first_scale * is_matched)
     scale = np.sqrt(M.row_scale) * np.sqrt(M.column_scale)
-    _fill_unmatched(A, diagonal, M, scale)
+    _fill_unmatched(A, diagonal, first_scale, scale)
     return M.column_of, np.ldexp(0.5, np.frexp(scale * 2**0.5)[1])

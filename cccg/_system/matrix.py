@@ -113,13 +113,16 @@ def _check_diagonal(A: Sparse) -> Array:
         hint = "; that row is empty, so remove the unknown or put 1 on its diagonal"
     raise NotPositiveDefiniteError(
         f"A is not positive definite: the diagonal entry A[{i}, {i}] = {diagonal[i]:g} "
-        f"is not positive{hint}"
+        f"is not positive{hint}; cccg.ldl takes any symmetric matrix"
     )
 
 
 def unequal_entries(A: Sparse, mirror: Sparse) -> Sparse:
     """The difference, where it is more than rounding."""
-    gap, root = (A - mirror).tocoo(), np.sqrt(abs(A.diagonal()))
+    gap, sizes = (A - mirror).tocoo(), abs(A.diagonal())
+    if not sizes.all():
+        sizes = np.where(sizes > 0, sizes, abs(A).max(axis=1).toarray().ravel())
+    root = np.sqrt(sizes)
     gap.data[abs(gap.data) <= SYMMETRY_TOLERANCE * root[gap.row] * root[gap.col]] = 0
     gap.eliminate_zeros()
     return gap

@@ -16,7 +16,7 @@ from cccg.cli.common import BAD_INPUT, compile_notice, note, option
 from cccg.errors import ConvergenceWarning, InputError
 
 app = typer.Typer(
-    help="Solve sparse symmetric positive definite systems by CCCG, and study orderings.\n\n"
+    help="Solve sparse symmetric systems, and study orderings.\n\n"
     "A MATRIX is a file, a SuiteSparse name such as 1138_bus, or a gallery name such as "
     "poisson:200x200. Exit status: 0 done, 1 not converged, 2 bad input.",
     no_args_is_help=True,

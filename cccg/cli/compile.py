@@ -3,6 +3,7 @@
 import itertools
 import multiprocessing
 import tempfile
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Annotated, Any
@@ -30,6 +31,18 @@ def _spsolve(dtype: type, columns: int) -> None:
     cccg.spsolve(A.tocsc(), np.ones((33 * 33, columns)))
 
 
+def _pivot(dtype: type, columns: int) -> None:
+    """It has 2×2 pivots, and a pivot that is nothing but rounding."""
+    import scipy.sparse as sp
+
+    B = cccg.gallery.poisson((33, 33)).astype(dtype) / 3
+    B = B - sp.diags_array(B.sum(axis=1))
+    A = sp.block_array([[None, B], [B, None]])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        cccg.ldl(A).solve(np.ones((A.shape[0], columns)))
+
+
 def _solve(dtype: type, columns: int) -> None:
     import scipy.sparse as sp
 
@@ -41,6 +54,7 @@ def _solve(dtype: type, columns: int) -> None:
     parts = sp.block_diag([A, floating, 1e-6 * floating + 1e-15 * A])
     cccg.solve(parts, np.vstack([b, 0 * b, 1e-15 * b]), eta=0)
     _spsolve(dtype, columns)
+    _pivot(dtype, columns)
     C = cccg.cholesky(A)
     _ = C.solve(b), C.sample(0, columns), C.inverse_diagonal()
     factors = [cccg.solve(A, b).factor]

@@ -21,11 +21,16 @@ def _measures(A: Sparse, perm: Array | None = None) -> dict[str, int]:
 
 
 def _objection(A: Sparse) -> str | None:
+    from cccg._check.sparse import check_square
     from cccg._system.fixed import admit_with_fixed
     from cccg._system.matrix import whole_matrix
+    from cccg._system.symmetric import admit_symmetric
 
     try:
-        admit_with_fixed(whole_matrix(A, None))
+        try:
+            admit_with_fixed(whole_matrix(A, None))
+        except (cccg.NotPositiveDefiniteError, cccg.NotSymmetricError):
+            admit_symmetric(check_square(A))
     except cccg.InputError as error:
         return str(error)
     return None

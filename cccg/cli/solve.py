@@ -3,7 +3,7 @@
 import sys
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 import typer
@@ -17,6 +17,7 @@ _DEMONSTRATION = "poisson:200x200"
 _SCALARS = ("converged", "status", "iterations", "residual", "backward_error", "condition_estimate")
 _MORE = ("error_estimate", "inconsistency", "eta", "ordering", "decisions")
 _AS_GIVEN = ("ordering", "rtol", "atol", "maxiter", "stop", "ritz_limit", "threads", "max_memory")
+_FOR_LDL = ("ordering", "threads", "max_memory", "progress")
 _DEFAULT_LOADS = {
     "A*1": "A·1 (A times ones, the default)",
     "A*random": "A times a seeded random vector, since A·1 is rounding noise or infinite",
@@ -24,13 +25,59 @@ _DEFAULT_LOADS = {
 _FACTOR = ("eta", "ordering", "nnz", "shift", "restarts", "nbytes", "refinements")
 
 
-def _fields(result: "cccg.Result") -> dict[str, Any]:
+class _Outcome(NamedTuple):
+    x: Any
+    fields: dict[str, Any]
+    """For --json."""
+    rows: dict[str, Any]
+    """For the summary."""
+    is_unique: bool
+
+
+def _iterated(A: Any, b: Any, keywords: dict[str, Any]) -> _Outcome:
+    result = cccg.solve(A, b, **keywords)
     fields = {name: getattr(result, name) for name in (*_SCALARS, *_MORE)}
     fields["timings"] = vars(result.timings)
     fields["factor"] = {name: getattr(result.factor, name) for name in _FACTOR}
     fields["levels"] = len(getattr(result.preconditioner, "factors", [result.factor]))
     fields["refactorizations"] = [change._asdict() for change in result.refactorizations]
-    return fields | {"history": result.history, "ritz_values": result.ritz_values}
+    fields |= {"history": result.history, "ritz_values": result.ritz_values}
+    return _Outcome(result.x, fields, result._rows(), result._null_basis is None)
+
+
+def _pivoted(A: Any, b: Any, keywords: dict[str, Any]) -> _Outcome:
+    from cccg._cg.stopping import MET
+    from cccg._check.vectors import check_vectors
+    from cccg._output.timings import stopwatch
+    from cccg.solver.inverse import to_full_accuracy
+    from cccg.solver.verdict import worst
+
+    b, timings = check_vectors(b, A.shape[0], "b"), stopwatch()
+    F = cccg.ldl(A, **{name: keywords[name] for name in _FOR_LDL})
+    x, columns, *_ = F._path.solve(to_full_accuracy(b.reshape(len(b), -1)))
+    status, spent = worst(columns), timings()
+    figures = {
+        "residual": max(each.now.residual / (each.reference or 1) for each in columns),
+        "backward_error": max(each.now.backward_error for each in columns),
+    }
+    fields = {"converged": status.status in MET, "status": status.status, **figures}
+    fields |= {"inertia": F.inertia, "ordering": F._factor.ordering, "timings": vars(spent)}
+    rows = {"status": str(status), **{name: f"{value:.2e}" for name, value in figures.items()}}
+    rows |= {"method": "pivoted LDL", **F._factor.rows(), "time": str(spent)}
+    return _Outcome(x.reshape(b.shape), fields, rows, not any(each.is_flawed for each in columns))
+
+
+def _by_any_method(A: Any, b: Any, keywords: dict[str, Any]) -> _Outcome:
+    """The pivoted factor takes what proves not to be definite."""
+    from cccg._cg.stopping import NOT_POSITIVE_DEFINITE
+
+    try:
+        outcome = _iterated(A, b, keywords)
+        if outcome.fields["status"] != NOT_POSITIVE_DEFINITE:
+            return outcome
+    except (cccg.NotPositiveDefiniteError, cccg.NotSymmetricError):
+        pass
+    return _pivoted(A, b, keywords)
 
 
 def _default_load(A: Any) -> tuple[Any, str]:
@@ -69,7 +116,7 @@ def solve(
     rhs_layout: Annotated[str | None, option("How to read b and x0, if ambiguous.")] = None,
     as_json: common.Json = False,
 ) -> None:
-    """Solve A x = b."""
+    """Solve A x = b. For an indefinite A it also prints the inertia."""
     from cccg._system.matrix import whole_matrix
     from cccg.formats.write import check_vector_format
 
@@ -83,29 +130,28 @@ def solve(
     b, name = (read_vector(rhs, variable=rhs_variable), str(rhs)) if rhs else _default_load(A)
     if output:
         check_vector_format(output, "c" in (A.dtype.kind, b.dtype.kind))
-    result = cccg.solve(
-        A,
-        b,
-        eta=eta if eta.lower() in ("auto", "adaptive") else common.eta_value(eta, A.shape[0]),
-        levels=int(levels) if levels and levels.lstrip("+-").isdecimal() else levels,
-        coordinates=cccg.read_vector(coordinates, decimal=decimal) if coordinates else None,
-        x0=read_vector(x0) if x0 else None,
-        progress=sys.stderr.isatty() and A.nnz > 5_000_000,
-        **{name: given[name] for name in _AS_GIVEN},
-    )
+    keywords = {name: given[name] for name in _AS_GIVEN} | {
+        "eta": eta if eta.lower() in ("auto", "adaptive") else common.eta_value(eta, A.shape[0]),
+        "levels": int(levels) if levels and levels.lstrip("+-").isdecimal() else levels,
+        "coordinates": cccg.read_vector(coordinates, decimal=decimal) if coordinates else None,
+        "x0": read_vector(x0) if x0 else None,
+        "progress": sys.stderr.isatty() and A.nnz > 1_000_000,
+    }
+    may_pivot = eta.lower() == stop.lower() == "auto" and (levels or "auto").lower() == "auto"
+    outcome = _by_any_method(A, b, keywords) if may_pivot else _iterated(A, b, keywords)
     if output:
-        cccg.write_vector(output, result.x)
+        cccg.write_vector(output, outcome.x)
     entries = int(A.count_nonzero())
     if as_json:
         about = {"matrix": matrix, "n": A.shape[0], "nnz": entries, "rhs": name}
-        common.print_json(about | _fields(result) | {"output": output and str(output)})
+        common.print_json(about | outcome.fields | {"output": output and str(output)})
     else:
-        rows = {"b": name if rhs else _DEFAULT_LOADS[name], **result._rows()}
-        if not rhs and name == "A*1" and result._null_basis is None:
-            rows["max |x - 1|"] = f"{abs(result.x - 1).max(initial=0.0):.2e}"
+        rows = {"b": name if rhs else _DEFAULT_LOADS[name], **outcome.rows}
+        if not rhs and name == "A*1" and outcome.is_unique:
+            rows["max |x - 1|"] = f"{abs(outcome.x - 1).max(initial=0.0):.2e}"
         if output:
             rows["x written to"] = str(output)
         common.print_summary(f"{matrix}: order {A.shape[0]:,}, {entries:,} entries", rows)
-    if not result.converged:
-        common.note(f"cccg: not converged: {result.status}")
+    if not outcome.fields["converged"]:
+        common.note(f"cccg: not converged: {outcome.fields['status']}")
         raise typer.Exit(common.NOT_CONVERGED)

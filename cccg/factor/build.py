@@ -82,4 +82,4 @@ def build_factor(
             branches = find_branches(ordered.supernodes.parent, ordered.shapes, threads)
         numeric = Numeric(L, nnz, d, ordered.perm, scale, shift, restarts, branches)
         return Factor(options, ordered.name, A, numeric)
-    raise NotPositiveDefiniteError(NEGATIVE_PIVOT)
+    raise NotPositiveDefiniteError(f"{NEGATIVE_PIVOT}; cccg.ldl takes any symmetric matrix")

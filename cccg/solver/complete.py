@@ -82,11 +82,11 @@ def _objection(path: Path) -> str | None:
         raise NotPositiveDefiniteError(
             "A is not positive definite but singular: the rows of a component all sum to zero, and "
             f"{cause}; fix an unknown or add to the diagonal, or use cccg.spsolve for the x of "
-            "least norm"
+            "least norm, or cccg.ldl"
         )
     if inverse.operator.shift:
         raise NotPositiveDefiniteError(
-            f"{NEGATIVE_PIVOT}; {cause}; cccg.spsolve takes such systems"
+            f"{NEGATIVE_PIVOT}; {cause}; cccg.ldl and cccg.spsolve take such systems"
         )
     if system.is_unsymmetric:  # This raises if refinement cannot make up for the asymmetry.
         path.solve(to_full_accuracy(random_load(1 / path.A.scale[:, None])))

@@ -6,7 +6,6 @@ import scipy
 import scipy.sparse as sp
 from numpy.lib import NumpyVersion
 
-from cccg._check.options import choice
 from cccg._check.sparse import checked_sparse, from_pydata, is_pydata, numeric_array
 from cccg._check.vectors import check_vectors
 from cccg._choice import costs
@@ -14,10 +13,9 @@ from cccg._choice.first import USUAL_SYSTEMS
 from cccg._system.matrix import whole_matrix
 from cccg._types import Array, MatrixLike, Sparse
 from cccg.solver.inverse import InverseOperator, result_type, solve_fully
-from cccg.solver.keywords import check_drop_in_options
+from cccg.solver.keywords import check_column_order, check_drop_in_options
 from cccg.solver.path import Path
 
-_COLUMN_ORDERS = ("natural", "mmd-ata", "mmd-at-plus-a", "colamd")
 _DENSE_COLUMNS = 64
 """Of a sparse b, at a time."""
 
@@ -25,7 +23,7 @@ _DENSE_COLUMNS = 64
 def spsolve(
     A: MatrixLike, b: Any, permc_spec: str | None = None, use_umfpack: bool = True, **keywords: Any
 ) -> Array | Sparse:
-    """Solve A·x = b as `scipy.sparse.linalg.spsolve` does, and sooner if A is symmetric definite.
+    """Solve A·x = b as `scipy.sparse.linalg.spsolve` does, and sooner if A is symmetric.
 
     x is refined until its error is 10⁻¹⁰ of its largest entry, and its componentwise backward
     error is 10⁻¹⁴. If that cannot be had, as for a singular A, there is a `ConvergenceWarning`.
@@ -33,8 +31,8 @@ def spsolve(
     Parameters
     ----------
     A : sparse or dense matrix
-        Whatever `solve` takes, with either sign. One that is unsymmetric or indefinite goes to
-        SciPy's SuperLU, with a warning that says why.
+        Any square one. A definite one is solved as by `solve`, any other symmetric one as by `ldl`,
+        and an unsymmetric one by SciPy's SuperLU.
     b : array or sparse matrix, of shape (n,) or (n, k)
     permc_spec
         For SuperLU, if it is called on.
@@ -55,8 +53,7 @@ def spsolve(
     >>> cccg.spsolve(-cccg.gallery.poisson(3), np.ones(3))
     array([-1.5, -2. , -1.5])
     """
-    if permc_spec is not None:
-        permc_spec = choice("permc_spec", permc_spec, _COLUMN_ORDERS).upper().replace("-", "_")
+    permc_spec = check_column_order(permc_spec)
     matrix, B = whole_matrix(A, keywords.get("triangle")), from_pydata(b, "b")
     B = B if sp.issparse(B) else numeric_array(B, "b")
     n, count = matrix.shape[0], B.shape[1] if B.ndim == 2 else 1

@@ -100,12 +100,22 @@ def check_options(
 
 
 def check_drop_in_options(given: Mapping[str, Any], **use: Any) -> Options:
-    """Those of `spsolve` and `factorized`, which choose the method and the accuracy themselves."""
+    """Those of `spsolve`, `factorized` and `splu`, which choose the method and the accuracy."""
     for name in given.keys() - _DROP_IN_KEYWORDS:
         if name in _ALL_KEYWORDS:
             raise TypeError(f"unexpected keyword argument {name!r}; use it in cccg.solve")
         refuse_keywords({name: None})
     return check_options(given, {}, call="spsolve", **use)
+
+
+def check_column_order(permc_spec: str | None) -> str | None:
+    """In SuperLU's spelling."""
+    names = ("natural", "mmd-ata", "mmd-at-plus-a", "colamd")
+    return (
+        None
+        if permc_spec is None
+        else choice("permc_spec", permc_spec, names).upper().replace("-", "_")
+    )
 
 
 def _check_levels(levels: Any, eta: int | str, has_modes: bool) -> int | str:

@@ -1,5 +1,6 @@
 """The one path from A and b to x: prepare, choose, set up, refine. Every public call takes it."""
 
+import contextlib
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -70,17 +71,22 @@ class Path:
 
     def solve(self, task: Task, adjoint: bool = False) -> Solution:
         """For checked columns. With `adjoint`, it solves Aᴴ·x = b."""
-        left, is_unfit = self._left, False
+        left = self._left
         try:
             solution = with_helpers_kept(self._solve, task, adjoint)
         except _UNFIT:  # An iteration may show it late.
-            if not (is_unfit := bool(left)):
+            if not left:
                 raise
-        if is_unfit or (
-            solution and prepare_symmetric in left and verdict.needs_rank(*solution[1::2])
-        ):
             self._read(left)
             return self.solve(task, adjoint)
+        if (
+            solution
+            and prepare_symmetric in left
+            and verdict.needs_rank(solution.columns, solution.system)
+        ):
+            with contextlib.suppress(MemoryError):
+                self._read(left[left.index(prepare_symmetric) :])
+                return self.solve(task, adjoint)
         if solution is None:
             solution = self._as_stored.solve(task, adjoint)
             verdict.say_as_stored(solution.columns)

@@ -11,7 +11,7 @@ import numpy as np
 
 from cccg._cg.iteration import Monitor
 from cccg._cg.residual import true_residual
-from cccg._cg.stopping import CONVERGED, StoppingTest
+from cccg._cg.stopping import CONVERGED, NOT_POSITIVE_DEFINITE, StoppingTest
 from cccg._check.vectors import check_vectors
 from cccg._methods.contract import Task
 from cccg._output.progress import progress_bar
@@ -115,5 +115,7 @@ def solve_and_report(
             f"(residual {result.residual:.2e}, backward error {result.backward_error:.2e}, "
             f"estimated error of x {result.error_estimate:.1e})"
         )
+        if result.status == NOT_POSITIVE_DEFINITE:
+            message += "; cccg.ldl takes any symmetric matrix"
         warnings.warn(message, ConvergenceWarning, stacklevel=3)
     return result

@@ -7,6 +7,7 @@ import numpy as np
 from cccg._cg import stopping
 from cccg._cg.stopping import ROUNDED_ENTRIES
 from cccg._methods.contract import Flaw
+from cccg._system.panels import joined, largest
 from cccg._system.readings import Balance, ambiguity
 from cccg._system.system import System
 from cccg._types import EPSILON, Array
@@ -40,11 +41,10 @@ def moving_unknowns(mode: Array | None) -> str:
 
 
 def needs_rank(columns: list[Column], system: System) -> bool:
-    """Whether A has proved singular, and x may be huge. Only a pivoted factor finds zero pivots."""
-    return any(
-        column.is_flawed and (column.status != stopping.SINGULAR or not system.matrix)
-        for column in columns
-    )
+    """Whether A may be singular, and x huge for it. Only a pivoted factor finds zero pivots."""
+    if system.matrix:
+        return any(column.is_flawed and column.status != stopping.SINGULAR for column in columns)
+    return any(column.is_flawed or column.status == stopping.STAGNATED for column in columns)
 
 
 def _require_fit(refined: Refinement) -> None:
@@ -62,20 +62,38 @@ def _require_fit(refined: Refinement) -> None:
         raise NotPositiveDefiniteError("A has a direction of negative curvature")
 
 
-def _status_under(flaw: Flaw, refined: Refinement, column: Column) -> tuple[str, str]:
+def _is_in_range(refined: Refinement, k: int) -> bool:
+    """Where A was scaled for pivoting, its rows must agree in that scale too."""
+    column, A, share = (
+        refined.columns[k],
+        refined.system.symmetric,
+        max(refined.test.rtol, _IN_RANGE),
+    )
+    if not (is_small := column.now.residual <= share * column.reference) or A is None:
+        return is_small
+    r, b = (
+        joined(largest(A.pivot_scale[:, None] * v), refined.test.is_paired)[k]
+        for v in (refined.r, refined.b)
+    )
+    return bool(r <= share * b)
+
+
+def _status_under(flaw: Flaw, refined: Refinement, k: int) -> tuple[str, str]:
     allowed = ROUNDED_ENTRIES if flaw.curvature and refined.system.has_rounded_entries else 0.0
-    now, cause = column.now, moving_unknowns(flaw.mode)
+    column, cause = refined.columns[k], moving_unknowns(flaw.mode)
     if flaw.curvature < -allowed:
         return stopping.NOT_POSITIVE_DEFINITE, ""
-    if now.residual <= max(refined.test.rtol, _IN_RANGE) * column.reference:
+    if _is_in_range(refined, k):
         return stopping.SINGULAR, cause
     # Where rounding x alone can leave a residual as large as b, a smaller one is luck.
-    if not column.has_failed and max(now.residual, now.floor) < column.reference:
+    is_lucky = max(column.now.residual, column.now.floor) >= column.reference
+    if not (column.has_failed or is_lucky or refined.condition.is_sure):
         return stopping.STAGNATED, f"A is singular within rounding; {cause}"
     return stopping.INCONSISTENT, cause
 
 
-def _status(refined: Refinement, column: Column) -> tuple[str, str]:
+def _status(refined: Refinement, k: int) -> tuple[str, str]:
+    column = refined.columns[k]
     test, now, (is_sure, flaw, *_) = refined.test, column.now, refined.condition
     if not column.is_refined:
         return column.status or stopping.CONVERGED, ""
@@ -86,7 +104,7 @@ def _status(refined: Refinement, column: Column) -> tuple[str, str]:
     is_met &= not column.error_estimate > column.most_error * (1 if refined.is_full else MARGIN)
     if flaw and (test.watches_error or not is_met):
         column.is_flawed = True
-        return _status_under(flaw, refined, column)
+        return _status_under(flaw, refined, k)
     if is_met:
         return stopping.CONVERGED, ""
     is_short = refined.steps_left <= 0 or (test.watches_error and not is_sure)
@@ -102,10 +120,10 @@ def judge(refined: Refinement, loads: Balance) -> bool:
     if refined.test.watches_error:
         _require_fit(refined)
     least = EPSILON if condition.is_sure else 1.0
-    for column in refined.columns:
+    for k, column in enumerate(refined.columns):
         error = max(column.relative_error, (column.now.size > 0) * least)
         column.error_estimate = error if error < 1 / EPSILON else math.inf
-        column.status, column.cause = _status(refined, column)
+        column.status, column.cause = _status(refined, k)
     if null is None:
         return True
     is_noticeable, is_decisive = ambiguity(system, loads, system.least_norm(refined.x))

@@ -168,7 +168,7 @@ def draw(seed):
 
 
 def _outcome(call):
-    """x or None, and whether the call objected. Falling back on SciPy is no objection."""
+    """x or None, and whether the call objected."""
     with warnings.catch_warnings(record=True) as heard:
         warnings.simplefilter("always")
         try:
@@ -176,7 +176,7 @@ def _outcome(call):
         except cccg.InputError:
             return None, True
     assert not [each for each in heard if each.category is RuntimeWarning], list(map(str, heard))
-    return x, any(each.category is not UserWarning for each in heard)
+    return x, bool(heard)
 
 
 def faults_of(seed, counts=None):

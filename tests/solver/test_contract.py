@@ -107,7 +107,7 @@ def test_the_operators_have_one_set_of_habits(name):
     inverse, rng = np.linalg.inv(A.toarray()), np.random.default_rng(0)
     B = rng.normal(size=(len(inverse), 2)) + 1j * rng.normal(size=(len(inverse), 2))
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore" if "unsymmetric" in name else "error")
+        warnings.simplefilter("error")
         F = make(A)
         assert isinstance(F, LinearOperator) and F.shape == A.shape
         assert name.partition(",")[0].lower() in repr(F).lower() and re.search(
@@ -136,13 +136,8 @@ def test_factorized_follows_an_update_to_another_kind_of_matrix(shape):
     A = cccg.gallery.poisson(shape)
     F, x = cccg.factorized(sp.eye_array(A.shape[0])), np.cos(np.arange(A.shape[0]))
     for matrix in (A, A - 1.234 * sp.eye_array(x.size), -A, hermitian(shape), A):
-        with warnings.catch_warnings(record=True) as heard:
-            warnings.simplefilter("always")
-            F.update(matrix)
-            assert error_of(F(matrix @ x), x) < 1e-10
-        assert [each.filename for each in heard] == [__file__] * int(
-            0 < matrix.diagonal()[0].real < 3
-        )
+        F.update(matrix)
+        assert error_of(F(matrix @ x), x) < 1e-10
 
 
 def test_factorized_moves_to_the_complete_factor_once_its_calls_would_have_paid_for_it():

@@ -153,7 +153,6 @@ def test_an_x_that_doubles_cannot_hold_is_never_silent(n):
             call(1e200 * cccg.gallery.poisson(n), np.full(n, 1e-200))
 
 
-@pytest.mark.filterwarnings("ignore:cccg falls back")
 @pytest.mark.parametrize("cells", [10, 24])
 def test_an_enclosed_flow_is_remarked_on(cells):
     """Staggered Stokes flow, whose pressure is free by a constant."""
@@ -172,7 +171,6 @@ def test_an_enclosed_flow_is_remarked_on(cells):
         cccg.spsolve(A, b)
 
 
-@pytest.mark.filterwarnings("ignore:cccg falls back")
 def test_bad_scaling_alone_is_not_taken_for_a_singular_matrix():
     rng, ties = np.random.default_rng(0), differences(400, 1)[::2]
     A = sp.block_array([[sp.diags_array(10.0 ** rng.choice([-12, 12], 400)), ties.T], [ties, None]])

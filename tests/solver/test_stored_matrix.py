@@ -44,7 +44,6 @@ def assert_all_calls_give(A, b, exact, may_refuse=False):
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("error" if is_drop_in else "ignore", cccg.ConvergenceWarning)
-                warnings.filterwarnings("ignore", "cccg falls back")
                 x = call(A, b)
         except (cccg.NotSymmetricError, cccg.NotPositiveDefiniteError):
             assert may_refuse and not is_drop_in, name
@@ -136,8 +135,7 @@ def test_a_small_shift(side, sign):
     if sign > 0:
         assert_all_calls_give(A, b, x)
     else:
-        with pytest.warns(UserWarning, match="indefinite"):
-            assert error_of(cccg.spsolve(A, b), x) <= 1e-10
+        assert error_of(cccg.spsolve(A, b), x) <= 1e-10
         assert quietly(cccg.solve, A, b).status == "not positive definite"
 
 
@@ -254,8 +252,7 @@ def test_a_floating_part_beside_an_unsymmetric_one_has_the_least_norm():
     drift = cccg.gallery.poisson(50) + 0.3 * sp.eye_array(50, k=1)
     A, x = sp.block_diag([drift, laplacian((9, 9))]), np.cos(np.arange(131.0))
     x[50:] -= x[50:].mean()
-    with pytest.warns(UserWarning, match="not symmetric"):
-        assert error_of(cccg.spsolve(A, A @ x), x) <= 1e-10
+    assert error_of(cccg.spsolve(A, A @ x), x) <= 1e-10
 
 
 @on_each_call

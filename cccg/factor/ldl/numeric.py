@@ -163,7 +163,7 @@ def _keep(P: Pools, own: _Own, s: int, F: Panel, done: int) -> bool:
     sizes = parts * done * F.n_rows, parts * (F.n_columns - done) * (F.n_rows - done), F.n_columns
     for pool in range(3):
         P.place[s, pool] = claim(P, own.chunks, pool, sizes[pool])
-        if P.place[s, pool] == NONE:
+        if P.place[s, pool] < 0:
             return False
     for c in range(parts * done):
         _copy(

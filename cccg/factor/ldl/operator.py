@@ -54,7 +54,9 @@ class PivotedFactor(PanelOperator):
     def _apply_padded(self, r: Array) -> Array:
         if not self._branches:
             return self.backward(self.forward(r))
-        x = solve_by_branches(self.L, self._branches, self.perm, self.scale, self._inverse_pivots, r)
+        x = solve_by_branches(
+            self.L, self._branches, self.perm, self.scale, self._inverse_pivots, r
+        )
         return x if self.D.is_hermitian else np.conjugate(x, out=x)
 
     def _apply_adjoint(self, X: Array) -> Array:
@@ -82,15 +84,9 @@ class PivotedFactor(PanelOperator):
 
         return in_panels(sweep, block, self.dtype)
 
-    def null_vector(self, k: int) -> Array:
-        """That of the zero pivot k."""
-        b = -self.A.to_scipy()[:, [self.perm[k]]].toarray()
-        z = self._apply_block(b)[:, 0]
-        z[self.perm[k]] = 1
-        return z
-
     def drop(self, pivots: Array) -> None:
-        """These become zero, with their columns of L. It must come before any solve."""
+        """These become zero, with their columns of L."""
+        vars(self).pop("_inverse_pivots", None)
         self.D.diagonal[pivots] = self.D.below[pivots] = 0
         self.L.values[places_in_runs(self.L.start[pivots], self.L.length[pivots])] = 0
 

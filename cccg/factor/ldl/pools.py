@@ -9,7 +9,7 @@ from cccg._check.memory import fits, require_memory
 from cccg._check.vectors import places_in_runs
 from cccg._jit import inline
 from cccg._jit.member import take_tickets
-from cccg._types import NONE, Array
+from cccg._types import Array
 from cccg.factor.blocks import OVERREAD
 from cccg.factor.ldl.front import Pivots
 from cccg.factor.storage import BYTES_PER_COLUMN
@@ -40,13 +40,16 @@ class Pools(NamedTuple):
 
 @inline
 def claim(P: Pools, own: Array, pool: int, size: int) -> int:
-    """The place of so many entries, or NONE. The thread holds ``own[pool, 0]:own[pool, 1]``."""
+    """The place of so many entries, or minus the room that is lacking.
+
+    The thread's present chunk is ``own[pool, 0]:own[pool, 1]``.
+    """
     if own[pool, 0] + size > own[pool, 1]:
         is_large = 8 * size > P.chunk[pool]
         taken = size if is_large else P.chunk[pool]
         place = take_tickets(P.used, pool, taken)
         if place + taken > P.room[pool]:
-            return NONE
+            return -taken
         if is_large:
             return place
         own[pool, 0], own[pool, 1] = place, place + taken
@@ -59,7 +62,8 @@ def _room_for_values(needed: int, n_rows: int, n: int, max_memory: int | None) -
     rest = 4 * n_rows + (BYTES_PER_COLUMN + 64) * n
     require_memory("the LDLᵀ factor", 8 * needed + rest, _ADVICE, max_memory)
     room = int(_SPARE * needed) if fits(8 * _SPARE * needed + rest) else needed
-    return min(room, (max_memory - rest) // 8) if max_memory else room
+    # It is even, so that complex numbers stay aligned.
+    return (min(room, (max_memory - rest) // 8) if max_memory else room) // 2 * 2
 
 
 def new_pools(S: Supernodes, D: Pivots, max_memory: int | None) -> Pools:
@@ -84,7 +88,7 @@ def _without_spent_delays(P: Pools, S: Supernodes, is_done: Array) -> Pools:
     waiting = np.flatnonzero(is_done & ~is_done[S.parent] & (P.eliminated < P.width))
     counts, below = (P.width - P.eliminated)[waiting], (np.diff(S.row_ptr) - np.diff(S.first))
     sizes = P.pivots.diagonal.itemsize // 8 * counts * (counts + below[waiting])
-    kept, wanted = int(sizes.sum()), int(max(P.used[DELAYED] - P.room[DELAYED], 0))
+    kept, wanted = int(sizes.sum()), -int(P.place[:, DELAYED].min())
     P.used[DELAYED], P.room[DELAYED] = kept, max(P.room[DELAYED], 4 * (kept + wanted))
     require_memory("the delayed pivots", 8 * P.room[DELAYED], _ADVICE)
     delayed = np.zeros(P.room[DELAYED] + OVERREAD)
