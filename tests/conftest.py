@@ -58,6 +58,16 @@ def misread_folder():
     return _folder("CCCG_MISREAD")
 
 
+@pytest.fixture(scope="session")
+def symmetric_folder():
+    return _folder("CCCG_SYMMETRIC")
+
+
+@pytest.fixture(scope="session")
+def applications_folder():
+    return _folder("CCCG_APPLICATIONS")
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_call(item):
     try:

@@ -158,3 +158,22 @@ def test_solve_takes_levels_and_coordinates(run):
     assert fields["levels"] == 3 and "rigid-body modes" in fields["decisions"][0]
     assert "(575, 3)" in run("solve elasticity:16x5x5 --coordinates short.npy", 2)
     assert "levels" in run("solve elasticity:16x5x5 --levels many", 2)
+
+
+@pytest.mark.parametrize("shift", [0.3, 4.5])
+def test_solve_takes_an_indefinite_file_and_prints_the_inertia(run, shift):
+    A = cccg.gallery.poisson((9, 8)) - shift * sp.eye_array(72)
+    negative = int((np.linalg.eigvalsh(A.toarray()) < 0).sum())
+    cccg.write_matrix("A.mtx", A)
+    assert f"{72 - negative} positive, {negative} negative, 0 zero" in run("solve A.mtx")
+    fields = run("solve A.mtx --output x.npy --json")
+    assert fields["inertia"] == [72 - negative, negative, 0] and fields["backward_error"] < 1e-14
+    assert abs(np.load("x.npy") - 1).max() < 1e-10 and run("info A.mtx --json")["accepted"]
+    assert "not positive definite" in run("solve A.mtx --eta 5", status=1 + (shift > 4))
+
+
+def test_solve_reports_a_load_that_a_singular_saddle_point_cannot_carry(run):
+    cccg.write_matrix("A.mtx", sp.csr_array([[2.0, 1, 1], [1, 0, 0], [1, 0, 0]]))
+    cccg.write_vector("b.txt", np.array([0, 1.0, 2]))
+    assert "one of many" in run("solve A.mtx")
+    assert "inconsistent" in run("solve A.mtx --rhs b.txt", status=1)

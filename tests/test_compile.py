@@ -24,6 +24,8 @@ ALL_KINDS_OF_WORK = """
         for shape in (A.shape[0], (A.shape[0], 3), (A.shape[0], 20)):
             cccg.solve(A, np.ones(shape))
             cccg.spsolve(-A, np.ones(shape))
+            cccg.ldl(A - sp.diags_array(0.37 * A.diagonal())).solve(np.ones(shape))
+        cccg.spsolve(A + 1j * sp.eye_array(A.shape[0]), np.ones(A.shape[0]))
         C = cccg.cholesky(A)
         C.inverse_diagonal(), C.sample(0, 19), cccg.factorized(A)(np.ones(A.shape[0]))
         cccg.Solver(A.astype(complex), eta=10, ordering="amd").solve(np.ones(A.shape[0]))

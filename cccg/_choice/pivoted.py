@@ -28,7 +28,7 @@ def pivoted_method(A: SymmetricMatrix, options: Options) -> Ldl:
 
     best = min(run_each(by_priority, 2, 2 * costs.amd(A), options.threads), key=cost)
     # Nested dissection about halves the work of a large factor.
-    if cost(best) / 2 < costs.dissection(A, A.n) or not find_spec("pymetis"):
+    if not A.n or cost(best) / 2 < costs.dissection(A, A.n) or not find_spec("pymetis"):
         return Ldl(best)
     with phase("reorder"):
         dissected = OrderedMatrix(A, "nd", nested_dissection(graph))

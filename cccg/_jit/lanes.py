@@ -211,7 +211,7 @@ def inner(typing: Any, left: Any, right: Any) -> Any:
 
 @intrinsic
 def larger_sizes(typing: Any, sizes: Any, values: Any) -> Any:
-    """max(sizes, |values|), lane by lane. As integers, sizes keep their order and NaN is largest."""
+    """max(sizes, |values|), lane by lane. As integers, sizes keep their order."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         bits = ir.VectorType(ir.IntType(64), WIDTH)

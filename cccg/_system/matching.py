@@ -177,7 +177,8 @@ def _fill_unmatched(A: Sizes, diagonal: Array, first_scale: Array, scale: Array)
 def _matching(A: Sizes, diagonal: Array, scale: Array) -> _Matching:
     """Of the unknowns whose scale is not zero."""
     n = scale.size
-    M = _Matching(*np.full((2, n), NONE, np.int32), scale.copy(), scale.copy())
+    free = np.full(n, NONE, np.int32)
+    M = _Matching(free, free.copy(), scale.copy(), scale.copy())
     _match_greedily(A, diagonal, M)
     search = _Search(np.zeros(n), np.empty(n, np.int32), np.empty(n + 1, np.int32), empty_heap(n))
     _augment(A, scale, M, search)

@@ -60,8 +60,12 @@ def _pivoted(A: Any, b: Any, keywords: dict[str, Any]) -> _Outcome:
         "residual": max(each.now.residual / (each.reference or 1) for each in columns),
         "backward_error": max(each.now.backward_error for each in columns),
     }
-    fields = {"converged": status.status in MET, "status": status.status, **figures}
-    fields |= {"inertia": F.inertia, "ordering": F._factor.ordering, "timings": vars(spent)}
+    fields: dict[str, Any] = {"converged": status.status in MET, "status": status.status}
+    fields |= figures | {
+        "inertia": F.inertia,
+        "ordering": F._factor.ordering,
+        "timings": vars(spent),
+    }
     rows = {"status": str(status), **{name: f"{value:.2e}" for name, value in figures.items()}}
     rows |= {"method": "pivoted LDL", **F._factor.rows(), "time": str(spent)}
     return _Outcome(x.reshape(b.shape), fields, rows, not any(each.is_flawed for each in columns))

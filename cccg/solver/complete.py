@@ -24,7 +24,7 @@ from cccg.orderings.registry import OrderingLike
 from cccg.solver.inverse import InverseOperator, to_full_accuracy
 from cccg.solver.keywords import check_options
 from cccg.solver.path import Path
-from cccg.solver.verdict import moving_unknowns
+from cccg.solver.verdict import MAY_BE_ROUNDED, moving_unknowns
 
 
 def cholesky(
@@ -95,10 +95,7 @@ def _objection(path: Path) -> str | None:
             "A is singular within rounding, so no digit of its inverse or determinant can be "
             f"trusted; {cause}"
         )
-    return null and (
-        "the rows of a component sum to zero within the precision of their entries, so A may be a "
-        f"singular matrix that was rounded; this is its factor as it is stored, and {cause}"
-    )
+    return null and MAY_BE_ROUNDED.format(cause)
 
 
 class CompleteCholesky(InverseOperator):

@@ -1,4 +1,4 @@
-"""A⁻¹ to a direct solver's accuracy, as the operator that `factorized`, `cholesky` and `ldl` return."""
+"""A⁻¹ to a direct solver's accuracy, as the operator that `factorized` and its like return."""
 
 import warnings
 from typing import Any

@@ -88,7 +88,7 @@ class LU(InverseOperator):
 
     def update(self, A: MatrixLike) -> None:
         super().update(A)
-        vars(self).pop("_triangles", None)
+        self.__dict__.pop("_triangles", None)
 
     def _pivoted_factor(self) -> PivotedFactor | None:
         """That of A as it is stored, if A is symmetric. It may be the one that solves."""

@@ -3,10 +3,13 @@
 import warnings
 from typing import Any
 
+import numpy as np
 from scipy.linalg import LinAlgWarning
 
 from cccg._methods.contract import random_load
+from cccg._system.null_space import find_floating_components
 from cccg._system.options import Options
+from cccg._system.rows import row_sums
 from cccg._types import Array, MatrixLike, Sparse
 from cccg.factor.ldl.operator import PivotedFactor
 from cccg.factor.ldl.pivots import Inertia
@@ -14,6 +17,7 @@ from cccg.orderings.registry import OrderingLike
 from cccg.solver.inverse import InverseOperator, to_full_accuracy
 from cccg.solver.keywords import check_options
 from cccg.solver.path import Path
+from cccg.solver.verdict import MAY_BE_ROUNDED, moving_unknowns
 
 
 def ldl(
@@ -62,20 +66,26 @@ def ldl(
     return CompleteLDL(A, options, triangle)
 
 
+def _doubt(path: Path) -> str | None:
+    """A warning, if the inertia may not be that of the matrix that was meant."""
+    system, inverse, threads = path.choice.system, path.choice.inverse, path.options.threads
+    if system.is_unsymmetric:  # This raises if refinement cannot make up for the asymmetry.
+        path.solve(to_full_accuracy(random_load(1 / inverse.operator.scale[:, None])))
+    if not inverse.condition.is_sure:
+        return "A is so nearly singular that its inertia and determinant cannot be trusted"
+    null = find_floating_components(system.given, row_sums(system.given, threads), None, threads)
+    if null and null.anchors.size > np.count_nonzero(inverse.operator.D.sizes() == 0):
+        return MAY_BE_ROUNDED.format(moving_unknowns(null.vector(int(null.rounding.argmax()))))
+    return None
+
+
 class CompleteLDL(InverseOperator):
     """Get one from `cccg.ldl`."""
 
     def _set_up(self, A: Sparse, options: Options, earlier: Any) -> Path:
         path = super()._set_up(A, options, earlier)
-        system, inverse = path.choice.system, path.choice.inverse
-        if system.is_unsymmetric:  # This raises if refinement cannot make up for the asymmetry.
-            path.solve(to_full_accuracy(random_load(1 / inverse.operator.scale[:, None])))
-        if not inverse.condition.is_sure:
-            warnings.warn(
-                "A is so nearly singular that its inertia and determinant cannot be trusted",
-                LinAlgWarning,
-                stacklevel=4 - bool(earlier),
-            )
+        if doubt := _doubt(path):
+            warnings.warn(doubt, LinAlgWarning, stacklevel=4 - bool(earlier))
         return path
 
     def _dtype(self) -> Any:

@@ -140,4 +140,6 @@ def readings(n: int, options: Options, earlier: System | None) -> list[Reading]:
         return [prepare_symmetric if options.call == "ldl" else prepare]
     if n < SMALL_ORDER:
         return [prepare, prepare_general, prepare_symmetric, prepare_general]
-    return [prepare, prepare_symmetric, prepare_general][bool(earlier and earlier.symmetric) :]
+    if earlier and earlier.symmetric:
+        return [prepare_symmetric, prepare_general]
+    return [prepare, prepare_symmetric, prepare_general]

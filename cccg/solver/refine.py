@@ -40,6 +40,14 @@ _OUT_OF_REACH = 0.15
 """Below this share of the floor, not even the exact x rounded to doubles has a smaller residual."""
 _OTHER_UNITS = 1e3
 """Unit rows can make b this much smaller than the forces it causes, which then set the scale."""
+_NO_DIGIT, _NOISE = 1e-3, 1e-9
+"""The backward error of a row that holds only noise, and the share of d below which that lies."""
+
+
+def _clear_noise(x: Array, d: Array) -> None:
+    """An entry that should be zero, as under a constraint, would shrink with every correction and
+    never get there. If it should not, the next correction brings it back."""
+    x[abs(x) <= np.minimum(abs(d), _NOISE * largest(d))] = 0
 
 
 class Measures(NamedTuple):
@@ -287,7 +295,14 @@ class Refinement:
         if self.is_full and inverse.is_exact and self._is_proved_by(changes, is_open):
             return
 
-        r, errors, measures = self._measured(x := self.x + d)
+        x = self.x + d
+        if (
+            self.is_full
+            and inverse.is_exact
+            and any(c.now.backward_error > _NO_DIGIT for c in columns)
+        ):
+            _clear_noise(x, d)
+        r, errors, measures = self._measured(x)
         pairs = zip(changes, measures, strict=True)
         self._is_corrected = not any(change > new.size / 10 for change, new in pairs)
         if not self._is_corrected:

@@ -22,6 +22,10 @@ _AS_SINGULAR = (
     "x is that of the singular matrix, of least norm; for that of A as it is stored, pass a "
     "null_space with no columns"
 )
+MAY_BE_ROUNDED = (
+    "the rows of a component sum to zero within the precision of their entries, so A may be a "
+    "singular matrix that was rounded; this is its factor as it is stored, and {}"
+)
 _AS_STORED = "x is that of A as it is stored; for that of the singular matrix, pass its null_space"
 
 

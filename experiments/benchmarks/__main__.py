@@ -23,12 +23,16 @@ from experiments.benchmarks import (
     threads,
 )
 from experiments.benchmarks.applications import race
+from experiments.benchmarks.indefinite import race as indefinite
+
+_NEED_SYSTEMS = {"applications", "indefinite"}
 
 
 def main() -> None:
     parts: dict[str, Callable[..., str]] = {
         "peers": against_peers.run,
         "applications": race.run,
+        "indefinite": indefinite.run,
         "spsolve": drop_in.run,
         "small": drop_in.small,
         "cholesky": complete.run,
@@ -57,12 +61,19 @@ def main() -> None:
         "parts", nargs="*", help=f"{', '.join(parts)}, or all; the default is peers"
     )
     parser.add_argument("--out", type=Path, default=Path("out/benchmarks"))
-    parser.add_argument("--problems", nargs="+", help="for peers and applications: which of them")
     parser.add_argument(
-        "--systems", type=Path, help="for applications and accuracy: a folder of systems"
+        "--problems", nargs="+", help="for peers, applications and indefinite: which of them"
+    )
+    parser.add_argument(
+        "--systems",
+        type=Path,
+        help="for applications, indefinite and accuracy: a folder of systems",
     )
     parser.add_argument(
         "--petsc-python", default=sys.executable, help="for applications: one that has petsc4py"
+    )
+    parser.add_argument(
+        "--mumps-python", default=sys.executable, help="for indefinite: one that has python-mumps"
     )
     arguments = parser.parse_args()
     chosen = list(parts) if arguments.parts == ["all"] else arguments.parts or ["peers"]
@@ -70,14 +81,20 @@ def main() -> None:
         parser.error(f"unknown part {unknown.pop()!r}")
     parts["peers"] = partial(against_peers.run, names=arguments.problems)
     if arguments.systems is None:
-        if "applications" in arguments.parts:
-            parser.error("the part applications needs --systems DIR")
-        chosen = [name for name in chosen if name != "applications"]
+        if named := _NEED_SYSTEMS.intersection(arguments.parts):
+            parser.error(f"the part {named.pop()} needs --systems DIR")
+        chosen = [name for name in chosen if name not in _NEED_SYSTEMS]
     parts["applications"] = partial(
         race.run,
         folder=arguments.systems,
         names=arguments.problems,
         petsc_python=arguments.petsc_python,
+    )
+    parts["indefinite"] = partial(
+        indefinite.run,
+        folder=arguments.systems,
+        names=arguments.problems,
+        mumps_python=arguments.mumps_python,
     )
     parts["accuracy"] = partial(accuracy.run, folder=arguments.systems)
     arguments.out.mkdir(parents=True, exist_ok=True)

@@ -23,6 +23,7 @@ SHAPES = {
     (22, 21, 20): 5,
 }  # fmt: skip
 """With their odds. They lie on both sides of 1,000 unknowns, and reach every method of "auto"."""
+INDEFINITE = ("waves", "zero diagonal", "constraints", "interior point")
 
 
 class Part(NamedTuple):
@@ -62,12 +63,34 @@ def _network(rng, shape, most_contrast):
     return laplacian(shape, weights[kind], periodic=n > 3 and rng.random() < 0.15)
 
 
-def _part(rng, shape, least):
+def _indefinite(rng, kind, K, least):
+    """From a definite K. Each constraint has an unknown that no other one holds."""
+    n, d = K.shape[0], K.diagonal()
+    if kind == "waves":
+        damping = 1j * _between(rng, 1e-6, 0.1) if rng.random() < 0.3 else 0
+        return plus(K, -d * rng.uniform(0.01, 1.5) * (1 + damping))
+    if kind == "zero diagonal":
+        return sp.block_array([[None, K], [K, None]])
+    m, order = rng.integers(1, n // 2 + 1), rng.permutation(n)
+    others = rng.choice(order[m:], m) if n < 2000 else (order[:m] + 1) % n
+    weights = rng.uniform(-0.9, 0.9, m) * (rng.random() < 0.7)
+    places = np.tile(np.arange(m), 2), np.r_[order[:m], others]
+    B = _between(rng, 1e-6, 1e3) * sp.csr_array((np.r_[np.ones(m), weights], places), (m, n))
+    if kind == "constraints":
+        return sp.block_array([[K, B.T], [B, None]])
+    barrier = d * 10 ** (rng.uniform(-0.5, 0.5, n) * np.log10(least))
+    return sp.block_array([[sp.diags_array(barrier), B.T], [B, -least * sp.eye_array(m)]])
+
+
+def _part(rng, shape, least, is_indefinite):
     """Data is no smaller than `least` times the diagonal, so that it is more than rounding."""
     n, L = np.prod(shape), _network(rng, shape, min(1e10, 1e-2 / least))
     d, wall = L.diagonal(), np.arange(n) < n // shape[0]
     kinds = ["wall", "leak", "shift", "potential", "below a mode", "floating", "smoother", "fixed"]
     kind = rng.choice([*kinds, "drift", "imaginary", "solid", "heat step"])
+    if is_indefinite:
+        kind = rng.choice(INDEFINITE)
+        return Part(kind, sp.csr_array(_indefinite(rng, kind, plus(L, d * wall), least)))
     if kind == "wall":
         return Part(kind, plus(L, d * wall))
     if kind == "leak":
@@ -134,7 +157,7 @@ def _load(rng, part):
         b = (noise, 1 + np.cos(np.arange(n) * 7 / n), np.eye(1, n)[0], noise - noise.mean())[
             kind - 1
         ]
-        b = b * np.median(abs(part.A.diagonal()))
+        b = b * (np.median(abs(part.A.diagonal())) or abs(part.A).max())
     return b - b.mean() if part.floats else b
 
 
@@ -145,7 +168,10 @@ def draw(seed):
     odds = np.array(list(SHAPES.values())) / sum(SHAPES.values())
     shapes = [list(SHAPES)[rng.choice(odds.size, p=odds)]]
     shapes += [(7, 6), (30,)][: rng.choice([0, 0, 0, 1, 2])]
-    parts = [_part(rng, shape, least) for shape in shapes]
+    are_indefinite = np.random.default_rng([seed, 1]).random(3) > 0.75
+    parts = [
+        _part(rng, shape, least, so) for shape, so in zip(shapes, are_indefinite, strict=False)
+    ]
     if storage != "six digits":
         parts = [_in_other_units(rng, part) for part in parts]
     A = sp.csr_array(sp.block_diag([part.A for part in parts]))
@@ -203,6 +229,7 @@ def faults_of(seed, counts=None):
         "solve": (lambda: cccg.solve(A, b, **hint).x, max(direct, 1e-4)),
         "Solver": (lambda: cccg.Solver(A, **hint).solve(b).x, max(direct, 1e-4)),
         "cholesky": (lambda: cccg.cholesky(A).solve(b), direct),
+        "ldl": (lambda: cccg.ldl(A).solve(b), direct),
     }
     found = []
     for name, (call, allowed) in calls.items():

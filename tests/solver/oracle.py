@@ -45,9 +45,14 @@ def oracle(A, b, floating):
         ties[part] = -A[part].sum(axis=1)
         ties[part[abs(A.diagonal()[part]).argmax()]] += A.diagonal()[part].max()
     A, b = A + sp.diags_array(ties), without_means(b, floating)
-    unit, plain = 1 / np.sqrt(abs(A.diagonal())), complex if wide.kind == "c" else float
+    unit, plain = np.ones(b.size, np.longdouble), complex if wide.kind == "c" else float
+    for _ in range(8):
+        unit /= np.sqrt(unit * np.maximum.reduceat(abs(A.data) * unit[A.indices], A.indptr[:-1]))
     scaled = sp.csc_array(sp.diags_array(unit) @ A @ sp.diags_array(unit)).astype(plain)
-    lu = linalg.splu(scaled, "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True})
+    if (abs(scaled.diagonal()) > 0.99).all():
+        lu = linalg.splu(scaled, "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True})
+    else:
+        lu = linalg.splu(scaled)
     x, sizes = np.zeros_like(b), []
     for _ in range(12):
         x += (d := unit * lu.solve((unit * _residual(A, x, b)).astype(plain)))

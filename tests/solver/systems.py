@@ -63,3 +63,12 @@ def shift_below_a_mode(seed):
     wave, lowest = np.sin(np.pi * np.arange(1, 151) / 151), 8 * np.sin(np.pi / 302) ** 2
     A = plus(cccg.gallery.poisson((150, 150)), -lowest * (1 - 1e-5))
     return A, np.outer(wave, wave).ravel() + np.random.default_rng(seed).normal(size=150**2)
+
+
+def saddle(K, B):
+    return sp.block_array([[K, B.T], [B, None]], format="csr")
+
+
+def backward_error(A, x, b):
+    """Componentwise."""
+    return (abs(b - A @ x) / (abs(A) @ abs(x) + abs(b) + 1e-300)).max()

@@ -77,6 +77,13 @@ def test_every_method_serves_every_call(name, call, monkeypatch):
     assert len(used) >= 2
 
 
+@pytest.mark.parametrize("call", [cccg.spsolve, lambda A, b: cccg.splu(A).solve(b)])
+def test_the_pivoted_factor_serves_the_same_systems(call, monkeypatch):
+    monkeypatch.setattr(path, "readings", lambda *_: [path.prepare_symmetric])
+    for A, b, x in systems(takes_nothing_out=False):
+        assert error_of(call(A, b), x) < 1e-9
+
+
 def unsymmetric(A):
     return A + 0.3j * sp.eye_array(A.shape[0], k=1)
 
@@ -86,6 +93,14 @@ def negated_with_unit_rows(shape):
     return sp.diags_array(np.where(A.diagonal() == 1, 1.0, -1.0)) @ A
 
 
+def shifted(A, shift=3.3):
+    return A - shift * sp.eye_array(A.shape[0])
+
+
+def damped_with_unit_rows(shape):
+    return shifted(slab(np.ones(shape), "rows alone").A, 3.3 + 0.1j)
+
+
 OPERATORS = {
     "cholesky": (cccg.cholesky, cccg.gallery.poisson((9, 8))),
     "cholesky, Hermitian": (cccg.cholesky, hermitian((9, 8))),
@@ -93,6 +108,10 @@ OPERATORS = {
     "SuperLU, unsymmetric": (cccg.factorized, unsymmetric(cccg.gallery.poisson((9, 8)))),
     "Cholesky": (cccg.factorized, hermitian((33, 32))),
     "Cholesky, unit rows": (cccg.factorized, negated_with_unit_rows((35, 31))),
+    "Ldl": (cccg.ldl, shifted(cccg.gallery.poisson((9, 8)))),
+    "Ldl, Hermitian": (cccg.ldl, shifted(hermitian((9, 8)))),
+    "Ldl, complex symmetric": (cccg.ldl, shifted(cccg.gallery.poisson((9, 8)), 3.3 + 0.1j)),
+    "Ldl, unit rows": (cccg.splu, damped_with_unit_rows((35, 31))),
     "Pcg": (lambda A: cccg.factorized(A, max_memory="100 kB"), hermitian((33, 32))),
     "Pcg, unit rows": (
         lambda A: cccg.factorized(A, max_memory="100 kB"),

@@ -191,40 +191,38 @@ def unfit_matrices(grid):
     A = poisson(grid)
     n, lowest = A.shape[0], sum(4 * np.sin(np.pi / (2 * side + 2)) ** 2 for side in grid)
     identity, ties = sp.eye_array(n), sp.eye_array(3, n) + sp.eye_array(3, n, k=7)
-    yield "not symmetric", A + 0.3 * sp.eye_array(n, k=1)
-    yield "not symmetric", -A + 0.3 * sp.eye_array(n, k=1)
-    yield "not symmetric", sp.tril(A)
-    yield "complex symmetric", A + 1j * identity
-    yield "indefinite", A - 1.234 * identity
-    yield "indefinite", A - 1.0001 * lowest * identity
-    yield "indefinite", sp.bmat([[A, ties.T], [ties, None]])
-    yield "indefinite", sp.bmat([[A, ties.T], [ties, -sp.eye_array(3)]])
+    yield "SuperLU", A + 0.3 * sp.eye_array(n, k=1)
+    yield "SuperLU", -A + 0.3 * sp.eye_array(n, k=1)
+    yield "SuperLU", sp.tril(A)
+    yield "SuperLU", sp.bmat([[1e11 * A, ties.T], [-ties, None]])
+    pivoted = "Ldl" if n >= 1000 else "SuperLU"
+    yield pivoted, A + 1j * identity
+    yield pivoted, A - 1.234 * identity
+    yield pivoted, A - 1.0001 * lowest * identity
+    yield pivoted, sp.bmat([[A, ties.T], [ties, None]])
+    yield pivoted, sp.bmat([[A, ties.T], [ties, -sp.eye_array(3)]])
 
 
 @pytest.mark.parametrize("grid", [*list(GRIDS.values())[:-1], (22, 20, 15)], ids=GRIDS)
-def test_what_is_unfit_goes_to_scipy_with_the_reason(grid):
-    for reason, A in unfit_matrices(grid):
-        with pytest.warns(UserWarning, match=f"SciPy.*{reason}") as caught:
-            x = cccg.spsolve(A, b := load_for(A), "MMD_AT_PLUS_A")
-        assert [warning.filename for warning in caught] == [__file__]
+def test_what_is_not_definite_is_solved_without_a_warning(grid):
+    for _, A in unfit_matrices(grid):
+        x = cccg.spsolve(A, b := load_for(A), "MMD_AT_PLUS_A")
         assert (abs(b - A @ x) <= 1e-14 * (abs(A) @ abs(x) + abs(b))).all()
 
 
+@pytest.mark.parametrize("make", [cccg.factorized, cccg.splu])
 @pytest.mark.parametrize("grid", [GRIDS["tiny"], GRIDS["reordered"]])
-def test_factorized_falls_back_once(grid):
-    for reason, A in unfit_matrices(grid):
-        with pytest.warns(UserWarning, match=reason) as caught:
-            solve = cccg.factorized(A)
-            xs = [solve(b := load_for(A)), solve(1j * b) / 1j]
-        assert [warning.filename for warning in caught] == [__file__]
+def test_a_symmetric_matrix_gets_the_pivoted_factor_unless_it_is_small(grid, make):
+    for method, A in unfit_matrices(grid):
+        F = make(A)
+        xs = [F.solve(b := load_for(A)), F.solve(1j * b) / 1j]
         assert all(error_of(x, scipys(A, b)) < 1e-8 for x in xs)
+        assert f"  {method}" in repr(F)
 
 
 def test_a_sparse_b_keeps_its_type_on_the_way_through_scipy():
     A, b = sp.csr_matrix([[2, 1], [3, 4]]), sp.eye_array(2, format="csc")
-    with pytest.warns(UserWarning, match="not symmetric") as caught:
-        assert_same_kind(cccg.spsolve(A, b), scipys(A, b))
-    assert len(caught) == 1
+    assert_same_kind(cccg.spsolve(A, b), scipys(A, b))
 
 
 @pytest.mark.parametrize("grid", [(60, 50), (24, 23, 22)])

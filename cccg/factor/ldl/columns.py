@@ -49,7 +49,8 @@ def by_columns(S: Supernodes, P: Pools, threads: int) -> tuple[Columns, Pivots, 
     if shapes.first[-1] < n:
         raise FloatingPointError("the entries of the LDLᵀ factor have overflowed")
     places = places_in_runs(P.place[:, PIVOTS], P.eliminated)
-    D = Pivots(*(each[places] for each in P.pivots[:3]), P.pivots.mirror_sign)
+    unknowns, diagonal, below, mirror_sign = P.pivots
+    D = Pivots(unknowns[places], diagonal[places], below[places], mirror_sign)
     P.finished.resize(P.used[FINISHED] + OVERREAD, refcheck=False)
     if D.diagonal.dtype.kind == "c":
 
@@ -58,6 +59,7 @@ def by_columns(S: Supernodes, P: Pools, threads: int) -> tuple[Columns, Pivots, 
 
         share_out(interleave, heights.size, P.finished.size, threads)
     rows, values = np.empty(shapes.row_ptr[-1], np.int32), P.finished.view(D.diagonal.dtype)
-    L = Columns(*np.empty((2, n), np.int64), np.empty(n, np.int32), rows, values)
+    start, row_start = np.empty((2, n), np.int64)
+    L = Columns(start, row_start, np.empty(n, np.int32), rows, values)
     _address_columns(S, P, shapes, invert(D.unknowns), L)
     return L, D, shapes

@@ -6,6 +6,7 @@ Cholesky factor then makes complex products too, with four real ones each (Van Z
 
 from typing import Any, NamedTuple
 
+import numpy as np
 from numba.core import types
 from numba.extending import intrinsic
 
@@ -26,6 +27,11 @@ class Pivots(NamedTuple):
     """D[k + 1, k], which is zero unless a 2×2 pivot starts at k."""
     mirror_sign: float
     """The factor on the imaginary part of a mirror image: −1 if A is Hermitian, else 1."""
+
+
+def room_for_pivots(count: int, like: Pivots) -> Pivots:
+    diagonal = np.zeros(count, like.diagonal.dtype)
+    return Pivots(np.zeros(count, np.int32), diagonal, np.zeros_like(diagonal), like.mirror_sign)
 
 
 class Panel(NamedTuple):

@@ -24,6 +24,7 @@ from cccg.factor.ldl.front import (
     mirror,
     pivots_from,
     planes,
+    room_for_pivots,
     set_entry,
     start,
     subtract_pivots,
@@ -246,7 +247,7 @@ def _own(P: Pools, n: int, tallest: int, threads: int) -> _Own:
     size = kind.itemsize // 8 * rows * (MAX_WIDTH + columns) + OVERREAD + 8
     require_memory("the fronts of the LDLᵀ factor", 8 * size * threads, "use fewer threads")
     front = np.zeros(size)
-    D = Pivots(np.zeros(columns, np.int32), *np.zeros((2, columns), kind), P.pivots.mirror_sign)
+    D = room_for_pivots(columns, P.pivots)
     search = np.zeros(4 * rows), np.zeros(MOST_PENDING + 2, kind), np.arange(rows, dtype=np.int32)
     aligned = front[-front.ctypes.data // 8 % 8 :]
     return _Own(workspace(n, tallest), aligned, D, *search, np.zeros((3, 2), np.int64))
@@ -254,13 +255,12 @@ def _own(P: Pools, n: int, tallest: int, threads: int) -> _Own:
 
 def factor_with_pivoting(A: Source, is_hermitian: bool, settings: Settings) -> Pools:
     threshold, threads, max_memory, on_progress = settings
-    S, n, kind = A.supernodes, A.numbering.perm.size, A.rows.values.dtype
+    S, n, none = A.supernodes, A.numbering.perm.size, A.rows.values[:0]
     children = np.full((2, S.parent.size), NONE, np.int32)
     _list_children(S.parent, *children)
     problem = _Problem(A, children[0], children[1], threshold)
     queue, size, work, tallest = schedule(S, threads)
-    empty = Pivots(np.empty(0, np.int32), *np.empty((2, 0), kind), -1.0 if is_hermitian else 1.0)
-    P = new_pools(S, empty, max_memory)
+    P = new_pools(S, Pivots(none, none, none, -1.0 if is_hermitian else 1.0), max_memory)
 
     def member(team: Team) -> Array:
         own, turns = _own(P, n, tallest, team.size), (0, 0)

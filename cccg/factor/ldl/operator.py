@@ -86,7 +86,7 @@ class PivotedFactor(PanelOperator):
 
     def drop(self, pivots: Array) -> None:
         """These become zero, with their columns of L."""
-        vars(self).pop("_inverse_pivots", None)
+        self.__dict__.pop("_inverse_pivots", None)
         self.D.diagonal[pivots] = self.D.below[pivots] = 0
         self.L.values[places_in_runs(self.L.start[pivots], self.L.length[pivots])] = 0
 

@@ -25,7 +25,7 @@ from cccg.factor.ldl.front import (
 )
 
 STRICT = 0.1
-"""The u that is tried first. It is small enough that a front without a parent always has a pivot."""
+"""The u that is tried first. A front without a parent always has a pivot that passes it."""
 SMALL = 1e-8
 """A smaller column of the scaled matrix may be rounding noise."""
 MOST_PENDING = 16

@@ -11,9 +11,9 @@ from cccg._jit import inline
 from cccg._jit.member import take_tickets
 from cccg._types import Array
 from cccg.factor.blocks import OVERREAD
-from cccg.factor.ldl.front import Pivots
+from cccg.factor.ldl.front import Pivots, room_for_pivots
 from cccg.factor.storage import BYTES_PER_COLUMN
-from cccg.factor.supernodes import Supernodes
+from cccg.factor.supernodes import MAX_WIDTH, Supernodes
 
 FINISHED, DELAYED, PIVOTS, FRONT = range(4)
 """The three pools, and the front, whose size is the number of delayed columns that it takes."""
@@ -57,29 +57,33 @@ def claim(P: Pools, own: Array, pool: int, size: int) -> int:
     return own[pool, 0] - size
 
 
-def _room_for_values(needed: int, n_rows: int, n: int, max_memory: int | None) -> int:
+def _room_for_values(needed: int, S: Supernodes, max_memory: int | None) -> int:
     """Some to spare, which costs nothing until it is written."""
-    rest = 4 * n_rows + (BYTES_PER_COLUMN + 64) * n
+    rest = 4 * S.rows.size + 2 * BYTES_PER_COLUMN * int(S.first[-1])
     require_memory("the LDLᵀ factor", 8 * needed + rest, _ADVICE, max_memory)
     room = int(_SPARE * needed) if fits(8 * _SPARE * needed + rest) else needed
     # It is even, so that complex numbers stay aligned.
     return (min(room, (max_memory - rest) // 8) if max_memory else room) // 2 * 2
 
 
-def new_pools(S: Supernodes, D: Pivots, max_memory: int | None) -> Pools:
-    """D is empty, and gives the kind of the numbers."""
-    n, count, needed = (
-        int(S.first[-1]),
-        S.parent.size,
-        D.diagonal.itemsize // 8 * int(S.value_ptr[-1]),
-    )
-    room = np.array([_room_for_values(needed, S.rows.size, n, max_memory), needed // 16, 2 * n, 64])
-    room = room.astype(np.int64)
-    values = (np.zeros(size + OVERREAD) for size in room[:PIVOTS])
-    D = Pivots(*(np.zeros(room[PIVOTS], each.dtype) for each in D[:3]), D.mirror_sign)
-    sizes = room, np.zeros_like(room), np.minimum(room // 512 * 2, _LARGEST_CHUNK)
+def _planes(D: Pivots) -> int:
+    return D.diagonal.itemsize // 8
+
+
+def new_pools(S: Supernodes, like: Pivots, max_memory: int | None) -> Pools:
+    n, count, needed = int(S.first[-1]), S.parent.size, _planes(like) * int(S.value_ptr[-1])
+    finished = _room_for_values(needed, S, max_memory)
+    room = np.array([finished, needed // 16, 2 * n, MAX_WIDTH], np.int64)
     return Pools(
-        *values, D, *sizes, np.zeros((count, 3), np.int64), *np.zeros((2, count), np.int64)
+        finished=np.zeros(finished + OVERREAD),
+        delayed=np.zeros(room[DELAYED]),
+        pivots=room_for_pivots(room[PIVOTS], like),
+        room=room,
+        used=np.zeros_like(room),
+        chunk=np.minimum(room // 512 * 2, _LARGEST_CHUNK),
+        place=np.zeros((count, 3), np.int64),
+        width=np.zeros(count, np.int64),
+        eliminated=np.zeros(count, np.int64),
     )
 
 
@@ -87,11 +91,11 @@ def _without_spent_delays(P: Pools, S: Supernodes, is_done: Array) -> Pools:
     """Only the columns that still wait for their parent are kept."""
     waiting = np.flatnonzero(is_done & ~is_done[S.parent] & (P.eliminated < P.width))
     counts, below = (P.width - P.eliminated)[waiting], (np.diff(S.row_ptr) - np.diff(S.first))
-    sizes = P.pivots.diagonal.itemsize // 8 * counts * (counts + below[waiting])
+    sizes = _planes(P.pivots) * counts * (counts + below[waiting])
     kept, wanted = int(sizes.sum()), -int(P.place[:, DELAYED].min())
     P.used[DELAYED], P.room[DELAYED] = kept, max(P.room[DELAYED], 4 * (kept + wanted))
     require_memory("the delayed pivots", 8 * P.room[DELAYED], _ADVICE)
-    delayed = np.zeros(P.room[DELAYED] + OVERREAD)
+    delayed = np.zeros(P.room[DELAYED])
     delayed[:kept] = P.delayed[places_in_runs(P.place[waiting, DELAYED], sizes)]
     P.place[waiting, DELAYED] = sizes.cumsum() - sizes
     return P._replace(delayed=delayed)
@@ -101,9 +105,9 @@ def grown(P: Pools, S: Supernodes, is_done: Array, max_memory: int | None) -> Po
     """With more room wherever a claim has failed."""
     is_full = P.used > P.room
     if is_full[FINISHED]:
-        ahead = P.pivots.diagonal.itemsize // 8 * np.diff(S.value_ptr)[~is_done].sum()
+        ahead = _planes(P.pivots) * np.diff(S.value_ptr)[~is_done].sum()
         needed, P.used[FINISHED] = int(P.used[FINISHED] + ahead), P.room[FINISHED]
-        P.room[FINISHED] = _room_for_values(needed, S.rows.size, int(S.first[-1]), max_memory)
+        P.room[FINISHED] = _room_for_values(needed, S, max_memory)
         P.finished.resize(P.room[FINISHED] + OVERREAD, refcheck=False)
     if is_full[PIVOTS]:
         P.room[PIVOTS] = 2 * P.used[PIVOTS]

@@ -46,14 +46,14 @@ def _is_weak_ground(F: PivotedFactor, pivots: Array) -> Array:
     loads = np.zeros((F.perm.size, pivots.size), F.dtype)
     loads[pivots, np.arange(pivots.size)] = F.D.diagonal[pivots] / F.scale[F.perm[pivots]]
     Z, A = F.backward(loads).astype(np.complex64 if F.A.is_complex else np.float32), F.A.to_scipy()
-    sums = (abs(A @ Z) / (abs(A) @ abs(Z) + 1e-300)).max(axis=0)
+    sums = (abs(A @ Z) / (abs(A) @ np.abs(Z) + 1e-300)).max(axis=0)
     return (sums > _ROW_ROUNDINGS * np.maximum(np.diff(A.indptr).max() / 16, 1)) & (
         sums < _FEW_DIGITS
     )
 
 
 def _drop_rounding(F: PivotedFactor) -> Array:
-    """Returns the pivots that are as small, but are data.
+    """Returns the small pivots that have proved to be data.
 
     One sweep with random loads estimates the rounding of the energy for all rows of L⁻¹.
     """
@@ -63,13 +63,11 @@ def _drop_rounding(F: PivotedFactor) -> Array:
     rows = _row_sizes(F.A)
     swept = F.forward(_noise(rows.size, _SAMPLES, 0) * (np.sqrt(rows) / F.scale)[:, None])
     sums = F.D.largest_in_blocks(np.maximum(np.square(abs(swept)).mean(axis=1), rows[F.perm]))
-    small = small[sizes[small] <= _ROUNDINGS * sums[small]]
-    grounds = small[
-        (sizes[small] > _ROW_ROUNDINGS) & (F.D.largest_in_blocks(abs(F.D.below))[small] == 0)
-    ]
+    is_single = F.D.largest_in_blocks(abs(F.D.below)) == 0
+    grounds = small[is_single[small] & (sizes[small] > _ROW_ROUNDINGS)]
     if (grounds := grounds[np.argsort(-sizes[grounds])[:_MODES]]).size:
         grounds = grounds[_is_weak_ground(F, grounds)]
-    F.drop(np.setdiff1d(small, grounds))
+    F.drop(np.setdiff1d(small[sizes[small] <= _ROUNDINGS * sums[small]], grounds))
     return grounds
 
 

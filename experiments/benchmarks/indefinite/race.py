@@ -49,7 +49,9 @@ def _race(stem: Path, mumps_python: str) -> dict[str, Attempt]:
 def run(out: Path, folder: Path, names: list[str] | None, mumps_python: str) -> str:
     for python, library in ((mumps_python, "mumps"), (sys.executable, "pypardiso")):
         if subprocess.call([python, "-c", f"import {library}, {entrants.__name__}"]):
-            sys.exit(f"{python} cannot import {library}. A peer that cannot start would flatter us.")
+            sys.exit(
+                f"{python} cannot import {library}. A peer that cannot start would flatter us."
+            )
     rows: list[list[Any]] = []
     for name in names or names_in(folder):
         outcomes = _race(folder / name, mumps_python)
