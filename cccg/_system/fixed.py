@@ -114,7 +114,7 @@ def _unit_rows(A: Sparse) -> Array:
 
 
 def symmetric_with_fixed(A: Sparse) -> tuple[SymmetricMatrix, FixedUnknowns | None]:
-    """Also takes unit rows that left their columns. A is as `with_finite_diagonal` gives it."""
+    """Also takes unit rows that left their columns. A is finite and sorted CSR."""
     try:
         return admit_symmetric(A), None
     except NotSymmetricError:

@@ -68,7 +68,7 @@ def _largest_in_rows(A: Sizes, scale: Array, largest: Array) -> None:
 
 def _largest(A: Sizes, scale: Array) -> Array:
     _largest_in_rows(A, scale, largest := np.empty_like(scale))
-    return largest
+    return np.minimum(largest, 1e300, out=largest)
 
 
 def equilibrate(A: Sizes, diagonal: Array) -> Array:
@@ -78,7 +78,7 @@ def equilibrate(A: Sizes, diagonal: Array) -> Array:
     for _ in range(2):
         if not scale.all():
             largest = _largest(A, scale)
-            np.divide(1, largest, out=scale, where=(scale == 0) & (largest > 0))
+            np.divide(1, largest, out=scale, where=(scale == 0) & (largest > 1e-300))
     scale[scale == 0] = 1
     for _ in range(8):
         largest = _largest(A, scale)
@@ -191,7 +191,7 @@ def match(A: Sizes, diagonal: Array, first_scale: Array) -> tuple[Array, Array]:
     It starts from the scale of `equilibrate`. A row that finds no column drives the scales of its
     neighbours far apart, so the others are then matched again without it.
     """
-    is_used = np.diff(A.ptr) > 0
+    is_used = _largest(A, first_scale) > 0
     M = _matching(A, diagonal, first_scale * is_used)
     if (is_used != (is_matched := M.column_of != NONE)).any():
         M = _matching(A, diagonal, first_scale * is_matched)

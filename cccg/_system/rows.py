@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from cccg._check.sparse import SMALL_ORDER, compressed_arrays, row_of_entries, to_scipy
 from cccg._jit import fast_kernel
@@ -26,11 +25,11 @@ def rows_of(A: Matrix) -> Rows:
 
 def stored_rows(A: Sparse) -> Rows:
     """Of a CSR matrix. An empty row gets a stored zero."""
-    if (empty := np.flatnonzero(np.diff(A.indptr) == 0)).size:
-        entries = A.tocoo()
-        places = np.append(entries.row, empty), np.append(entries.col, empty)
-        A = sp.coo_array((np.append(entries.data, np.zeros(empty.size)), places), A.shape)
-    return Rows(*compressed_arrays(A), np.ascontiguousarray(A.diagonal().real))
+    ptr, idx, values = compressed_arrays(A)
+    if (empty := np.flatnonzero(is_empty := np.diff(ptr) == 0)).size:
+        idx, values = np.insert(idx, ptr[empty], empty), np.insert(values, ptr[empty], 0)
+        ptr = ptr + np.append(0, is_empty.cumsum())
+    return Rows(ptr, idx, values, np.ascontiguousarray(A.diagonal().real))
 
 
 def adjoint_of(A: Rows) -> Rows:

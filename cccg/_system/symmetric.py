@@ -80,6 +80,10 @@ def admit_symmetric(A: Sparse) -> SymmetricMatrix:
     if not asymmetry <= SYMMETRY_TOLERANCE:
         raise _refusal(A, scale, is_hermitian)
     matched, scale = match(sizes, abs(diagonal), scale)
+    if asymmetry:  # An entry that seemed negligible may be one that the matching needs.
+        asymmetry = max(
+            asymmetry, _measure_gaps(rows, scale, rows[0].copy())[0 if is_hermitian else 1]
+        )
     if asymmetry > _ROUNDING or not is_mirrored:
         rows = compressed_arrays((half := A / 2) + (half.conj().T if is_hermitian else half.T))
     return SymmetricMatrix(*rows, diagonal, True, asymmetry, is_hermitian, scale, matched)

@@ -1,27 +1,31 @@
 """The graph to order before pivoting, in which each likely 2×2 pivot is one node twice over.
 
-Two matched unknowns are paired if neither could be a pivot alone (Duff and Pralet 2005). They get
-the same neighbours, so an ordering keeps them together. An unknown whose match has a sound diagonal
-entry is left single: it mostly gains one of its own when that match is eliminated, and pairing all
-such would make the factor up to four times as large.
+An unknown is weak if its diagonal entry is too small for a pivot. Paired with its match, it gets
+the same neighbours, so an ordering keeps the two together (Duff and Pralet 2005). One whose match
+is sound is mostly better left single: it gains a diagonal entry when any sound neighbour is
+eliminated, and pairs would make the factor up to four times as large.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from cccg._graph.adjacency import Graph, graph_of_pattern
+from cccg._graph.etree import EliminationTree
 from cccg._jit import kernel
 from cccg._system.symmetric import SymmetricMatrix
 from cccg._types import NONE, Array
+from cccg.factor.supernodes import subtree_sums
 
 _WEAK = 0.01
 """A smaller diagonal entry of the scaled matrix fails the test for a pivot."""
 
 
 @kernel
-def _pair_up(matched: Array, is_weak: Array, partner: Array) -> None:
+def _pair_up(matched: Array, is_weak: Array, may_follow: Array, partner: Array) -> None:
     for i in range(matched.size):
         j = matched[i]
-        if j != NONE and is_weak[i] and is_weak[j] and partner[i] == i and partner[j] == j:
+        if j != NONE and is_weak[i] and may_follow[j] and partner[i] == i and partner[j] == j:
             partner[i], partner[j] = j, i
 
 
@@ -42,13 +46,27 @@ def _join_neighbours(graph: Graph, partner: Array, seen: Array, joined: Graph) -
         joined.ptr[i + 1] = size
 
 
-def paired_graph(A: SymmetricMatrix) -> Graph:
+class Pairing(NamedTuple):
+    graph: Graph
+    needs: Array
+    """1 for a weak unknown that was left single, −1 for a sound one, and 0 for a paired one."""
+
+    def least_delays(self, perm: Array, tree: EliminationTree) -> Array:
+        """Past each column: the weak unknowns of its subtree that outnumber the sound ones."""
+        return np.maximum(subtree_sums(tree.parent, self.needs[perm]), 0)
+
+
+def pair_up(A: SymmetricMatrix, with_sound: bool = False) -> Pairing:
+    """`with_sound` gives a weak unknown its match even if that is not weak."""
     graph, partner = graph_of_pattern(A.ptr, A.idx, True), np.arange(A.n, dtype=np.int32)
-    _pair_up(A.matched, abs(A.diagonal) * A.pivot_scale * A.pivot_scale < _WEAK, partner)
-    if (partner == np.arange(A.n)).all():
-        return graph
+    is_weak = (abs(A.diagonal) * A.pivot_scale * A.pivot_scale < _WEAK) & (A.matched != NONE)
+    _pair_up(A.matched, is_weak, is_weak | with_sound, partner)
+    is_single = partner == np.arange(A.n)
+    needs = np.where(is_weak, 1.0, -1.0) * is_single
+    if is_single.all():
+        return Pairing(graph, needs)
     ptr = np.zeros(A.n + 1, np.int64)
     for _ in range(2):
         joined = Graph(ptr, np.empty(ptr[-1], np.int32))
         _join_neighbours(graph, partner, np.full(A.n, NONE, np.int32), joined)
-    return joined
+    return Pairing(joined, needs)

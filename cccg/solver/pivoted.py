@@ -39,8 +39,8 @@ def ldl(
     A : sparse or dense matrix
         Real symmetric, Hermitian or complex symmetric. It may be indefinite or singular.
     ordering : str, function or permutation
-        See `cccg.order`. Pivoting changes it where stability demands. "auto" is AMD or nested
-        dissection, with the likely 2×2 pivots kept together.
+        See `cccg.order`. Pivoting changes it where stability demands. "auto" is "amd" or "nd",
+        which both keep the likely 2×2 pivots together.
     threads, max_memory, triangle, progress
         As for `solve`.
 
@@ -84,6 +84,8 @@ class CompleteLDL(InverseOperator):
 
     def _set_up(self, A: Sparse, options: Options, earlier: Any) -> Path:
         path = super()._set_up(A, options, earlier)
+        if callable(options.ordering):  # The caller's own function might not pickle.
+            options.ordering = path.choice.inverse.method.ordered.perm
         if doubt := _doubt(path):
             warnings.warn(doubt, LinAlgWarning, stacklevel=4 - bool(earlier))
         return path

@@ -56,28 +56,31 @@ def prepare_symmetric(A: Sparse, options: Options) -> System:
         system = System(rows, row_sums(rows, options.threads).gross, options)
     else:
         system = prepare_general(A, options)
-        matrix, held = fixed.symmetric_with_fixed(
-            check_square(to_scipy(*system.anchored[:3], A.shape))
-        )
-    return replace(
-        system, symmetric=matrix, fixed=held, is_unsymmetric=matrix.asymmetry > _ASYMMETRY
-    )
+        matrix, held = fixed.symmetric_with_fixed(to_scipy(*system.anchored[:3], A.shape))
+    is_unsymmetric = matrix.asymmetry > _ASYMMETRY
+    return replace(system, symmetric=matrix, fixed=held, is_unsymmetric=is_unsymmetric)
+
+
+def _has_both_signs(A: Sparse, diagonal: Array) -> bool:
+    """Negating rows mends mixed signs on the diagonal, but not between unknowns that are coupled
+    alike both ways, and by more than a penalty would hide."""
+    negative = np.flatnonzero(diagonal < 0)
+    if not 0 < negative.size < diagonal.size or diagonal.size < SMALL_ORDER:
+        return False
+    some = negative[:: 1 + negative.size // _SAMPLE]
+    with np.errstate(all="ignore"):
+        couplings = A[some].multiply(A[:, some].T).real @ np.where(diagonal > 0, 1 / diagonal, 0)
+        return bool((couplings > -diagonal[some] * SYMMETRY_TOLERANCE**2).any())
 
 
 def _refuse_plainly_indefinite(A: Sparse) -> None:
-    """A look at the diagonal and at a few rows, which spares the search for a definite reading.
-
-    Negating rows mends mixed signs on the diagonal, but not between unknowns that are coupled alike
-    both ways.
-    """
-    diagonal = A.diagonal()
-    zero, negative = (np.flatnonzero(each) for each in (diagonal == 0, diagonal.real < 0))
-    is_unfit = (abs(diagonal.imag) > SYMMETRY_TOLERANCE * abs(diagonal.real)).any()
-    is_unfit = is_unfit or (zero.size and A[zero[:: 1 + zero.size // _SAMPLE]].count_nonzero())
-    if not is_unfit and 0 < negative.size < diagonal.size and diagonal.size >= SMALL_ORDER:
-        some = negative[:: 1 + negative.size // _SAMPLE]
-        is_unfit = (A[some].multiply(A[:, some].T).real @ (diagonal.real > 0) > 0).any()
-    if is_unfit:
+    """A look at the diagonal and at a few rows, which spares the search for a definite reading."""
+    zero = np.flatnonzero((diagonal := A.diagonal()) == 0)
+    if (
+        (abs(diagonal.imag) > SYMMETRY_TOLERANCE * abs(diagonal.real)).any()
+        or (zero.size and A[zero[:: 1 + zero.size // _SAMPLE]].count_nonzero())
+        or _has_both_signs(A, diagonal.real)
+    ):
         raise NotPositiveDefiniteError("neither A nor its negative is positive definite")
 
 

@@ -327,3 +327,9 @@ def test_arrays_of_the_sparse_package(form):
     assert len(cccg.study.run(A, "natural", [0])) == 1
     with pytest.raises(cccg.InputError, match="fill value"):
         cccg.spsolve(A + 1, B)
+
+
+def test_a_penalty_of_the_other_sign_leaves_a_matrix_definite():
+    A = -poisson((40, 30)) + sp.diags_array(1e30 * (np.arange(1200) < 30))
+    assert "Ldl" not in repr(F := cccg.factorized(A))
+    assert error_of(F(np.ones(1200)), scipys(A, np.ones(1200))) < 1e-10

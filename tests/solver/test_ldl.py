@@ -1,5 +1,6 @@
 """The pivoted factor, against dense algebra."""
 
+import pickle
 import re
 import sys
 import warnings
@@ -72,8 +73,33 @@ def test_the_factor_does_not_depend_on_the_number_of_threads(ordering):
 def test_pairs_in_the_ordering_spare_the_delays():
     K = poisson((40, 40))
     A = sp.block_array([[None, K], [K, None]])
-    delays = [cccg.ldl(A, ordering=name)._factor.delays for name in ("auto", "amd")]
+    delays = [cccg.ldl(A, ordering=name)._factor.delays for name in ("auto", "mmd")]
     assert delays[0] < 100 and delays[1] > 1000
+
+
+def test_sound_unknowns_are_paired_too_where_they_are_too_few_to_go_round():
+    """A plate in mixed form has as many constraints as unknowns."""
+    K = poisson((130, 130))
+    assert cccg.ldl(saddle(plus(abs(K), 4.0) / 1e3, K))._factor.delays < 1000
+
+
+@pytest.mark.parametrize("ordering", [*cccg.orderings.names(), lambda A: np.arange(A.shape[0])])
+def test_every_ordering_serves_and_pickles(ordering):
+    F = cccg.ldl(A := multipliers_first((7, 6)), ordering=ordering)
+    (copy := pickle.loads(pickle.dumps(F))).update(
+        wider := A + sp.eye_array(56, format="csr")[::-1]
+    )
+    assert_factors(F, A)
+    assert_factors(copy, wider)
+
+
+@pytest.mark.parametrize("scale", [1e-300, 1.0, 1e300])
+def test_a_diagonal_entry_near_underflow(scale):
+    A = scale * sp.eye_array(6, format="csr")[::-1] + sp.diags_array(
+        [1e-305, 0, 0, 1e-305, 0, 1e-305]
+    )
+    F, x = cccg.ldl(A), np.arange(1.0, 7)
+    assert F.inertia == (3, 3, 0) and error_of(F(A @ x), x) < 1e-10
 
 
 def test_max_memory_counts_the_delayed_pivots():
@@ -136,7 +162,7 @@ def test_a_free_solid_has_six_zero_pivots_and_never_a_huge_x(cells):
 def test_a_null_vector_that_no_pivot_shows_is_found():
     """It decays by a factor of four at each unknown, so the rows of L⁻¹ overflow."""
     B = sp.diags_array([1.0, 4.0, 1.0], offsets=[0, 1, 2], shape=(2000, 2002))
-    F = cccg.ldl(A := saddle(sp.csr_array((2002, 2002)), B), ordering="nd")
+    F = cccg.ldl(A := saddle(sp.csr_array((2002, 2002)), B), ordering=cccg.order(A, "nd"))
     assert F.inertia == (2000, 2000, 2) and F._factor.held.size
     assert_factors(F, A)
 

@@ -17,7 +17,7 @@ from cccg.factor.supernodes import MAX_WIDTH, Supernodes
 
 FINISHED, DELAYED, PIVOTS, FRONT = range(4)
 """The three pools, and the front, whose size is the number of delayed columns that it takes."""
-_ADVICE = "allow more memory, or solve it iteratively, as with SciPy's minres"
+_ADVICE = "allow more, or solve iteratively, as with SciPy's minres"
 _LARGEST_CHUNK, _SPARE = 2**15, 1.3
 
 
@@ -57,11 +57,14 @@ def claim(P: Pools, own: Array, pool: int, size: int) -> int:
     return own[pool, 0] - size
 
 
-def _room_for_values(needed: int, S: Supernodes, max_memory: int | None) -> int:
-    """Some to spare, which costs nothing until it is written."""
+def _room_for_values(needed: int, held: int, S: Supernodes, max_memory: int | None) -> int:
+    """With some to spare. So many values are `held` already, and no longer count as free."""
     rest = 4 * S.rows.size + 2 * BYTES_PER_COLUMN * int(S.first[-1])
-    require_memory("the LDLᵀ factor", 8 * needed + rest, _ADVICE, max_memory)
-    room = int(_SPARE * needed) if fits(8 * _SPARE * needed + rest) else needed
+    if max_memory and 8 * needed + rest > max_memory:
+        require_memory("the LDLᵀ factor", 8 * needed + rest, _ADVICE, max_memory)
+    what = "the rest of the LDLᵀ factor" if held else "the LDLᵀ factor"
+    require_memory(what, 8 * (needed - held) + rest, _ADVICE)
+    room = int(_SPARE * needed) if fits(8 * (_SPARE * needed - held) + rest) else needed
     # It is even, so that complex numbers stay aligned.
     return (min(room, (max_memory - rest) // 8) if max_memory else room) // 2 * 2
 
@@ -72,7 +75,7 @@ def _planes(D: Pivots) -> int:
 
 def new_pools(S: Supernodes, like: Pivots, max_memory: int | None) -> Pools:
     n, count, needed = int(S.first[-1]), S.parent.size, _planes(like) * int(S.value_ptr[-1])
-    finished = _room_for_values(needed, S, max_memory)
+    finished = _room_for_values(needed, 0, S, max_memory)
     room = np.array([finished, needed // 16, 2 * n, MAX_WIDTH], np.int64)
     return Pools(
         finished=np.zeros(finished + OVERREAD),
@@ -107,7 +110,7 @@ def grown(P: Pools, S: Supernodes, is_done: Array, max_memory: int | None) -> Po
     if is_full[FINISHED]:
         ahead = _planes(P.pivots) * np.diff(S.value_ptr)[~is_done].sum()
         needed, P.used[FINISHED] = int(P.used[FINISHED] + ahead), P.room[FINISHED]
-        P.room[FINISHED] = _room_for_values(needed, S, max_memory)
+        P.room[FINISHED] = _room_for_values(needed, int(P.room[FINISHED]), S, max_memory)
         P.finished.resize(P.room[FINISHED] + OVERREAD, refcheck=False)
     if is_full[PIVOTS]:
         P.room[PIVOTS] = 2 * P.used[PIVOTS]
