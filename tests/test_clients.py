@@ -47,6 +47,23 @@ def test_every_section_has_a_test():
 
 
 @pytest.mark.clients
+def test_stokes_flow_is_that_of_poiseuille():
+    """These elements hold its parabola and its linear pressure exactly."""
+    page = (ROOT / "docs" / "indefinite.md").read_text("utf-8")
+    exec(re.search(r"## Stokes.*?```python\n(.*?)```", page, re.S)[1], names := {})
+    skfem, velocity, pressure = map(names.get, ("skfem", "velocity", "pressure"))
+    (along, across), y = velocity.split_indices(), velocity.doflocs[1]
+    assert error_of(names["u"][along], (4 * y * (1 - y))[along]) < 1e-10
+    assert abs(names["u"][across]).max() < 1e-10
+    assert error_of(names["p"], 8 * (4 - pressure.doflocs[0])) < 1e-10
+    assert names["inertia"][1:] == (pressure.N, 0)
+    for fix in (skfem.enforce, skfem.penalize):
+        A, b = fix(names["stokes"], 0 * names["given"], x=names["given"], D=names["held"])
+        F = cccg.factorized(A)
+        assert error_of(F(b), names["flow"]) < 1e-6 and "Ldl" in repr(F)
+
+
+@pytest.mark.clients
 def test_scikit_fem(run):
     names = run("scikit-fem")
     skfem, K, M, f, walls = map(names.get, ("skfem", "K", "M", "f", "walls"))

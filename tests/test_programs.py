@@ -20,6 +20,7 @@ PROGRAMS = [
     for page in PAGES
     if page.stem not in ("switching", "petsc")
     for k, code in enumerate(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.S))
+    if "skfem" not in code
 ]
 
 
