@@ -39,7 +39,9 @@ def test_the_collections_matrices_are_solved_or_called_singular(call, symmetric_
 
 def test_their_inertia(symmetric_folder):
     for row, A in listed(symmetric_folder):
-        F = cccg.ldl(A)
+        F, warning = solved(lambda A, _: cccg.ldl(A), A, None)
+        assert not warning, row
+        assert row["name"] != "stokes64" or F.inertia.zero == 2  # A constant, and a checkerboard.
         assert (F.inertia is None) == ("complex" in row["kind"]), row
         assert (F.slogdet()[0] == 0) == ("singular" in row["kind"]), row
         if row["negative_eigenvalues"]:

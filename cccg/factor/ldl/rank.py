@@ -19,8 +19,8 @@ from cccg.factor.ordered import OrderedMatrix
 
 _ROUNDINGS, _ROW_ROUNDINGS = 2 * EPSILON, 32 * EPSILON
 """On average over the rows of a null vector, and in any one of them."""
-_FEW_DIGITS = 1e-10
-"""Cutting any other vector to single precision leaves a larger product with A."""
+_EXACT_MODE = 1e-10
+"""Any other vector, rounded to powers of two, leaves a larger product with A."""
 _SAMPLES, _MODES, _HUGE = 4, 16, 1e50
 _FAITHFUL = 1e-3
 """A random load leaves a smaller residual only if the factor differs from A by less than any
@@ -41,15 +41,20 @@ def _row_sizes(A: SymmetricMatrix) -> Array:
 
 
 def _is_weak_ground(F: PivotedFactor, pivots: Array) -> Array:
-    """A null vector of few digits, such as a constant, is known exactly, and so is its product
-    with A. If one row of that is more than rounding, A has a weak ground there, which is data."""
+    """A mode that is constant but for signs and powers of two is known exactly, and so is its
+    product with A. A has a weak ground if one row of that is more than rounding, and the energy is
+    the pivot."""
+    A, d, scale = F.A.to_scipy(), F.D.diagonal[pivots], F.scale[F.perm[pivots]]
     loads = np.zeros((F.perm.size, pivots.size), F.dtype)
-    loads[pivots, np.arange(pivots.size)] = F.D.diagonal[pivots] / F.scale[F.perm[pivots]]
-    Z, A = F.backward(loads).astype(np.complex64 if F.A.is_complex else np.float32), F.A.to_scipy()
-    sums = (abs(A @ Z) / (abs(A) @ np.abs(Z) + 1e-300)).max(axis=0)
-    return (sums > _ROW_ROUNDINGS * np.maximum(np.diff(A.indptr).max() / 16, 1)) & (
-        sums < _FEW_DIGITS
-    )
+    loads[pivots, np.arange(pivots.size)] = d / scale
+    parts = F.backward(loads).view(np.float64)
+    sizes = abs(parts) / F.scale[:, None] * scale.repeat(1 + F.A.is_complex)
+    powers = np.ldexp(np.sign(parts), np.frexp(parts * 0.5**0.5)[1])
+    Z = np.where(sizes > SMALL, powers, 0.0).view(F.dtype)
+    forces, rounding = A @ Z, _ROW_ROUNDINGS * max(np.diff(A.indptr).max() / 16, 1)
+    worst_row = (abs(forces) / (abs(A) @ abs(Z) + 1e-300)).max(axis=0)
+    energies = (F.D.mirror(Z) * forces).sum(axis=0) * scale * scale
+    return (rounding < worst_row) & (worst_row < _EXACT_MODE) & (abs(energies - d) < abs(d) / 2)
 
 
 def _drop_rounding(F: PivotedFactor) -> Array:
