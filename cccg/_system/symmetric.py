@@ -30,7 +30,8 @@ class SymmetricMatrix(Matrix):
 
 
 @inline
-def _size(value: complex) -> float:
+def size_of(value: complex) -> float:
+    """It is cheaper than the modulus, and within √2 of it."""
     return max(abs(value.real), abs(value.imag))
 
 
@@ -52,10 +53,9 @@ def _measure_gaps(rows: tuple, scale: Array, cursor: Array) -> tuple[float, floa
             cursor[j], image = q + is_found, values[q] if is_found else 0 * values[p]
             is_mirrored &= is_found
             if values[p] != image or image.imag != 0:
-                from_adjoint = max(
-                    from_adjoint, _size(values[p] - image.conjugate()) * scale[i] * scale[j]
-                )
-                from_transpose = max(from_transpose, _size(values[p] - image) * scale[i] * scale[j])
+                gaps = values[p] - image.conjugate(), values[p] - image
+                from_adjoint = max(from_adjoint, size_of(gaps[0]) * scale[i] * scale[j])
+                from_transpose = max(from_transpose, size_of(gaps[1]) * scale[i] * scale[j])
     return from_adjoint, from_transpose, is_mirrored
 
 
@@ -81,9 +81,8 @@ def admit_symmetric(A: Sparse) -> SymmetricMatrix:
         raise _refusal(A, scale, is_hermitian)
     matched, scale = match(sizes, abs(diagonal), scale)
     if asymmetry:  # An entry that seemed negligible may be one that the matching needs.
-        asymmetry = max(
-            asymmetry, _measure_gaps(rows, scale, rows[0].copy())[0 if is_hermitian else 1]
-        )
+        *gaps, _ = _measure_gaps(rows, scale, rows[0].copy())
+        asymmetry = max(asymmetry, gaps[0] if is_hermitian else gaps[1])
     if asymmetry > _ROUNDING or not is_mirrored:
         rows = compressed_arrays((half := A / 2) + (half.conj().T if is_hermitian else half.T))
     return SymmetricMatrix(*rows, diagonal, True, asymmetry, is_hermitian, scale, matched)

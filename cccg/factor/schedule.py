@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cccg._jit import kernel
+from cccg._jit import inline, kernel
+from cccg._jit.member import take_tickets
 from cccg._types import NONE, Array
 from cccg.factor.supernodes import Supernodes, subtree_sums
 
@@ -22,6 +23,15 @@ class Queue(NamedTuple):
     work: Array
     next_task: Array
     done: Array
+
+
+@inline
+def draw_task(queue: Queue) -> tuple[int, int]:
+    """The first and the end of its turns in the order, or NONE if no task is left."""
+    task = take_tickets(queue.next_task, 0, 1)
+    if task >= queue.bounds.size - 1:
+        return NONE, NONE
+    return queue.bounds[task], queue.bounds[task + 1]
 
 
 @kernel

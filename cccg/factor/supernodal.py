@@ -11,14 +11,14 @@ import numpy as np
 
 from cccg._jit import fused_inline, fused_kernel, kernel
 from cccg._jit.hints import keep_rolled, prefetch
-from cccg._jit.member import aborted, release, signal_abort, take_tickets, wait_for
+from cccg._jit.member import aborted, release, signal_abort, wait_for
 from cccg._jit.team import Team, is_aborted, run_team
 from cccg._system.rows import Rows, rows_of
 from cccg._types import EPSILON, NONE, Array
 from cccg.factor.blocks import OVERREAD, Block, Target, Workspace, subtract_product, workspace
 from cccg.factor.columns import Columns
 from cccg.factor.ordered import Numbering, OrderedMatrix
-from cccg.factor.schedule import WORK_BETWEEN_INTERRUPTS, Queue, schedule
+from cccg.factor.schedule import WORK_BETWEEN_INTERRUPTS, Queue, draw_task, schedule
 from cccg.factor.supernodes import Supernodes
 
 PER_FLOP = 0.05
@@ -114,10 +114,9 @@ def _work_through_queue(
     S, (turn, end), work = A.supernodes, turns, 0.0
     while work < WORK_BETWEEN_INTERRUPTS:
         if turn == end:
-            task = take_tickets(queue.next_task, 0, 1)
-            if task >= queue.bounds.size - 1:
-                return NONE, NONE
-            turn, end = queue.bounds[task], queue.bounds[task + 1]
+            turn, end = draw_task(queue)
+            if turn == NONE:
+                break
         s = queue.order[turn]
         height = S.row_ptr[s + 1] - S.row_ptr[s]
         T = Block(values, S.value_ptr[s], height, height, S.first[s + 1] - S.first[s])

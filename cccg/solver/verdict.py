@@ -68,18 +68,12 @@ def _require_fit(refined: Refinement) -> None:
 
 def _is_in_range(refined: Refinement, k: int) -> bool:
     """Where A was scaled for pivoting, its rows must agree in that scale too."""
-    column, A, share = (
-        refined.columns[k],
-        refined.system.symmetric,
-        max(refined.test.rtol, _IN_RANGE),
-    )
+    column, A = refined.columns[k], refined.system.symmetric
+    share, is_paired = max(refined.test.rtol, _IN_RANGE), refined.test.is_paired
     if not (is_small := column.now.residual <= share * column.reference) or A is None:
         return is_small
-    r, b = (
-        joined(largest(A.pivot_scale[:, None] * v), refined.test.is_paired)[k]
-        for v in (refined.r, refined.b)
-    )
-    return bool(r <= share * b)
+    r, b = (joined(largest(A.pivot_scale[:, None] * v), is_paired) for v in (refined.r, refined.b))
+    return bool(r[k] <= share * b[k])
 
 
 def _status_under(flaw: Flaw, refined: Refinement, k: int) -> tuple[str, str]:

@@ -13,7 +13,7 @@ from cccg._check.memory import require_memory
 from cccg._jit import fused_inline, fused_kernel, kernel
 from cccg._jit.hints import keep_rolled
 from cccg._jit.lanes import WIDTH, store, zero_lanes
-from cccg._jit.member import aborted, release, signal_abort, take_tickets, wait_for
+from cccg._jit.member import aborted, release, signal_abort, wait_for
 from cccg._jit.team import Team, is_aborted, run_team
 from cccg._types import NONE, Array
 from cccg.factor.blocks import OVERREAD, Workspace, workspace
@@ -31,7 +31,7 @@ from cccg.factor.ldl.front import (
 )
 from cccg.factor.ldl.pivoting import MOST_PENDING, Search, factor_front
 from cccg.factor.ldl.pools import DELAYED, FINISHED, FRONT, PIVOTS, Pools, claim, grown, new_pools
-from cccg.factor.schedule import WORK_BETWEEN_INTERRUPTS, Queue, schedule
+from cccg.factor.schedule import WORK_BETWEEN_INTERRUPTS, Queue, draw_task, schedule
 from cccg.factor.supernodal import PER_FLOP, Source, fetch_rows
 from cccg.factor.supernodes import MAX_WIDTH, Supernodes
 
@@ -167,13 +167,8 @@ def _keep(P: Pools, own: _Own, s: int, F: Panel, done: int) -> bool:
         if P.place[s, pool] < 0:
             return False
     for c in range(parts * done):
-        _copy(
-            F.values,
-            F.base + c * F.stride,
-            P.finished,
-            P.place[s, FINISHED] + c * F.n_rows,
-            F.n_rows,
-        )
+        place = P.place[s, FINISHED] + c * F.n_rows
+        _copy(F.values, F.base + c * F.stride, P.finished, place, F.n_rows)
     for c in range(parts * (F.n_columns - done)):
         first, length = start(F, D, done) + c * F.stride + done, F.n_rows - done
         _copy(F.values, first, P.delayed, P.place[s, DELAYED] + c * length, length)
@@ -219,10 +214,9 @@ def _work_through_queue(
     (turn, end), work = turns, 0.0
     while work < WORK_BETWEEN_INTERRUPTS:
         if turn == end:
-            task = take_tickets(queue.next_task, 0, 1)
-            if task >= queue.bounds.size - 1:
-                return NONE, NONE
-            turn, end = queue.bounds[task], queue.bounds[task + 1]
+            turn, end = draw_task(queue)
+            if turn == NONE:
+                break
         s = queue.order[turn]
         if not queue.done[s]:
             if not _factor_supernode(problem, P, own, s, queue.done, signals):
@@ -242,6 +236,7 @@ def _list_children(parent: Array, first_child: Array, sibling: Array) -> None:
 
 
 def _own(P: Pools, n: int, tallest: int, threads: int) -> _Own:
+    """The array of the front holds it twice: as it is assembled, and widened for delays."""
     kind, most_delayed = P.pivots.diagonal.dtype, int(P.room[FRONT])
     rows, columns = tallest + most_delayed + _PADDING + WIDTH, MAX_WIDTH + most_delayed
     size = kind.itemsize // 8 * rows * (MAX_WIDTH + columns) + OVERREAD + 8
@@ -270,6 +265,7 @@ def factor_with_pivoting(A: Source, is_hermitian: bool, settings: Settings) -> P
                 on_progress(float((queue.work * queue.done).sum()) / max(work, 1.0))
         return team.signals
 
+    # A team that lacks room is aborted. The next one skips the supernodes that are done.
     while is_aborted(run_team(size, member, PER_FLOP * work)):
         P, queue.next_task[0] = grown(P, S, queue.done > 0, max_memory), 0
     return P

@@ -54,9 +54,8 @@ class PivotedFactor(PanelOperator):
     def _apply_padded(self, r: Array) -> Array:
         if not self._branches:
             return self.backward(self.forward(r))
-        x = solve_by_branches(
-            self.L, self._branches, self.perm, self.scale, self._inverse_pivots, r
-        )
+        W = self._inverse_pivots
+        x = solve_by_branches(self.L, self._branches, self.perm, self.scale, W, r)
         return x if self.D.is_hermitian else np.conjugate(x, out=x)
 
     def _apply_adjoint(self, X: Array) -> Array:
@@ -66,10 +65,8 @@ class PivotedFactor(PanelOperator):
         """L⁻¹P·S·block."""
 
         def sweep(r: Array) -> Array:
-            z = np.empty_like(r)
-            sweep_forward(
-                self.L, all_columns(len(r)), self.perm, self.scale, *map(as_lanes, (r, z))
-            )
+            z, whole = np.empty_like(r), (self.L, all_columns(len(r)), self.perm, self.scale)
+            sweep_forward(*whole, as_lanes(r), as_lanes(z))
             return z
 
         return in_panels(sweep, block, self.dtype)
@@ -102,7 +99,7 @@ class PivotedFactor(PanelOperator):
         return np.argsort(np.isin(self.perm, self.held), kind="stable")
 
     def final_perm(self) -> Array:
-        """That of `unscaled`, in which the held unknowns come last."""
+        """That of the unscaled L and D, in which the held unknowns come last."""
         return self.perm[self._held_last]
 
     def unscaled_pivots(self) -> BlockDiagonal:
@@ -112,17 +109,15 @@ class PivotedFactor(PanelOperator):
 
     def unscaled_triangle(self) -> Sparse:
         """The rows of held unknowns were left out. They follow from their columns of A."""
-        L, scale = unit_lower_triangle(self.L), self.scale[self.perm]
+        order = self._held_last
+        L, scale = unit_lower_triangle(self.L), self.scale[self.perm[order]]
         if self.held.size:
-            W, order, count = self._inverse_pivots, self._held_last, self.held.size
-            last = self.perm[order[-count:]]
-            columns = self.forward(self.A.to_scipy()[:, last].toarray() * self.scale[last])
-            inverse = BlockDiagonal(W.diagonal, W.below, self.D.is_hermitian).to_scipy()
-            rows = sp.vstack(
-                [sp.csr_array((len(order) - count, len(order))), self.D.mirror(inverse @ columns).T]
-            )
-            L, scale = sp.csc_array((L[order] + rows)[:, order]), scale[order]
-            L.sort_indices()
+            held, W = self.perm[order[-self.held.size :]], self._inverse_pivots
+            swept = self.forward(self.A.to_scipy()[:, held].toarray() * self.scale[held])
+            inverse = self.D._replace(diagonal=W.diagonal, below=W.below).to_scipy()
+            others = sp.csr_array((order.size - held.size, order.size))
+            rows = sp.vstack([others, sp.csr_array(self.D.mirror(inverse @ swept).T)])
+            L = sp.csc_array((L[order] + rows)[:, order]).sorted_indices()
         L.data *= np.repeat(scale, np.diff(L.indptr)) / scale[L.indices]
         return L
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from cccg._jit import fused_inline
 from cccg._jit.hints import keep_rolled
 from cccg._jit.lanes import WIDTH, larger_sizes, largest_lane, load, store, zero_lanes
+from cccg._system.symmetric import size_of
 from cccg._types import EPSILON, Array
 from cccg.factor.blocks import Workspace
 from cccg.factor.ldl.front import (
@@ -44,11 +45,6 @@ class Search(NamedTuple):
     applied: int
     done: int
     """So many columns are finished, and the first `applied` of them have updated the rest."""
-
-
-@fused_inline
-def _size(value: Any) -> float:
-    return max(abs(value.real), abs(value.imag))
 
 
 @fused_inline
@@ -115,7 +111,7 @@ def _best_partner(s: Search, j: int) -> int:
     best, largest = j, 0.0
     for row in range(s.done, s.F.n_columns):
         keep_rolled()
-        size = _size(entry(s.copies, s.D, row, 0))
+        size = size_of(entry(s.copies, s.D, row, 0))
         if size > largest:
             best, largest = row, size
     return best
@@ -171,8 +167,8 @@ def _reciprocal(value: Any) -> Any:
 @fused_inline
 def _try_single(s: Search, j: int, a: Any, largest: float, u: float) -> bool:
     """A column that holds nothing but rounding gives a zero pivot."""
-    is_null = _size(a) <= _NOTHING and largest <= _NOTHING
-    if not (is_null or _size(a) >= u * largest):
+    is_null = size_of(a) <= _NOTHING and largest <= _NOTHING
+    if not (is_null or size_of(a) >= u * largest):
         return False
     if j != s.done:
         _bring_forward(s, j, s.done)
@@ -191,8 +187,8 @@ def _try_pair(s: Search, j: int, a: Any, u: float) -> bool:
     b, c = _take_out(s, partner, 0), _take_diagonal(s, partner, 1)
     _take_out(s, j, 1)
     determinant, own, other = a * c - mirror(D, b) * b, _largest(s, 0), _largest(s, 1)
-    worst = max(_size(c) * own + _size(b) * other, _size(b) * own + _size(a) * other)
-    if not _size(determinant) > max(u * worst, 0.25 * _size(b) * _size(b), _NOTHING**4):
+    worst = max(size_of(c) * own + size_of(b) * other, size_of(b) * own + size_of(a) * other)
+    if not size_of(determinant) > max(u * worst, 0.25 * size_of(b) * size_of(b), _NOTHING**4):
         return False
     for place, source in ((k, j), (k + 1, j if partner == k else partner)):
         if source != place:
