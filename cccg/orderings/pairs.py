@@ -13,7 +13,8 @@ import numpy as np
 from cccg._graph.adjacency import Graph, graph_of_pattern
 from cccg._graph.etree import EliminationTree
 from cccg._jit import kernel
-from cccg._system.symmetric import SymmetricMatrix
+from cccg._jit.hints import keep_rolled
+from cccg._system.symmetric import SymmetricMatrix, size_of
 from cccg._types import NONE, Array
 from cccg.factor.supernodes import subtree_sums
 
@@ -46,13 +47,27 @@ def _join_neighbours(graph: Graph, partner: Array, seen: Array, joined: Graph) -
         joined.ptr[i + 1] = size
 
 
+@kernel
+def _mark_givers(rows: tuple, scale: Array, needs: Array) -> None:
+    """The elimination of a sound unknown adds about the square of their entry to a weak one's
+    diagonal."""
+    ptr, idx, values = rows
+    for i in range(needs.size):
+        for p in range(ptr[i], ptr[i + 1] if needs[i] > 0 else 0):
+            keep_rolled()
+            size = size_of(values[p]) * scale[i] * scale[idx[p]]
+            if needs[idx[p]] == 0 and size * size >= _WEAK:
+                needs[idx[p]] = -1
+
+
 class Pairing(NamedTuple):
     graph: Graph
     needs: Array
-    """1 for a weak unknown that was left single, −1 for a sound one, and 0 for a paired one."""
+    """1 for a weak unknown that was left single, −1 for a single one that can give such an unknown
+    a pivot, and 0 for the rest."""
 
     def least_delays(self, perm: Array, tree: EliminationTree) -> Array:
-        """Past each column: the weak unknowns of its subtree that outnumber the sound ones."""
+        """Past each column: the weak unknowns of its subtree that outnumber those givers."""
         return np.maximum(subtree_sums(tree.parent, self.needs[perm]), 0)
 
 
@@ -62,7 +77,9 @@ def pair_up(A: SymmetricMatrix, with_sound: bool = False) -> Pairing:
     is_weak = (abs(A.diagonal) * A.pivot_scale * A.pivot_scale < _WEAK) & (A.matched != NONE)
     _pair_up(A.matched, is_weak, is_weak | with_sound, partner)
     is_single = partner == np.arange(A.n)
-    needs = np.where(is_weak, 1.0, -1.0) * is_single
+    needs = 1.0 * (is_weak & is_single)
+    _mark_givers((A.ptr, A.idx, A.values), A.pivot_scale, needs)
+    needs *= is_single
     if is_single.all():
         return Pairing(graph, needs)
     ptr = np.zeros(A.n + 1, np.int64)

@@ -81,6 +81,11 @@ def test_sound_unknowns_are_paired_too_where_they_are_too_few_to_go_round():
     """A plate in mixed form has as many constraints as unknowns."""
     K = poisson((130, 130))
     assert cccg.ldl(saddle(plus(abs(K), 4.0) / 1e3, K))._factor.delays < 1000
+    # In optimal control there are more, but the controls are coupled too weakly to give a pivot.
+    K = poisson((17, 16, 15))
+    weights = sp.diags_array(np.repeat([1e-3, 1e-7], 4080))
+    control = saddle(weights, sp.hstack([K, -1e-3 * sp.eye_array(4080)]))
+    assert cccg.ldl(control)._factor.delays < 1000
 
 
 @pytest.mark.parametrize("ordering", [*cccg.orderings.names(), lambda A: np.arange(A.shape[0])])
