@@ -5,6 +5,7 @@ import warnings
 
 import numpy as np
 import pytest
+from scipy.linalg import LinAlgWarning
 from scipy.sparse.linalg import eigsh, spsolve
 
 import cccg
@@ -114,3 +115,20 @@ def test_eigsh(run):
     names = run("eigsh")
     exact = eigsh(names["A"].tocsc(), k=6, sigma=0, return_eigenvectors=False)
     np.testing.assert_allclose(np.sort(names["values"]), np.sort(exact), rtol=1e-8)
+
+
+@pytest.mark.clients
+@pytest.mark.parametrize("axis", [1000 + np.linspace(0, 0.7, 12), np.linspace(0, 1, 12) ** 3])
+def test_the_rounding_of_a_mesh_is_no_weak_ground(axis):
+    skfem = pytest.importorskip("skfem")
+    from skfem.models.elasticity import linear_elasticity
+
+    basis = skfem.Basis(
+        skfem.MeshTri.init_tensor(axis, axis), skfem.ElementVector(skfem.ElementTriP2())
+    )
+    K = linear_elasticity(1e11, 8e10).assemble(basis)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", LinAlgWarning)
+        assert cccg.ldl(K).inertia.zero == 3
+    with pytest.warns(cccg.ConvergenceWarning, match="inconsistent"):
+        assert abs(cccg.spsolve(K, K.diagonal() * np.cos(np.arange(1058)))).max() < 1e8

@@ -126,10 +126,9 @@ def _faults(case, rng):
         yield f"{F.inertia} is not {(inertia := (*signs, n - rank))}", F.inertia != inertia
     yield "the rank", np.count_nonzero(D.any(axis=1)) != rank
     sign, logarithm = np.linalg.slogdet(plain) if rank == n else (0, -np.inf)
-    yield (
-        "slogdet",
-        not np.allclose(F.slogdet(), (sign, logarithm + 2 * np.log(units).sum()), atol=1e-6),
-    )
+    found, logarithm = F.slogdet(), logarithm + 2 * np.log(units).sum()
+    yield "the determinant's sign", not abs(found[0] - sign) < 1e-6
+    yield "its logarithm", not np.isclose(found[1], logarithm, atol=1e-6)
     exact = rng.uniform(1, 2, n)
     b = units * (plain @ exact)
     for name, solve in (("ldl", F), ("spsolve", lambda b: cccg.spsolve(A, b))):

@@ -260,20 +260,3 @@ def test_ctrl_c_stops_a_long_factorization():
     """
     turns, threads = map(int, run_python(code).split())
     assert turns < 10 and threads == 1
-
-
-@pytest.mark.clients
-@pytest.mark.parametrize("axis", [1000 + np.linspace(0, 0.7, 12), np.linspace(0, 1, 12) ** 3])
-def test_the_rounding_of_a_mesh_is_no_weak_ground(axis):
-    skfem = pytest.importorskip("skfem")
-    from skfem.models.elasticity import linear_elasticity
-
-    basis = skfem.Basis(
-        skfem.MeshTri.init_tensor(axis, axis), skfem.ElementVector(skfem.ElementTriP2())
-    )
-    K = linear_elasticity(1e11, 8e10).assemble(basis)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", LinAlgWarning)
-        assert cccg.ldl(K).inertia.zero == 3
-    with pytest.warns(cccg.ConvergenceWarning, match="inconsistent"):
-        assert abs(cccg.spsolve(K, K.diagonal() * np.cos(np.arange(1058)))).max() < 1e8
