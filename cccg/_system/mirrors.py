@@ -12,6 +12,8 @@ from cccg._types import NONE, Array
 
 SYMMETRY_TOLERANCE = 1e-5
 """|aᵢⱼ − aⱼᵢ| may be this fraction of √(aᵢᵢaⱼⱼ): one unit of a sixth digit."""
+ASYMMETRY_OF_DOUBLES = 1e-14
+"""Assembly leaves this much, and either triangle of A then serves as well as their mean."""
 _FAR, _SHORT_ROW, _AHEAD = 20_000, 30, 4
 """Short rows that reach far back miss the cache at every mirror image, unless that is fetched."""
 _PER_MIRROR = 1.2

@@ -9,12 +9,9 @@ from cccg._jit import inline, kernel
 from cccg._jit.hints import keep_rolled
 from cccg._system.matching import Sizes, equilibrate, match
 from cccg._system.matrix import Matrix, triangle_hint
-from cccg._system.mirrors import SYMMETRY_TOLERANCE
+from cccg._system.mirrors import ASYMMETRY_OF_DOUBLES, SYMMETRY_TOLERANCE
 from cccg._types import Array, Sparse
 from cccg.errors import NotSymmetricError
-
-_ROUNDING = 1e-14
-"""Of assembly. Either triangle then serves as well as their mean."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,13 +73,13 @@ def admit_symmetric(A: Sparse) -> SymmetricMatrix:
     sizes = Sizes(*rows[:2], abs(rows[2]))
     scale = equilibrate(sizes, abs(diagonal))
     *gaps, is_mirrored = _measure_gaps(rows, scale, rows[0].copy())
-    asymmetry, is_hermitian = min(gaps), gaps[0] <= max(gaps[1], _ROUNDING)
+    asymmetry, is_hermitian = min(gaps), gaps[0] <= max(gaps[1], ASYMMETRY_OF_DOUBLES)
     if not asymmetry <= SYMMETRY_TOLERANCE:
         raise _refusal(A, scale, is_hermitian)
     matched, scale = match(sizes, abs(diagonal), scale)
     if asymmetry:  # An entry that seemed negligible may be one that the matching needs.
         *gaps, _ = _measure_gaps(rows, scale, rows[0].copy())
         asymmetry = max(asymmetry, gaps[0] if is_hermitian else gaps[1])
-    if asymmetry > _ROUNDING or not is_mirrored:
+    if asymmetry > ASYMMETRY_OF_DOUBLES or not is_mirrored:
         rows = compressed_arrays((half := A / 2) + (half.conj().T if is_hermitian else half.T))
     return SymmetricMatrix(*rows, diagonal, True, asymmetry, is_hermitian, scale, matched)

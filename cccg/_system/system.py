@@ -8,6 +8,7 @@ import numpy as np
 from cccg._cached import cached_property
 from cccg._system.fixed import FixedUnknowns
 from cccg._system.matrix import Matrix, hermitian_part
+from cccg._system.mirrors import ASYMMETRY_OF_DOUBLES
 from cccg._system.null_space import NullSpace
 from cccg._system.options import Options
 from cccg._system.panels import column_norms, largest
@@ -25,8 +26,6 @@ from cccg._system.rows import (
 from cccg._system.symmetric import SymmetricMatrix
 from cccg._types import Array
 
-ASYMMETRY_OF_DOUBLES = 1e-14
-"""Assembly leaves this much, and either triangle of A then serves as well as their mean."""
 _LEAST_DOMINANCE = 1e-6
 """With a smaller excess of the diagonal, the bound that it gives is too loose to be of use."""
 _UNDERFLOW = 1e-275

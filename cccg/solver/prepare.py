@@ -13,12 +13,12 @@ from cccg._check.vectors import copy_columns
 from cccg._choice.forecast import Forecast
 from cccg._system import fixed
 from cccg._system.matrix import Matrix, hermitian_part, matrix_if_tidy, require_finite
-from cccg._system.mirrors import SYMMETRY_TOLERANCE
+from cccg._system.mirrors import ASYMMETRY_OF_DOUBLES, SYMMETRY_TOLERANCE
 from cccg._system.null_space import Hints, find_floating_components, find_null_space
 from cccg._system.options import Options
 from cccg._system.rows import RowSums, row_sums, rows_of, stored_rows, with_diagonal_added
 from cccg._system.symmetric import admit_symmetric
-from cccg._system.system import ASYMMETRY_OF_DOUBLES, System
+from cccg._system.system import System
 from cccg._types import Array, Sparse
 from cccg.errors import NotPositiveDefiniteError
 from cccg.solver.keywords import check_against
