@@ -11,10 +11,9 @@ from cccg._output.progress import progress_bar
 from cccg._system.symmetric import SymmetricMatrix
 from cccg._system.system import System
 from cccg.factor.ldl.numeric import Settings
+from cccg.factor.ldl.pivoting import THRESHOLD
 from cccg.factor.ldl.rank import factor_revealing_rank
 from cccg.factor.ordered import OrderedMatrix
-
-_THRESHOLD = 0.01
 
 
 class Ldl(NamedTuple):
@@ -34,7 +33,7 @@ class Ldl(NamedTuple):
         assert A is not None
         with progress_bar("LDLᵀ", options.progress) as report, np.errstate(all="ignore"):
             shown = (lambda share: report(share, "")) if options.progress else None
-            settings = Settings(_THRESHOLD, options.threads, options.max_memory, shown)
+            settings = Settings(THRESHOLD, options.threads, options.max_memory, shown)
             F, is_resolved, z = factor_revealing_rank(self.ordered, A, settings)
         scale, adjoint = F.scale[:, None], None if A.is_hermitian else F._apply_adjoint
         flaw = None if is_resolved and z is None else Flaw(z)

@@ -16,10 +16,8 @@ from cccg._jit import kernel
 from cccg._jit.hints import keep_rolled
 from cccg._system.symmetric import SymmetricMatrix, size_of
 from cccg._types import NONE, Array
+from cccg.factor.ldl.pivoting import THRESHOLD
 from cccg.factor.supernodes import subtree_sums
-
-_WEAK = 0.01
-"""A smaller diagonal entry of the scaled matrix fails the test for a pivot."""
 
 
 @kernel
@@ -56,7 +54,7 @@ def _mark_givers(rows: tuple, scale: Array, needs: Array) -> None:
         for p in range(ptr[i], ptr[i + 1] if needs[i] > 0 else 0):
             keep_rolled()
             size = size_of(values[p]) * scale[i] * scale[idx[p]]
-            if needs[idx[p]] == 0 and size * size >= _WEAK:
+            if needs[idx[p]] == 0 and size * size >= THRESHOLD:
                 needs[idx[p]] = -1
 
 
@@ -74,7 +72,7 @@ class Pairing(NamedTuple):
 def pair_up(A: SymmetricMatrix, with_sound: bool = False) -> Pairing:
     """`with_sound` gives a weak unknown its match even if that is not weak."""
     graph, partner = graph_of_pattern(A.ptr, A.idx, True), np.arange(A.n, dtype=np.int32)
-    is_weak = (abs(A.diagonal) * A.pivot_scale * A.pivot_scale < _WEAK) & (A.matched != NONE)
+    is_weak = (abs(A.diagonal) * A.pivot_scale * A.pivot_scale < THRESHOLD) & (A.matched != NONE)
     _pair_up(A.matched, is_weak, is_weak | with_sound, partner)
     is_single = partner == np.arange(A.n)
     needs = 1.0 * (is_weak & is_single)

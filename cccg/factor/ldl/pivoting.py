@@ -25,6 +25,8 @@ from cccg.factor.ldl.front import (
     subtract_pivots,
 )
 
+THRESHOLD = 0.01
+"""The least u with which a pivot is taken, unless the factor proves inaccurate."""
 STRICT = 0.1
 """The u that is tried first. A front without a parent always has a pivot that passes it."""
 SMALL = 1e-8
