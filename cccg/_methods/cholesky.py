@@ -29,6 +29,13 @@ def most_shift(system: System) -> float:
     return ROUNDED_ENTRIES if system.is_rough else 1e-12
 
 
+def _allowed_shift(system: System) -> float:
+    """`solve` can iterate with any shifted factor, and `spsolve` has the pivoted one instead."""
+    if (call := system.options.call) == "solve":
+        return math.inf
+    return 0.0 if call == "spsolve" and not system.null else most_shift(system)
+
+
 def _real_form(ordered: OrderedMatrix, earlier: OrderedMatrix | None) -> OrderedMatrix:
     """Each complex entry a + ib becomes the block [[a, −b], [b, a]]. The factor then has the same
     form, and its vectors are the complex ones viewed as real."""
@@ -63,10 +70,7 @@ class Cholesky(NamedTuple):
         elif A.is_complex:
             options = replace(options, supernodal=False, simplicial=True)
         limits = system.options.threads, system.options.max_memory
-        most = math.inf if call == "solve" else most_shift(system)
-        if call == "spsolve" and not system.null:  # The pivoted factor needs no shift.
-            most = 0.0
-        F = build_factor(real_form or ordered, options, *limits, most_shift=most)
+        F = build_factor(real_form or ordered, options, *limits, most_shift=_allowed_shift(system))
         method = Cholesky(ordered, self.options, real_form)
         if F.shift > ROUNDED_ENTRIES:  # This is no factor of A. CG will find out what is wrong.
             return IterativeInverse(method, FactorPreconditioner(A, F, ordered))
