@@ -44,7 +44,7 @@ class Pcg(NamedTuple):
     options: FactorOptions
     coarsening: Coarsening | None = None
 
-    def setup(self, system: System) -> Inverse:
+    def setup(self, system: System) -> "IterativeInverse":
         A, options, limit = system.matrix, self.options, system.options.max_memory
         assert A is not None
         ordered, threads = self.ordered and self.ordered.with_values(A), system.options.threads

@@ -17,6 +17,7 @@ from cccg._jit.member import Member, contribute, meet, own_shares, rows_in
 from cccg._jit.team import Team, run_team
 from cccg._multilevel.smoother import Smoother, level_vectors
 from cccg._multilevel.transfer import SPARE, Transfer, prolong, restrict
+from cccg._system.panels import aligned_array
 from cccg._system.passes import N_ROWS, PP, PQ, Vectors, sum_rz, update_scaled
 from cccg._types import Array
 from cccg.factor.operator import Factor
@@ -40,7 +41,7 @@ class _Coarse(NamedTuple):
 
 
 def _coarse_vectors(n: int, width: int, size: int) -> _Coarse:
-    block = np.zeros((4 + size, n + SPARE, width))
+    block = aligned_array((4 + size, n + SPARE, width), make=np.zeros)
     restricted = as_lanes(block[4:].reshape(-1, width)).reshape(size, -1)
     return _Coarse(level_vectors(*block[:4, :n]), as_lanes(block[0]), restricted)
 
@@ -54,7 +55,7 @@ class Cycle:
         self._sums = np.zeros((size, N_ROWS, width))
         finest, *orders = *(level.smoother.n for level in levels), bottom.shape[0]
         self._below = [_coarse_vectors(n, width, size) for n in orders]
-        self.product, self._scratch = np.zeros((2, finest, width))
+        self.product, self._scratch = aligned_array((2, finest, width), make=np.zeros)
 
     def apply(self, r: Array, z: Array) -> None:
         """z ← M⁻¹r and product ← A·z, scaled and ordered. z must hold finite numbers."""

@@ -1,6 +1,8 @@
 """Set-up: a smoother for each level, the transfers between them, and the factor of the last."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -15,8 +17,10 @@ from cccg._multilevel.pivot_smoother import pivot_smoother
 from cccg._multilevel.smoother import Smoother
 from cccg._multilevel.transfer import Transfer, transfer_of
 from cccg._system.matrix import Matrix
+from cccg._system.panels import in_panels
 from cccg._system.preconditioner import CgKernels, Preconditioner
 from cccg._system.product import product_work
+from cccg._types import Array
 from cccg.factor.build import build_factor
 from cccg.factor.options import FactorOptions
 from cccg.factor.ordered import Numbering, OrderedMatrix
@@ -32,6 +36,10 @@ class Multilevel(Preconditioner):
     ordered: OrderedMatrix
     coarsening: Coarsening
     """With the aggregates that were found."""
+
+    def for_one_caller(self) -> Callable[[Array], Array]:
+        cycle_for = lru_cache(2)(self.operator._for_width)
+        return partial(in_panels, lambda r: cycle_for(r.shape[1])(r), dtype=self.operator.dtype)
 
     def members(self, threads: int) -> int:
         return min(threads, self.operator._size)

@@ -1,11 +1,14 @@
 """A finished hierarchy, as a SciPy LinearOperator that applies one cycle."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from cccg._check.memory import format_bytes
 from cccg._multilevel.cycle import Cycle, SmoothedLevel
 from cccg._output.text import aligned
 from cccg._system.operator import PanelOperator
+from cccg._system.panels import aligned_array
 from cccg._types import Array
 from cccg.factor.operator import Factor
 from cccg.factor.preconditioner import from_ordered, to_ordered
@@ -48,11 +51,20 @@ class Hierarchy(PanelOperator):
     def _cycle(self, width: int, size: int) -> Cycle:
         return Cycle(self._levels, self.factors[-1], width, size)
 
+    def _for_width(self, width: int) -> Callable[[Array], Array]:
+        """The cycle with vectors of its own, which one caller may use again and again."""
+        numbering, cycle = self._levels[0].smoother.numbering, self._cycle(width, self._size)
+        ordered, z, zeros = aligned_array((3, self.shape[0], width), make=np.zeros)
+
+        def apply(r: Array) -> Array:
+            to_ordered(numbering, r, ordered, self._size)
+            cycle.apply(ordered, z)
+            return from_ordered(numbering, z, zeros, self._size)
+
+        return apply
+
     def _apply_padded(self, r: Array) -> Array:
-        numbering, (ordered, z) = self._levels[0].smoother.numbering, np.zeros((2, *r.shape))
-        to_ordered(numbering, r, ordered, self._size)
-        self._cycle(r.shape[1], self._size).apply(ordered, z)
-        return from_ordered(numbering, z, np.zeros(r.shape), self._size)
+        return self._for_width(r.shape[1])(r)
 
     def __repr__(self) -> str:
         levels = enumerate(zip(self.factors, self._entries, strict=True), 1)

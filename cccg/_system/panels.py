@@ -1,5 +1,6 @@
 """Blocks of columns: their norms, and their cut into panels that one pass over A can serve."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -8,8 +9,17 @@ import numpy as np
 from cccg._check.sparse import kernel_ready
 from cccg._types import Array
 
-WIDTHS = (1, 2, 4, 16)
+WIDTHS = (1, 2, 4, 8, 16)
 """Each width is a compiled variant of the kernels, so there are few."""
+_LINE = 64
+"""Bytes."""
+
+
+def aligned_array(shape: tuple[int, ...], dtype: Any = np.float64, make: Any = np.empty) -> Array:
+    """It starts on a cache line. NumPy's own do not, and each wide row then spans one more."""
+    size, item = math.prod(shape), np.dtype(dtype).itemsize
+    room = make(size + _LINE // item, dtype)
+    return room[-room.ctypes.data % _LINE // item :][:size].reshape(shape)
 
 
 def panels(n_columns: int, is_complex: bool) -> list[slice]:
@@ -36,7 +46,7 @@ def padded(block: Array) -> Array:
     count = block.shape[1]
     if count in WIDTHS:
         return block
-    wider = np.zeros((len(block), min(width for width in WIDTHS if width > count)), block.dtype)
+    wider = aligned_array((len(block), min(w for w in WIDTHS if w > count)), block.dtype, np.zeros)
     wider[:, :count] = block
     return wider
 

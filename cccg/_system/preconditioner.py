@@ -1,5 +1,6 @@
 """All that conjugate gradients knows of a preconditioner."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -22,6 +23,10 @@ class Preconditioner(Protocol):
     def apply(self, r: Array) -> Array:
         """M⁻¹·r, for each column of r."""
         return self.operator._apply_block(r)
+
+    def for_one_caller(self) -> Callable[[Array], Array]:
+        """`apply`, which may then keep its workspace from one call to the next."""
+        return self.apply
 
     def members(self, threads: int) -> int:
         """How many of these threads a step can keep busy."""

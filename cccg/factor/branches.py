@@ -13,6 +13,7 @@ from cccg._check.vectors import places_in_runs
 from cccg._jit import kernel
 from cccg._jit.lanes import as_lanes
 from cccg._jit.team import run_each
+from cccg._system.panels import aligned_array
 from cccg._types import NONE, Array
 from cccg.factor.columns import Columns
 from cccg.factor.supernodes import Shapes, subtree_sums
@@ -89,7 +90,7 @@ def solve_by_branches(
 ) -> Array:
     """S·Pᵀ·L⁻ᴴ·W·L⁻¹P·S·r, for a contiguous block of a compiled width."""
     count, top = len(B.runs), places_in_runs(B.trunk[:, 0], B.trunk[:, 1] - B.trunk[:, 0])
-    z, x, unknowns = np.empty((count, *r.shape), r.dtype), np.empty_like(r), perm[top]
+    z, x, unknowns = aligned_array((count, *r.shape), r.dtype), np.empty_like(r), perm[top]
     z[:, top] = 0
 
     def forward(runs: Array, load: Array, k: int) -> None:

@@ -16,6 +16,7 @@ from cccg._jit.lanes import as_lanes, at, inner, per_column, put, real_zero, zer
 from cccg._jit.member import Member, contribute, meet, own_shares, part_of, tail_of
 from cccg._jit.team import share_out
 from cccg._system.matrix import Matrix
+from cccg._system.panels import aligned_array
 from cccg._system.passes import PP, PQ, RZ, Vectors, update_scaled
 from cccg._system.preconditioner import CgKernels, Preconditioner
 from cccg._system.product import RowPasses, product_work, team_size
@@ -126,7 +127,13 @@ def to_ordered(numbering: Numbering, r: Array, out: Array, threads: int) -> None
 
 def from_ordered(numbering: Numbering, e: Array, x: Array, threads: int) -> Array:
     """x + S·Pᵀ·e."""
-    add = partial(_add_back, numbering, as_lanes(e), as_lanes(x), as_lanes(out := np.empty_like(x)))
+    add = partial(
+        _add_back,
+        numbering,
+        as_lanes(e),
+        as_lanes(x),
+        as_lanes(out := aligned_array(x.shape, x.dtype)),
+    )
     share_out(add, len(x), 2 * len(x), threads)
     return out
 
