@@ -1,12 +1,18 @@
-"""A step that multiplies with A by rows, and how many threads such work repays."""
+"""Products with A by rows, alone or in a step of CG, and how many threads such work repays."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
-from cccg._jit import fast_inline, fused_inline
+import numpy as np
+
+from cccg._check.sparse import SMALL_ORDER, to_scipy
+from cccg._jit import fast_inline, fused_inline, fused_kernel
 from cccg._jit.hints import keep_rolled
-from cccg._jit.lanes import at, inner, put, real_zero, zero
+from cccg._jit.lanes import as_lanes, at, inner, put, real_zero, zero
 from cccg._jit.member import Member, contribute, meet, own_shares, rows_in
+from cccg._jit.team import share_out
 from cccg._system.matrix import Matrix
+from cccg._system.panels import in_panels
 from cccg._system.passes import PP, PQ, RD, RR, RZ, Vectors, move, sum_rz
 from cccg._system.rows import Rows
 from cccg._types import Array
@@ -42,6 +48,25 @@ def _row_times(A: Rows, p: Array, k: int, stop: int) -> Any:
         q0, q1, k = q0 + _term(A, p, k), q1 + _term(A, p, k + 1), k + 2
     total = (q0 + q2) + (q1 + q3)
     return total + _term(A, p, k) if k < stop else total
+
+
+@fused_kernel
+def _multiply_rows(A: Rows, x: Array, out: Array, first: int, end: int) -> None:
+    for i in range(first, end):
+        put(out, i, _row_times(A, x, A.ptr[i], A.ptr[i + 1]))
+
+
+def times(A: Rows, X: Array, threads: int) -> Array:
+    """A·X, for any block of columns."""
+    if (n := len(X)) < SMALL_ORDER:
+        return to_scipy(*A[:3], (n, n)) @ X
+
+    def of_panel(x: Array) -> Array:
+        out, work = np.empty_like(x), A.idx.size + x.size
+        share_out(partial(_multiply_rows, A, as_lanes(x), as_lanes(out)), n, work, threads)
+        return out
+
+    return in_panels(of_panel, X, A.values.dtype)
 
 
 class RowPasses(NamedTuple):
