@@ -136,7 +136,7 @@ def triangle_hint(A: Sparse) -> str:
     return hint if has_upper != has_lower else ""
 
 
-def check_symmetry(A: Sparse) -> None:
+def check_symmetry(A: Sparse, name: str = "A") -> None:
     gap = unequal_entries(A, A.conj().T)
     if not gap.nnz:
         return
@@ -144,10 +144,10 @@ def check_symmetry(A: Sparse) -> None:
     i, j = int(gap.row[k]), int(gap.col[k])
     hint = triangle_hint(A)
     if A.dtype.kind == "c" and not hint and not unequal_entries(A, A.T).nnz:
-        hint = "; it is complex symmetric, which CG cannot solve: use cccg.ldl or cccg.spsolve"
+        hint = "; it is complex symmetric, which only cccg.ldl and cccg.spsolve take"
     kind = "Hermitian (conjugate symmetric)" if A.dtype.kind == "c" else "symmetric"
     raise NotSymmetricError(
-        f"A is not {kind}: A[{i}, {j}] = {A[i, j]} but A[{j}, {i}] = {A[j, i]}{hint}"
+        f"{name} is not {kind}: {name}[{i}, {j}] = {A[i, j]} but {name}[{j}, {i}] = {A[j, i]}{hint}"
     )
 
 
@@ -165,14 +165,14 @@ def check_matrix(A: MatrixLike, triangle: str | None = None) -> Matrix:
     return A if isinstance(A, Matrix) else admit(whole_matrix(A, triangle))
 
 
-def whole_matrix(A: MatrixLike, triangle: str | None) -> Sparse:
+def whole_matrix(A: MatrixLike, triangle: str | None, name: str = "A") -> Sparse:
     """Square, with values, and with both triangles."""
-    sparse = checked_sparse(A)
+    sparse = checked_sparse(A, name)
     if hasattr(sparse, PATTERN_SOURCE) and (sparse.data == 1).all():
         raise InputError(
             f"{getattr(sparse, PATTERN_SOURCE)} holds a pattern only, and the solver needs values"
         )
-    require_square(sparse)
+    require_square(sparse, name)
     if triangle is not None:
         sparse = _mirror(sparse, choice("triangle", triangle, ("lower", "upper")))
     return sparse
