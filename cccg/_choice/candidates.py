@@ -40,6 +40,8 @@ _SHORTEST_MESH = 10
 """Cells. In a shorter graph all aggregates are neighbours, and the coarse matrices fill in."""
 _FLOPS = 0.005
 """Of a complete factor, over nnz(A) times the square of the width; mostly within three times."""
+_BEST_DISSECTION = 4
+"""It seldom divides the arithmetic under AMD by more."""
 _LONGEST_ROW_FOR_LEAST_FILL = 20
 """On a wider stencil AMD by least fill sweeps the mesh with one front, which is slow and poor."""
 
@@ -70,6 +72,10 @@ class Candidates(Forecast):
     """
 
     has_tried_levels = False
+    factorizations = 1
+    """How many complete factors the caller will make."""
+    beside_step = 0.0
+    """What the caller's iteration costs in each step, for each system, beyond that of CG."""
 
     @property
     def threads(self) -> int:
@@ -82,7 +88,8 @@ class Candidates(Forecast):
         return None if options.chooses_ordering else ordered_by(self.A, options.ordering, parts)
 
     def scaling(self, systems: float, steps: float) -> Candidate:
-        cost = systems * (costs.PYTHON_ITERATION + steps * costs.step(self.A, self.threads))
+        step = costs.step(self.A, self.threads) + self.beside_step
+        cost = systems * (costs.PYTHON_ITERATION + steps * step)
         return Candidate(cost, partial(Pcg, self.fixed, FactorOptions(-self.A.n)))
 
     def incomplete(self, systems: float, steps: float, is_block: bool = False) -> Candidate:
@@ -94,7 +101,7 @@ class Candidates(Forecast):
             options = replace(options, relax=max(round(1 - 1 / self.length, 3), MOST))
         entries = A.nnz / 2 + min(options.eta * A.n, A.nnz / 2)
         cost = costs.incomplete_factor(A, self.threads, entries)
-        cost += systems * steps * costs.step(A, self.threads, entries)
+        cost += systems * steps * (costs.step(A, self.threads, entries) + self.beside_step)
         cost *= 1 if self.is_dominant or self.is_mesh else _RISK_OF_SHIFT
         return Candidate(systems * costs.PYTHON_ITERATION + cost, partial(self._fitted, options))
 
@@ -132,7 +139,8 @@ class Candidates(Forecast):
             return None
 
         def cost(cycles: int, learns: bool) -> float:
-            return costs.levels(A, threads, learns) + systems * cycles * costs.cycle(A, threads)
+            step = costs.cycle(A, threads) + self.beside_step
+            return costs.levels(A, threads, learns) + systems * cycles * step
 
         def by_kind() -> Candidate | None:
             has_room = fits(usual_bytes(A), options.max_memory) and fits(2 * usual_bytes(A))
@@ -166,8 +174,9 @@ class Candidates(Forecast):
 
     def complete(self, systems: float, guesses: bool = True) -> Candidate:
         """Its cost is first the least for a matrix of this size, then a guess from the width of the
-        graph, and at last a count of its fill. Without `guesses`, the middle one is left out."""
-        A, threads = self.A, self.options.threads
+        graph, and at last a count of its fill under each ordering. Without `guesses`, the guess is
+        left out."""
+        A = self.A
 
         def priced(setup: float, entries: float, examine: Callable[[], Any]) -> Candidate:
             # One solve is for x, and one for its error.
@@ -177,16 +186,27 @@ class Candidates(Forecast):
             setup, method = self.counted
             return priced(setup, method.ordered.tree.nnz, lambda: method)
 
+        def before_dissection() -> Candidate:
+            if not self._repays_dissection:
+                return count()
+            tree = self._by_degree[1].ordered.tree
+            least = self._in_blocks(tree.nnz / 2, tree.flops / _BEST_DISSECTION)
+            return priced(costs.dissection(A, self.nodes.groups.n) + least, tree.nnz / 2, count)
+
         def guess() -> Candidate:
             flops = _FLOPS * A.nnz * self.separator**2
             entries = max(A.nnz, math.sqrt(A.n * flops) / 2)
-            setup = costs.amd(A) + costs.supernodal_factor(A, threads, entries, flops)
-            return priced(setup, entries, count)
+            setup = costs.amd(A) + self._in_blocks(entries, flops)
+            return priced(setup, entries, before_dissection)
 
         if "counted" in vars(self) or self._is_narrow:
             return count()
-        least = costs.amd(A) + costs.supernodal_factor(A, threads, A.nnz, 0)
-        return priced(least, A.nnz / 2, guess if guesses else count)
+        least = costs.amd(A) + self._in_blocks(A.nnz, 0)
+        return priced(least, A.nnz / 2, guess if guesses else before_dissection)
+
+    def _in_blocks(self, entries: float, flops: float) -> float:
+        once = costs.supernodal_factor(self.A, self.options.threads, entries, flops)
+        return self.factorizations * once
 
     @property
     def _is_narrow(self) -> bool:
@@ -195,11 +215,8 @@ class Candidates(Forecast):
         return costs.simplicial_factor(A, A.n * reach, A.n * reach**2) < costs.amd(A)
 
     @cached_property
-    def counted(self) -> tuple[float, Cholesky]:
-        """The best complete factor, and what it costs to make.
-
-        Each better ordering is tried only if it would repay its own cost.
-        """
+    def _by_degree(self) -> tuple[float, Cholesky]:
+        """Under the caller's ordering, or the natural one if that is narrow, or else AMD."""
         A = self.A
         if self.fixed or self._is_narrow:
             best = self._cholesky(self.fixed or ordered_by(A, "natural"))
@@ -207,24 +224,36 @@ class Candidates(Forecast):
                 return best
         is_heavy = costs.BLOCK_FLOP * _FLOPS * A.nnz * self.separator**2 > costs.amd(A) / 2
         by_fill = is_heavy and A.nnz < _LONGEST_ROW_FOR_LEAST_FILL * A.n
-        best = self._cholesky(ordered := by_amd(A, "fill" if by_fill else "degree"))
-        # Nested dissection about halves the arithmetic of a large factor.
-        saving = costs.supernodal_factor(A, self.options.threads, 0, ordered.tree.flops) / 2
-        if saving < 2 * costs.amd(A) or A.is_complex or not find_spec("pymetis"):
-            return best
-        if saving < costs.dissection(A, self.nodes.groups.n):
-            return best
+        return self._cholesky(by_amd(A, "fill" if by_fill else "degree"))
+
+    @cached_property
+    def _repays_dissection(self) -> bool:
+        """It about halves the arithmetic of a large factor."""
+        A, ordered = self.A, self._by_degree[1].ordered
+        if self.fixed or ordered.name != "amd" or A.is_complex or not find_spec("pymetis"):
+            return False
+        saving = self._in_blocks(0, ordered.tree.flops) / 2
+        return saving >= 2 * costs.amd(A) and saving >= costs.dissection(A, self.nodes.groups.n)
+
+    @cached_property
+    def counted(self) -> tuple[float, Cholesky]:
+        """The best complete factor, and what it costs to make.
+
+        Each better ordering is tried only if it would repay its own cost.
+        """
+        if not self._repays_dissection:
+            return self._by_degree
         with phase("reorder"):
-            dissected = OrderedMatrix(A, "nd", dissection_by_nodes(A, self.nodes.groups))
-        return min(best, self._cholesky(dissected), key=lambda priced: priced[0])
+            dissected = OrderedMatrix(self.A, "nd", dissection_by_nodes(self.A, self.nodes.groups))
+        return min(self._by_degree, self._cholesky(dissected), key=lambda priced: priced[0])
 
     def _cholesky(self, ordered: OrderedMatrix) -> tuple[float, Cholesky]:
         """Simplicial or supernodal, whichever costs less."""
         A, keywords = self.A, self.options.factor_keywords
         with phase("precondition"):
             size = ordered.tree.nnz, ordered.tree.flops
-        by_rows = costs.simplicial_factor(A, *size)
-        by_blocks = costs.supernodal_factor(A, self.options.threads, *size)
+        by_rows = self.factorizations * costs.simplicial_factor(A, *size)
+        by_blocks = self._in_blocks(*size)
         in_blocks = keywords.get("supernodal", by_blocks < by_rows and not A.is_complex)
         kind = {"supernodal": in_blocks, "simplicial": not in_blocks}
         options = FactorOptions(A.n, shift=keywords.get("shift", "search"), **kind)

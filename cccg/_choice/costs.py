@@ -76,3 +76,35 @@ def amd(A: Matrix) -> float:
 def dissection(A: Matrix, nodes: int) -> float:
     """METIS gets a graph of so many nodes. The count of its fill costs about as much as AMD."""
     return amd(A) + METIS_NODE * nodes + METIS_EDGE * A.nnz * (nodes / A.n) ** 2
+
+
+def lanczos_step(M: Matrix, entries: float, width: int, basis: int) -> float:
+    """On a block of this width, with a factor of so many entries."""
+    sweeps = (2 * entries + 4 * M.nnz) * STEP_ENTRY * (width if M.is_complex else 1 + width / 25)
+    dense = M.n * (4 * width * STEP_ROW + 2 * basis * (STEP_ENTRY + width * BLOCK_FLOP))
+    return PYTHON_ITERATION / 2 + (sweeps + dense * (1 + 2 * M.is_complex)) / SECOND_THREAD
+
+
+def _lanczos_steps(count: int, width: int) -> float:
+    return 7 + 2.5 * count / width
+
+
+def lanczos_width(M: Matrix, entries: float, count: int) -> int:
+    """The cheapest one for so many eigenvalues."""
+
+    def cost(width: int) -> float:
+        return _lanczos_steps(count, width) * lanczos_step(M, entries, width, count + 6 * width)
+
+    return min((4, 8, 16), key=cost)
+
+
+def lanczos_systems(count: int) -> float:
+    """The refined solves that cost as much as its steps."""
+    return _lanczos_steps(count, 16) / 2
+
+
+def lobpcg_step(A: Matrix, M: Matrix, width: int) -> float:
+    """All but the preconditioner."""
+    products = 2 * (A.nnz + M.nnz) * STEP_ENTRY * (width if A.is_complex else width / 4)
+    dense = A.n * width * (4 * STEP_ROW + 24 * width * BLOCK_FLOP * (1 + 3 * A.is_complex))
+    return PYTHON_ITERATION + (products + dense) / SECOND_THREAD

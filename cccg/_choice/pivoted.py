@@ -56,16 +56,17 @@ def _cheapest(*rivals: _Priced) -> _Priced:
     return min(rivals, key=lambda each: each.cost)
 
 
-def pivoted_method(A: SymmetricMatrix, options: Options) -> Ldl:
-    """Each further ordering is tried only if it would repay its own cost."""
+def pivoted_method(A: SymmetricMatrix, options: Options, factorizations: int = 1) -> Ldl:
+    """Each further ordering is tried only if so many factorizations would repay its cost."""
     name, threads = options.ordering if isinstance(options.ordering, str) else None, options.threads
     if name not in ("auto", "amd", "nd"):
         return Ldl(ordered_by(A, options.ordering))
     by_name = _by_dissection if name == "nd" else _by_minimum_degree
     best = by_name(A, pair_up(A), threads)
-    if best.for_delays > costs.amd(A) / 2:
+    if factorizations * best.for_delays > costs.amd(A) / 2:
         best = _cheapest(best, by_name(A, pair_up(A, with_sound=True), threads))
     # Nested dissection about halves the work of a large factor.
-    if name == "auto" and A.n and best.cost / 2 > costs.dissection(A, A.n) and find_spec("pymetis"):
+    saving = factorizations * best.cost / 2
+    if name == "auto" and A.n and saving > costs.dissection(A, A.n) and find_spec("pymetis"):
         best = _cheapest(best, _by_dissection(A, best.pairing, threads))
     return Ldl(best.ordered)
