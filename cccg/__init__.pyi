@@ -8,6 +8,7 @@ from . import plot as plot
 from . import study as study
 from ._newton.method import newton as newton
 from ._version import __version__ as __version__
+from .eigen.call import eigsh as eigsh
 from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import DatasetError as DatasetError
 from .errors import FormatError as FormatError

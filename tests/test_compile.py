@@ -26,6 +26,7 @@ ALL_KINDS_OF_WORK = """
             cccg.spsolve(-A, np.ones(shape))
             cccg.ldl(A - sp.diags_array(0.37 * A.diagonal())).solve(np.ones(shape))
         cccg.spsolve(A + 1j * sp.eye_array(A.shape[0]), np.ones(A.shape[0]))
+        cccg.eigsh(A, 5, which="SA"), cccg.eigsh(A.astype(complex), 2, sigma=0)
         C = cccg.cholesky(A)
         C.inverse_diagonal(), C.sample(0, 19), cccg.factorized(A)(np.ones(A.shape[0]))
         cccg.Solver(A.astype(complex), eta=10, ordering="amd").solve(np.ones(A.shape[0]))

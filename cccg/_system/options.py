@@ -21,7 +21,8 @@ class Options:
     null_space: Any = None
     call: str = "solve"
     """"solve" meets a tolerance and reports. The others give full accuracy: "spsolve" for any
-    square matrix, and "cholesky" and "ldl" by those factors, which they never shift."""
+    square matrix, and "cholesky" and "ldl" by those factors, which they never shift. "eigsh"
+    takes factors and preconditioners, and solves nothing."""
     systems: float = 1
     """How many solves the method is expected to serve."""
     is_once: bool = False

@@ -43,6 +43,14 @@ def _pivot(dtype: type, columns: int) -> None:
         cccg.ldl(A).solve(np.ones((A.shape[0], columns)))
 
 
+def _modes(dtype: type, columns: int) -> None:
+    from cccg.eigen.pencil import check_pencil
+
+    A = cccg.gallery.poisson((33, 33)).astype(dtype)
+    cccg.eigsh(A, sigma=3.99)
+    _ = check_pencil(A, None, 1).K @ np.ones((A.shape[0], columns), dtype)
+
+
 def _solve(dtype: type, columns: int) -> None:
     import scipy.sparse as sp
 
@@ -55,6 +63,7 @@ def _solve(dtype: type, columns: int) -> None:
     cccg.solve(parts, np.vstack([b, 0 * b, 1e-15 * b]), eta=0)
     _spsolve(dtype, columns)
     _pivot(dtype, columns)
+    _modes(dtype, columns)
     C = cccg.cholesky(A)
     _ = C.solve(b), C.sample(0, columns), C.inverse_diagonal()
     factors = [cccg.solve(A, b).factor]
@@ -121,13 +130,14 @@ def compile(
     """Compile every kernel into the cache, so that no later run waits."""
     from cccg._jit.cache import writable_folder
     from cccg._jit.cores import available_cores
+    from cccg._system.panels import WIDTHS
 
     folder = writable_folder()
     if folder is None:
         raise cccg.InputError("no cache folder can be written; name one in NUMBA_CACHE_DIR")
-    solves = [(_solve, float, 1), (_solve, complex, 1), *((_solve, float, k) for k in (2, 4, 16))]
+    solves = [(_solve, float, 1), (_solve, complex, 1), *((_solve, float, k) for k in WIDTHS[1:])]
     tasks: list[Any] = [solves[0], (_color,), (_order,), *solves[1:]]
-    tasks += [*((_levels, columns) for columns in (1, 2, 4, 16)), (_read,)]
+    tasks += [*((_levels, columns) for columns in WIDTHS), (_read,)]
     processes = min(jobs or available_cores(), len(tasks))
     common.note(f"Compiling on {processes} processes.")
     with ProcessPoolExecutor(processes, multiprocessing.get_context("spawn")) as pool:
