@@ -285,8 +285,7 @@ def factorize(
 ) -> Factor:
     """An *approximate* factor of A, CCF(η), as a preconditioner for SciPy's iterative solvers.
 
-    ``F @ b`` does not solve A·x = b. For a true inverse, as `eigsh` needs for ``OPinv=``, use
-    `factorized` or `cholesky`.
+    ``F @ b`` does not solve A·x = b. For a true inverse, use `factorized` or `cholesky`.
 
     Parameters
     ----------

@@ -74,9 +74,9 @@ def spsolve(
 def factorized(A: MatrixLike, **keywords: Any) -> InverseOperator:
     """A function that solves A·x = b, as `scipy.sparse.linalg.factorized` returns.
 
-    It takes what `spsolve` takes, and is as accurate. It is also a `LinearOperator`, the true
-    inverse that ``OPinv=`` and ``Minv=`` of SciPy's `eigsh` need. It has `solve(b, trans)` and
-    `update(A)`. If it iterates, it moves to the complete factor once its calls would have paid.
+    It takes what `spsolve` takes, and is as accurate. It is also a `LinearOperator` for A⁻¹, and
+    has `solve(b, trans)` and `update(A)`. If it iterates, it moves to the complete factor once its
+    calls would have paid. For eigenvalues, use `cccg.eigsh`.
 
     Examples
     --------

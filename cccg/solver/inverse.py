@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from cccg._cg.stopping import CONVERGED, StoppingTest
+from cccg._cg.stopping import CONVERGED, INCONSISTENT, StoppingTest
 from cccg._check.memory import format_bytes
 from cccg._check.options import choice
 from cccg._check.sparse import numeric_array, require_same_shape
@@ -17,7 +17,7 @@ from cccg._system.matrix import whole_matrix
 from cccg._system.operator import BlockOperator
 from cccg._system.options import Options
 from cccg._types import Array, MatrixLike, Sparse
-from cccg.errors import ConvergenceWarning
+from cccg.errors import ConvergenceWarning, InputError
 from cccg.factor.ldl.operator import PivotedFactor
 from cccg.result import describe
 from cccg.solver.path import Path
@@ -30,11 +30,20 @@ def to_full_accuracy(b: Array) -> Task:
     return Task(b, StoppingTest(DEEPEST, 0.0, limit, preconditioned=True, watches_error=True))
 
 
-def solve_fully(path: Path, b: Array, adjoint: bool = False) -> Array:
-    """For checked columns. A warning points at the line that called our caller."""
+def solve_fully(path: Path, b: Array, adjoint: bool = False, as_inverse: bool = False) -> Array:
+    """For checked columns. A warning points at the line that called our caller.
+
+    Whoever applies an operator takes it for an inverse, and could not act on a warning.
+    """
     if not b.size:
         return b
     x, columns, *_ = path.solve(to_full_accuracy(b), adjoint)
+    if as_inverse and (outside := [each for each in columns if each.status == INCONSISTENT]):
+        raise InputError(
+            "A is singular, so it has no inverse, and this vector is not in its range; "
+            f"{outside[0].cause or 'no x solves the system'}. For eigenvalues use cccg.eigsh, "
+            "which takes a singular matrix; for the nearest x call solve(b)"
+        )
     if (column := worst(columns)).status != CONVERGED:
         warnings.warn(f"cccg stopped: {column}", ConvergenceWarning, stacklevel=3)
     return x
@@ -48,6 +57,8 @@ def result_type(of_matrix: Any, of_b: Any) -> Any:
 
 class InverseOperator(BlockOperator):
     """A⁻¹ as a `LinearOperator`: ``F(b)``, ``F @ b`` and ``F.solve(b)`` give the same refined x.
+
+    If A is singular and b is not in its range, ``F @ b`` raises, and the other two warn.
 
     It keeps a copy of A. It can be pickled, and threads may share it.
     """
@@ -72,10 +83,14 @@ class InverseOperator(BlockOperator):
         x = solve_fully(self._path, block.conj() if trans == "T" else block, adjoint=trans != "N")
         return (x.conj() if trans == "T" else x).reshape(b.shape).astype(dtype, copy=False)
 
-    __call__ = _apply_block = solve  # type: ignore[assignment]
+    __call__ = solve  # type: ignore[assignment]
+
+    def _apply_block(self, X: Array, adjoint: bool = False) -> Array:
+        x = solve_fully(self._path, check_vectors(X, self.shape[0], "b"), adjoint, as_inverse=True)
+        return x.astype(result_type(self.dtype, X.dtype), copy=False)
 
     def _apply_adjoint(self, X: Array) -> Array:
-        return self.solve(X, "H")
+        return self._apply_block(X, adjoint=True)
 
     def update(self, A: MatrixLike) -> None:
         """Change to a new matrix of the same order. On the same pattern, the method and all
