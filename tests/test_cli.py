@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pytest
+import scipy.io
 import scipy.sparse as sp
 
 import cccg
@@ -177,3 +178,38 @@ def test_solve_reports_a_load_that_a_singular_saddle_point_cannot_carry(run):
     cccg.write_vector("b.txt", np.array([0, 1.0, 2]))
     assert "one of many" in run("solve A.mtx")
     assert "inconsistent" in run("solve A.mtx --rhs b.txt", status=1)
+
+
+def test_modes_of_a_free_bar(run):
+    K = cccg.gallery.poisson(400)
+    cccg.write_matrix("K.mtx", K - sp.diags_array(K.sum(axis=1)))
+    cccg.write_matrix("M.mtx", 4 * sp.eye_array(400))
+    fields = run("modes K.mtx M.mtx -k 4 -o V.csv --json")
+    roots, V = np.sin(np.pi * np.arange(4) / 800), cccg.read_vector("V.csv")
+    np.testing.assert_allclose(fields["eigenvalues"], roots**2, atol=1e-15)
+    np.testing.assert_allclose(fields["frequencies"], roots / (2 * np.pi), atol=1e-8)
+    np.testing.assert_allclose(V[:, 1], np.cos(np.pi * np.arange(0.5, 400) / 400) / 800**0.5)
+    assert 0 < max(fields["residuals"]) < 1e-10
+    table = run("modes K.mtx M.mtx -k 4").splitlines()
+    assert table[1].split() == ["mode", "eigenvalue", "frequency", "residual"]
+    assert float(table[3].split()[1]) == pytest.approx(roots[1] ** 2, rel=1e-9)
+    assert "differ in shape" in run("modes K.mtx poisson:9x9", 2)
+
+
+def test_modes_from_one_file_near_a_shift_and_under_load(run):
+    scipy.io.savemat("both.mat", {"K": sp.diags([2.0, 6, 12, 20]), "G": sp.diags([1.0, 2, -3, 4])})
+    line = "modes both.mat --variable K --mass-variable G -k 2"
+    assert "buckling" in run(line, 2)
+    fields = run(f"{line} --buckling --sigma 1 --json")
+    assert fields["eigenvalues"] == pytest.approx([2, 3]) and "frequencies" not in fields
+    fields = run("modes both.mat --variable G -k 2 --sigma -2 --json")
+    assert fields["frequencies"] == [None, pytest.approx(0.5 / np.pi)]
+
+
+def test_modes_with_a_mass_from_abaqus_that_leaves_out_unknowns(run, tmp_path):
+    rows = ["1,1,1,1,2.0", "1,6,1,1,-1.0", "1,6,1,6,2.0", "7,1,1,6,-1.0", "7,1,7,1,2.0", ""]
+    (tmp_path / "a_STIF1.mtx").write_text("\n".join(rows))
+    (tmp_path / "a_MASS1.mtx").write_text("1,1,1,1,0.5\n7,1,7,1,0.5\n")
+    assert run("modes a_STIF1.mtx a_MASS1.mtx -k 2 --json")["eigenvalues"] == pytest.approx([2, 4])
+    (tmp_path / "a_MASS1.mtx").write_text("1,1,1,1,0.5\n8,1,8,1,0.5\n")
+    assert "node 8, dof 1 has a mass" in run("modes a_STIF1.mtx a_MASS1.mtx -k 1", 2)

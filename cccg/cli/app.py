@@ -11,12 +11,12 @@ from typing import Annotated, Any
 import typer
 
 from cccg._version import __version__
-from cccg.cli import compile, inspect, research, solve
+from cccg.cli import compile, inspect, modes, research, solve
 from cccg.cli.common import BAD_INPUT, compile_notice, note, option
 from cccg.errors import ConvergenceWarning, InputError
 
 app = typer.Typer(
-    help="Solve sparse symmetric systems, and study orderings.\n\n"
+    help="Solve sparse symmetric systems, find their modes, and study orderings.\n\n"
     "A MATRIX is a file, a SuiteSparse name such as 1138_bus, or a gallery name such as "
     "poisson:200x200. Exit status: 0 done, 1 not converged, 2 bad input.",
     no_args_is_help=True,
@@ -25,8 +25,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-_COMMANDS = (solve.solve, research.study, research.spectrum, inspect.order, inspect.color)
-for command in (*_COMMANDS, inspect.info, inspect.fetch, compile.compile):
+_COMMANDS = (solve.solve, modes.modes, research.study, research.spectrum, inspect.order)
+for command in (*_COMMANDS, inspect.color, inspect.info, inspect.fetch, compile.compile):
     app.command()(command)
 
 

@@ -24,7 +24,7 @@ _Remarks = list[tuple[int, str]]
 _LOAD = re.compile(rb"(?<![^\r\n])[ \t]*\*CLOAD\b", re.IGNORECASE)
 _MATRIX = re.compile(rb"(?<![^\s])\*(MATRIX INPUT|\*\s*Assembled operator)", re.IGNORECASE)
 _UNKNOWNS = "_cccg_abaqus_unknowns"
-"""The attribute in which a matrix keeps its sorted keys, for its loads."""
+"""The attribute in which a matrix keeps its sorted keys, for its loads and its mass."""
 _LEAST_LABEL, _LABEL_BITS = -(2**30), 31
 _STARRED: Any = re.compile(rb"\*[^\r\n]*")
 _SYMMETRY = re.compile(r"\b(un|non-?|a)?symmetric")
@@ -127,6 +127,25 @@ def read_matrix(source: Source, request: Request) -> Content:
     return content
 
 
+def numbered_like(mass: Sparse, stiffness: Sparse) -> Sparse:
+    """A lumped mass matrix may name fewer unknowns. One that is not from Abaqus stays as it is."""
+    own, unknowns = getattr(mass, _UNKNOWNS, None), getattr(stiffness, _UNKNOWNS, None)
+    if own is None or unknowns is None:
+        return mass
+    places = np.minimum(np.searchsorted(unknowns, own), unknowns.size - 1)
+    if (lost := unknowns[places] != own).any():
+        raise FormatError(
+            f"{_named(own[lost][0])} has a mass, but the stiffness has no such unknown"
+        )
+    entries = mass.tocoo()
+    return sp.csr_array((entries.data, (places[entries.row], places[entries.col])), stiffness.shape)
+
+
+def _named(key: int) -> str:
+    node, dof = (part + _LEAST_LABEL for part in divmod(int(key), 2**_LABEL_BITS))
+    return f"node {node}, dof {dof}"
+
+
 def _matrix_beside(request: Request) -> Sparse:
     """JOB_STIF1.mtx, for JOB_LOAD1.mtx."""
     path = request.path.with_name(re.sub(r"(.*)LOAD", r"\1STIF", request.path.name))
@@ -146,8 +165,7 @@ def _placed(source: Source, start: int, unknowns: Array) -> Array:
     (keys,), values = _read_labelled(source, start, 1)
     places = np.minimum(np.searchsorted(unknowns, keys), unknowns.size - 1)
     if (lost := (unknowns[places] != keys) & (values != 0)).any():
-        node, dof = (part + _LEAST_LABEL for part in divmod(int(keys[lost][0]), 2**_LABEL_BITS))
-        raise FormatError(f"node {node}, dof {dof} is loaded, but the matrix has no such unknown")
+        raise FormatError(f"{_named(keys[lost][0])} is loaded, but the matrix has no such unknown")
     return np.bincount(places, values, unknowns.size)
 
 
