@@ -24,8 +24,9 @@ from experiments.benchmarks import (
 )
 from experiments.benchmarks.applications import race
 from experiments.benchmarks.indefinite import race as indefinite
+from experiments.benchmarks.modes import race as modes
 
-_NEED_SYSTEMS = {"applications", "indefinite"}
+_NEED_SYSTEMS = {"applications", "indefinite", "modes"}
 
 
 def main() -> None:
@@ -33,6 +34,7 @@ def main() -> None:
         "peers": against_peers.run,
         "applications": race.run,
         "indefinite": indefinite.run,
+        "modes": modes.run,
         "spsolve": drop_in.run,
         "small": drop_in.small,
         "cholesky": complete.run,
@@ -62,12 +64,12 @@ def main() -> None:
     )
     parser.add_argument("--out", type=Path, default=Path("out/benchmarks"))
     parser.add_argument(
-        "--problems", nargs="+", help="for peers, applications and indefinite: which of them"
+        "--problems", nargs="+", help="for peers, applications, indefinite and modes: which of them"
     )
     parser.add_argument(
         "--systems",
         type=Path,
-        help="for applications, indefinite and accuracy: a folder of systems",
+        help="for applications, indefinite, modes and accuracy: a folder of systems",
     )
     parser.add_argument(
         "--petsc-python", default=sys.executable, help="for applications: one that has petsc4py"
@@ -96,6 +98,7 @@ def main() -> None:
         names=arguments.problems,
         mumps_python=arguments.mumps_python,
     )
+    parts["modes"] = partial(modes.run, folder=arguments.systems, names=arguments.problems)
     parts["accuracy"] = partial(accuracy.run, folder=arguments.systems)
     arguments.out.mkdir(parents=True, exist_ok=True)
     for name in chosen:

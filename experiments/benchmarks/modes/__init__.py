@@ -1,0 +1,1 @@
+"""A few eigenpairs, beside ARPACK on PARDISO and on CHOLMOD, and LOBPCG on PyAMG."""
