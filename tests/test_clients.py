@@ -117,6 +117,33 @@ def test_eigsh(run):
     np.testing.assert_allclose(np.sort(names["values"]), np.sort(exact), rtol=1e-8)
 
 
+def run_eigenvalues(title, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page = (ROOT / "docs" / "eigenvalues.md").read_text("utf-8")
+    exec(re.search(rf"## {title}.*?```python\n(.*?)```", page, re.S)[1], names := {})
+    return names
+
+
+@pytest.mark.clients
+def test_the_modes_of_a_membrane_with_scikit_fem(tmp_path, monkeypatch):
+    pytest.importorskip("skfem")
+    values = run_eigenvalues("Mode shapes", tmp_path, monkeypatch)["values"]
+    # Fox, Henrici and Moler (1967). The first and the fifth feel the corner most.
+    published = [9.6397238, 15.197252, 2 * np.pi**2, 29.521481, 31.912636, 41.474510, 44.948488]
+    np.testing.assert_allclose(values[:7], published, rtol=1e-3)
+    np.testing.assert_allclose(values[[2, 7, 8]], np.pi**2 * np.array([2, 5, 5]), rtol=1e-5)
+    assert (tmp_path / "modes.png").exists()
+
+
+@pytest.mark.clients
+def test_a_spectral_embedding_with_scikit_learn(tmp_path, monkeypatch):
+    manifold = pytest.importorskip("sklearn.manifold")
+    names = run_eigenvalues("A spectral embedding", tmp_path, monkeypatch)
+    theirs = manifold.spectral_embedding(names["affinity"], n_components=2, random_state=0)
+    ours = names["embedding"]
+    assert error_of(ours * np.sign((ours * theirs).sum(axis=0)), theirs) < 1e-6
+
+
 @pytest.mark.clients
 @pytest.mark.parametrize("axis", [1000 + np.linspace(0, 0.7, 12), np.linspace(0, 1, 12) ** 3])
 def test_the_rounding_of_a_mesh_is_no_weak_ground(axis):

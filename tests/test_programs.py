@@ -20,7 +20,7 @@ PROGRAMS = [
     for page in PAGES
     if page.stem not in ("switching", "petsc")
     for k, code in enumerate(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.S))
-    if "skfem" not in code
+    if "skfem" not in code and "sklearn" not in code
 ]
 
 
@@ -30,7 +30,16 @@ def names_for(code):
     if "null_space=np.ones" in code:
         A = A - sp.diags_array(A.sum(axis=1))
     b, B = A @ np.cos(np.arange(132.0)), np.random.default_rng(0).random((132, 3))
-    names = {"np": np, "scipy": scipy, "cccg": cccg, "n": 132, "A": A, "A2": 2 * A, "K": K}
+    names = {
+        "np": np,
+        "scipy": scipy,
+        "cccg": cccg,
+        "n": 132,
+        "A": A,
+        "A2": 2 * A,
+        "M": sp.diags_array(K.diagonal()),
+        "K": K,
+    }
     names |= {"b": b, "b1": b, "B": B, "x": b, "x0": b, "f": np.ones(K.shape[0]), "pattern": A}
     names["points"] = np.random.default_rng(0).random((K.shape[0] // 3, 3))
     names["function"] = lambda A: np.arange(A.shape[0])
