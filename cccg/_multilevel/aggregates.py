@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from cccg._graph.groups import Groups, groups_by_label
 from cccg._jit import inline, kernel
 from cccg._multilevel.couplings import Couplings, is_held, is_strong
-from cccg._multilevel.groups import Groups, groups_by_label
 from cccg._types import NONE, Array
 
 _LEAST = 12

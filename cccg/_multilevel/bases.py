@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cccg._graph.groups import Groups
 from cccg._jit import fast_inline, fast_kernel
 from cccg._jit.lanes import as_lanes, at, put, zero
 from cccg._jit.team import share_out
-from cccg._multilevel.groups import Groups
 from cccg._multilevel.modes import Modes
 from cccg._system.matrix import Matrix
 from cccg._types import Array

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cccg._multilevel.groups import Groups
+from cccg._graph.groups import Groups
 from cccg._multilevel.lattice import lattice_points
 from cccg._multilevel.modes import centred, independent, rigid_modes, translations
 from cccg._multilevel.nodes import Nodes, find_nodes, nodes_by_key, regular_nodes

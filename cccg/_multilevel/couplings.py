@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cccg._graph.adjacency import Graph
+from cccg._graph.groups import Groups, offsets
 from cccg._jit import inline, kernel
 from cccg._jit.hints import keep_rolled
 from cccg._jit.team import share_out
-from cccg._multilevel.groups import Groups, offsets
 from cccg._system.matrix import Matrix
 from cccg._system.rows import Rows, rows_of
 from cccg._types import Array

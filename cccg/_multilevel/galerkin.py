@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cccg._check.memory import require_memory
+from cccg._graph.groups import Groups, groups_by_label, offsets
 from cccg._jit import fast_inline, fast_kernel
 from cccg._jit.hints import keep_rolled, prefetch
 from cccg._jit.lanes import as_lanes, at, put, zero
 from cccg._jit.ranking import BLOCK, sort_distinct
 from cccg._jit.team import run_each, share_out
-from cccg._multilevel.groups import Groups, groups_by_label, offsets
 from cccg._multilevel.prolongation import REACH, REACH_BITS, Prolongator
 from cccg._system.matrix import Matrix
 from cccg._system.rows import Rows, rows_of

@@ -8,9 +8,9 @@ import numpy as np
 
 from cccg._graph.adjacency import Graph
 from cccg._graph.components import component_runs
+from cccg._graph.groups import Groups
 from cccg._jit.team import side_by_side
 from cccg._multilevel.galerkin import SHIFT
-from cccg._multilevel.groups import Groups
 from cccg._system.matrix import Matrix
 from cccg._types import Array
 

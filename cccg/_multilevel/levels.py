@@ -7,6 +7,7 @@ import numpy as np
 
 from cccg._check.vectors import invert
 from cccg._graph.adjacency import Graph
+from cccg._graph.groups import Groups, consecutive_groups, groups_by_label, offsets
 from cccg._jit.team import side_by_side
 from cccg._multilevel.aggregates import aggregate
 from cccg._multilevel.bases import coarse_modes, local_bases
@@ -14,7 +15,6 @@ from cccg._multilevel.coarsening import Coarsening
 from cccg._multilevel.couplings import Couplings, couple, has_tight_clusters
 from cccg._multilevel.galerkin import galerkin_product
 from cccg._multilevel.grounding import ground_floating_parts
-from cccg._multilevel.groups import Groups, consecutive_groups, groups_by_label, offsets
 from cccg._multilevel.modes import MOST_MODES, Modes, starting_modes
 from cccg._multilevel.pivot_smoother import SAFE_PIVOT
 from cccg._multilevel.prolongation import REACH, Prolongator, choose_reach, smoothed_prolongator

@@ -11,8 +11,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from cccg._graph.adjacency import check_graph
+from cccg._graph.groups import Groups, groups_by_label, singletons
 from cccg._jit import inline, kernel
-from cccg._multilevel.groups import Groups, groups_by_label, singletons
 from cccg._system.matrix import Matrix, sampled_rows
 from cccg._system.rows import Rows, rows_of
 from cccg._types import NONE, Array

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cccg._graph.groups import Groups, offsets
 from cccg._jit import fast_inline, fast_kernel, inline, kernel
 from cccg._jit.hints import keep_rolled
 from cccg._jit.lanes import as_lanes, at, put, zero
 from cccg._jit.team import share_out
 from cccg._multilevel.bases import Bases
 from cccg._multilevel.couplings import Couplings
-from cccg._multilevel.groups import Groups, offsets
 from cccg._system.matrix import Matrix
 from cccg._system.rows import Rows, rows_of
 from cccg._types import NONE, Array
