@@ -6,6 +6,8 @@ With ``priority="fill"`` the pivot is the variable that adds the least fill for 
 (Rothberg and Eisenstat 1998): of its d² pairs of neighbours, |Lₚ∖i|² are joined already.
 """
 
+import math
+
 import numpy as np
 
 from cccg._check.options import choice
@@ -19,6 +21,7 @@ from cccg.orderings.quotient import (
     QuotientGraph,
     eliminate,
     enlist,
+    leave_out,
     permutation,
     quotient_graph,
     select_pivot,
@@ -26,10 +29,15 @@ from cccg.orderings.quotient import (
 
 
 @kernel
-def _eliminate_approximately(g: QuotientGraph, by_fill: bool) -> None:
-    while g.state[REMAINING] > 0:
+def _eliminate_approximately(g: QuotientGraph, by_fill: bool, in_halo: int, longest: int) -> None:
+    """An element of more than the `longest` supernodes has made its rows dense. In a mesh they
+    merge long before, but in a network each of thousands of pivots would scan them all."""
+    while g.state[REMAINING] > in_halo:
         pivot = select_pivot(g)
         eliminate(g, pivot)
+        if g.length[pivot] > longest:
+            leave_out(g, pivot)
+            continue
         for k in range(g.start[pivot], g.start[pivot] + g.length[pivot]):
             v = g.pool[k]
             degree = key = min(g.degree[v] + g.degree[pivot], g.state[REMAINING]) - g.weight[v]
@@ -41,14 +49,27 @@ def _eliminate_approximately(g: QuotientGraph, by_fill: bool) -> None:
             g.degree[v] = degree
 
 
-def _eliminated(graph: Graph, priority: str) -> tuple[QuotientGraph, Array]:
-    """The pivots come subtree by subtree, which keeps the fill and improves locality."""
-    g = quotient_graph(graph)
-    _eliminate_approximately(g, choice("priority", priority, ("degree", "fill")) == "fill")
+def _pivots_by_subtree(g: QuotientGraph) -> Array:
+    """That keeps the fill and improves locality."""
     pivots = g.pivots[: g.state[PIVOTS]]
-    turn = np.full(graph.n + 1, NONE, np.int32)
+    turn = np.full(g.parent.size, NONE, np.int32)
     turn[pivots] = np.arange(pivots.size, dtype=np.int32)
-    return g, pivots[postorder(turn[g.parent[pivots]])]
+    return pivots[postorder(turn[g.parent[pivots]])]
+
+
+def _eliminated(graph: Graph, priority: str) -> tuple[QuotientGraph, Array]:
+    g = quotient_graph(graph)
+    by_fill = choice("priority", priority, ("degree", "fill")) == "fill"
+    _eliminate_approximately(g, by_fill, 0, max(1000, 5 * math.isqrt(graph.n)))
+    return g, _pivots_by_subtree(g)
+
+
+def order_within_halo(graph: Graph, weight: Array, halo: int) -> Array:
+    """The order of the nodes before `halo`, by least fill. The others come later. It uses up
+    `weight`."""
+    in_halo, g = int(weight[halo:].sum()), quotient_graph(graph, weight, halo)
+    _eliminate_approximately(g, True, in_halo, graph.n)
+    return permutation(g, _pivots_by_subtree(g))
 
 
 def approximate_minimum_degree(graph: Graph, *, priority: str = "degree") -> Array:

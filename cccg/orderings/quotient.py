@@ -21,7 +21,8 @@ ABSORBED = 0
 UNLISTED = -2
 """The `before` link of a variable that is in no list. The head of list k has ``_HEAD - k``."""
 _HEAD = -3
-FREE, CLOCK, LEAST_DEGREE, REMAINING, PIVOTS = range(5)
+FREE, CLOCK, LEAST_DEGREE, REMAINING, PIVOTS, HALO = range(6)
+"""The variables from ``state[HALO]`` on count in the degrees, but are never eliminated."""
 
 
 class QuotientGraph(NamedTuple):
@@ -47,44 +48,72 @@ class QuotientGraph(NamedTuple):
     state: Array
 
 
-def quotient_graph(graph: Graph) -> QuotientGraph:
-    """Rows longer than 10√n are left out, and numbered last: they would make the work quadratic."""
+def dense_degree(degrees: Array) -> int:
+    """Longer rows are left out and numbered last, since each costs the square of its length.
+
+    Those are all beyond 10√n, and those far above the mean (after Dollar and Scott 2010). They may
+    end as a dense block, so of the latter only the longest go, until it is as large as the graph.
+    """
+    n, entries = max(degrees.size, 1), int(degrees.sum(dtype=np.int64))
+    always = max(16, int(10 * math.sqrt(n)))
+    far_above = int(max(20, 2 * entries / n) * math.log(n))
+    long, most = np.sort(degrees[degrees > far_above]), math.isqrt(entries)
+    return min(always, far_above if long.size <= most else int(long[-most - 1]))
+
+
+def quotient_graph(
+    graph: Graph, weight: Array | None = None, halo: int | None = None
+) -> QuotientGraph:
+    """Nodes of weight 0 are left out. By default those are the dense ones, and the rest weigh 1."""
     n = graph.n
-    pool = np.empty(graph.adj.size + graph.adj.size // 2 + 4 * n, np.int32)
-    arrays = {name: np.empty(n, np.int32) for name in QuotientGraph._fields}
-    arrays |= {name: np.full(n + 1, NONE, np.int32) for name in ("first_of_degree", "parent")}
-    arrays["first_of_hash"] = np.full(1 << max(n // 2, 1).bit_length(), NONE, np.int32)
-    start, stamp, state = np.empty(n, np.int64), np.ones(n, np.int64), np.zeros(5, np.int64)
-    g = QuotientGraph(**arrays)._replace(pool=pool, start=start, stamp=stamp, state=state)
-    _load(graph, g, max(16, int(10 * math.sqrt(n))))
+    if weight is None:
+        weight = ((degrees := graph.degrees()) <= dense_degree(degrees)).astype(np.int32)
+    total = int(weight.sum())
+    length, n_elements, degree, after, before, next_member, pivots = np.empty((7, n), np.int32)
+    g = QuotientGraph(
+        pool=np.empty(graph.adj.size + graph.adj.size // 2 + 3 * n + total, np.int32),
+        start=np.empty(n, np.int64),
+        length=length,
+        n_elements=n_elements,
+        weight=weight,
+        degree=degree,
+        stamp=np.ones(n, np.int64),
+        first_of_degree=np.full(total + 1, NONE, np.int32),
+        after=after,
+        before=before,
+        first_of_hash=np.full(1 << max(n // 2, 1).bit_length(), NONE, np.int32),
+        next_member=next_member,
+        parent=np.full(n + 1, NONE, np.int32),
+        pivots=pivots,
+        state=np.array([0, 2, 0, total, 0, n if halo is None else halo], np.int64),
+    )
+    _load(graph, g, bool((weight == 1).all()))
     return g
 
 
 @kernel
-def _load(graph: Graph, g: QuotientGraph, dense: int) -> None:
-    ptr, adj = graph
-    n = g.weight.size
-    remaining = 0
-    for v in range(n):
-        g.weight[v] = ptr[v + 1] - ptr[v] <= dense
-        remaining += g.weight[v]
-    free = 0
-    for v in range(n):
-        g.start[v] = free
-        g.n_elements[v] = 0
-        g.next_member[v] = v
+def _load(graph: Graph, g: QuotientGraph, are_ones: bool) -> None:
+    (ptr, adj), free = graph, 0
+    for v in range(g.weight.size):
+        g.start[v], g.n_elements[v], g.next_member[v] = free, 0, v
         if g.weight[v]:
+            degree = 0
             for p in range(ptr[v], ptr[v + 1]):
+                weight = 1 if are_ones else g.weight[adj[p]]
                 g.pool[free] = adj[p]
-                free += 1 if remaining == n else g.weight[adj[p]]
-            enlist(g, v, free - g.start[v])
+                free, degree = free + (weight > 0), degree + weight
+            g.degree[v] = degree
+            enlist(g, v, degree)
         g.length[v] = free - g.start[v]
-    g.state[FREE], g.state[CLOCK], g.state[REMAINING] = free, 2, remaining
+    g.state[FREE] = free
 
 
 @inline
 def enlist(g: QuotientGraph, v: int, degree: int) -> None:
     """Make v a candidate pivot of this degree."""
+    if v >= g.state[HALO]:
+        g.before[v] = UNLISTED
+        return
     first = g.first_of_degree[degree]
     g.degree[v] = degree
     g.after[v], g.before[v] = first, _HEAD - degree
@@ -207,7 +236,7 @@ def _form_element(g: QuotientGraph, pivot: int) -> None:
 def _measure_overlaps(g: QuotientGraph, pivot: int) -> int:
     """Stamp each element next to the new one with `now` + the weight it has outside it."""
     pool, stamp = g.pool, g.stamp
-    now = advance_clock(g, g.weight.size)
+    now = advance_clock(g, g.first_of_degree.size)
     for k in range(g.start[pivot], g.start[pivot] + g.length[pivot]):
         v = pool[k]
         inside = -g.weight[v]
@@ -250,7 +279,7 @@ def _prune_lists(g: QuotientGraph, pivot: int, now: int) -> None:
             end += alive
             outside += max(weight[w], 0)
             checksum += w * alive
-        if end == first:
+        if end == first and v < g.state[HALO]:
             g.degree[pivot] += weight[v]
             g.state[REMAINING] += weight[v]
             _absorb_variable(g, v, pivot)
@@ -277,6 +306,7 @@ def _merge_bucket(g: QuotientGraph, v: int) -> None:
         while w != NONE:
             p, end = g.start[w] + 1, g.start[w] + g.length[w]
             twins = g.length[w] == g.length[v] and g.n_elements[w] == g.n_elements[v]
+            twins &= (v < g.state[HALO]) == (w < g.state[HALO])
             while twins and p < end:
                 twins = g.stamp[pool[p]] == now
                 p += 1
@@ -325,6 +355,16 @@ def eliminate(g: QuotientGraph, pivot: int) -> None:
 
 
 @inline
+def leave_out(g: QuotientGraph, element: int) -> None:
+    """Its variables, which must be unlisted, join the dense rows. The other elements go on
+    counting them, so degrees stay upper bounds."""
+    for k in range(g.start[element], g.start[element] + g.length[element]):
+        v = g.pool[k]
+        g.state[REMAINING] -= g.weight[v]
+        g.weight[v] = g.length[v] = 0
+
+
+@inline
 def exact_degree(g: QuotientGraph, v: int) -> int:
     """The weight of all variables that v reaches, its own supernode aside."""
     pool = g.pool
@@ -360,7 +400,7 @@ def _list_members(next_member: Array, pivots: Array, perm: Array) -> int:
 
 def permutation(g: QuotientGraph, pivots: Array) -> Array:
     """The members of the pivots in turn, and then the dense rows."""
-    n = g.weight.size
+    n = g.state[HALO]
     perm = np.empty(n, np.int32)
     numbered = _list_members(g.next_member, pivots, perm)
     if numbered < n:
