@@ -1,5 +1,4 @@
 import os
-from importlib.util import find_spec
 from pathlib import Path
 
 import matplotlib
@@ -66,16 +65,6 @@ def symmetric_folder():
 @pytest.fixture(scope="session")
 def applications_folder():
     return _folder("CCCG_APPLICATIONS")
-
-
-@pytest.hookimpl(wrapper=True)
-def pytest_runtest_call(item):
-    try:
-        return (yield)
-    except ImportError as error:
-        if "needs METIS" in str(error) and not find_spec("pymetis"):
-            pytest.skip("pymetis is not installed")
-        raise
 
 
 @pytest.hookimpl(wrapper=True)

@@ -58,8 +58,3 @@ def test_the_versions_that_pip_picks_have_wheels(system, machine):
     newest = resolved(wanted, TAGS["linux", "x86_64"])
     assert "llvmlite" in newest
     assert resolved(wanted, TAGS[system, machine]) == newest
-
-
-def test_no_pymetis_without_zero_copy_dtype_is_allowed():
-    listed = map(Requirement, PROJECT["dependencies"] + PROJECT["optional-dependencies"]["nd"])
-    assert ["2025.2" in each.specifier for each in listed if each.name == "pymetis"] == [False] * 2

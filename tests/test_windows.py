@@ -1,4 +1,4 @@
-"""What sets Windows apart, imitated: no pymetis, 32-bit integers under NumPy 1.26, and cp1252."""
+"""What sets Windows apart, imitated: 32-bit integers under NumPy 1.26, and cp1252."""
 
 import json
 
@@ -46,22 +46,6 @@ def test_the_random_colouring_with_short_integers():
     """
     usual = cccg.coloring.color(cccg.gallery.poisson((5, 5)), "bidirectional", "random")
     assert json.loads(run_python(SHORT_INTEGERS + code)) == usual.column_colors.tolist()
-
-
-def test_auto_needs_no_pymetis():
-    code = """
-        import sys, numpy as np, cccg
-        sys.modules["pymetis"] = None
-        A = cccg.gallery.elasticity(21)
-        b = np.ones(A.shape[0])
-        print(abs(A @ cccg.cholesky(A).solve(b) - b).max() < 1e-8)
-        try:
-            cccg.order(A, "nd")
-        except ImportError as error:
-            print(error)
-    """
-    is_solved, refusal = run_python(code).splitlines()
-    assert (is_solved, "pip install pymetis" in refusal) == ("True", True)
 
 
 A, B = cccg.gallery.poisson((9, 9)), np.ones(81)

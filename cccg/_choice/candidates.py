@@ -8,25 +8,24 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
-from importlib.util import find_spec
 from typing import Any, NamedTuple
 
 from cccg._cached import cached_property
 from cccg._check.memory import fits
 from cccg._choice import costs
+from cccg._choice.dissection import SHORTEST_MESH, Dissection, guessed_size
 from cccg._choice.forecast import MOST, Forecast
 from cccg._graph.adjacency import Graph
 from cccg._methods.cholesky import Cholesky
 from cccg._methods.pcg import Pcg
 from cccg._multilevel.levels import CCF_SMOOTHER, cycle_team, default_smoother, usual_bytes
-from cccg._multilevel.nodes import dissection_by_nodes
 from cccg._output.timings import phase
 from cccg._system.matrix import symmetrized
 from cccg._system.product import product_work, team_size
 from cccg.factor.options import FactorOptions
 from cccg.factor.ordered import OrderedMatrix
 from cccg.factor.storage import factor_fits
-from cccg.orderings.applied import by_amd, ordered_by
+from cccg.orderings.applied import by_amd, by_dissection, ordered_by
 from cccg.orderings.banded import quick_rcm
 
 _USUAL = FactorOptions(16, drop_tol=4e-3, storage="float32")
@@ -36,10 +35,6 @@ _RISK_OF_SHIFT = 4
 times over, and saves far fewer steps."""
 _CYCLES, _CYCLES_WITH_POOR_MODES = 15, 90
 """Steps with coarse levels: for diffusion, and twice as many for a solid; and for other meshes."""
-_SHORTEST_MESH = 10
-"""Cells. In a shorter graph all aggregates are neighbours, and the coarse matrices fill in."""
-_FLOPS = 0.005
-"""Of a complete factor, over nnz(A) times the square of the width; mostly within three times."""
 _BEST_DISSECTION = 4
 """It seldom divides the arithmetic under AMD by more."""
 _LONGEST_ROW_FOR_LEAST_FILL = 20
@@ -85,7 +80,9 @@ class Candidates(Forecast):
     def fixed(self) -> OrderedMatrix | None:
         """A under the caller's ordering, if there is one."""
         options, parts = self.options, self.options.factor_keywords.get("parts", 1)
-        return None if options.chooses_ordering else ordered_by(self.A, options.ordering, parts)
+        if options.chooses_ordering:
+            return None
+        return ordered_by(self.A, options.ordering, parts, options.threads)
 
     def scaling(self, systems: float, steps: float) -> Candidate:
         step = costs.step(self.A, self.threads) + self.beside_step
@@ -144,7 +141,7 @@ class Candidates(Forecast):
 
         def by_kind() -> Candidate | None:
             has_room = fits(usual_bytes(A), options.max_memory) and fits(2 * usual_bytes(A))
-            if not has_room or self.length < _SHORTEST_MESH:
+            if not has_room or self.length < SHORTEST_MESH:
                 return None
             nodes, learns = self.coarsening.nodes, self.coarsening.learnt > 0
             if options.has_modes or nodes.translations.size or self.is_second_order:
@@ -187,15 +184,14 @@ class Candidates(Forecast):
             return priced(setup, method.ordered.tree.nnz, lambda: method)
 
         def before_dissection() -> Candidate:
-            if not self._repays_dissection:
+            if self._dissects_at_once or not self._repays_dissection:
                 return count()
             tree = self._by_degree[1].ordered.tree
             least = self._in_blocks(tree.nnz / 2, tree.flops / _BEST_DISSECTION)
-            return priced(costs.dissection(A, self.nodes.groups.n) + least, tree.nnz / 2, count)
+            return priced(self._dissection.cost() + least, tree.nnz / 2, count)
 
         def guess() -> Candidate:
-            flops = _FLOPS * A.nnz * self.separator**2
-            entries = max(A.nnz, math.sqrt(A.n * flops) / 2)
+            entries, flops = guessed_size(A, self.separator)
             setup = costs.amd(A) + self._in_blocks(entries, flops)
             return priced(setup, entries, before_dissection)
 
@@ -222,18 +218,26 @@ class Candidates(Forecast):
             best = self._cholesky(self.fixed or ordered_by(A, "natural"))
             if self.fixed or best[0] < 2 * costs.amd(A):  # A mean reach can hide some long rows.
                 return best
-        is_heavy = costs.BLOCK_FLOP * _FLOPS * A.nnz * self.separator**2 > costs.amd(A) / 2
+        is_heavy = costs.BLOCK_FLOP * guessed_size(A, self.separator)[1] > costs.amd(A) / 2
         by_fill = is_heavy and A.nnz < _LONGEST_ROW_FOR_LEAST_FILL * A.n
         return self._cholesky(by_amd(A, "fill" if by_fill else "degree"))
 
+    @property
+    def _dissection(self) -> Dissection:
+        return Dissection(
+            self.A, self.options.threads, self._in_blocks, lambda: self.nodes.groups.n
+        )
+
+    @cached_property
+    def _dissects_at_once(self) -> bool:
+        is_free = not (self.fixed or self._is_narrow)
+        return is_free and self._dissection.is_surely_repaid(self.separator)
+
     @cached_property
     def _repays_dissection(self) -> bool:
-        """It about halves the arithmetic of a large factor."""
-        A, ordered = self.A, self._by_degree[1].ordered
-        if self.fixed or ordered.name != "amd" or A.is_complex or not find_spec("pymetis"):
+        if self.fixed or (ordered := self._by_degree[1].ordered).name != "amd":
             return False
-        saving = self._in_blocks(0, ordered.tree.flops) / 2
-        return saving >= 2 * costs.amd(A) and saving >= costs.dissection(A, self.nodes.groups.n)
+        return self._dissection.is_repaid(ordered.tree.nnz, ordered.tree.flops)
 
     @cached_property
     def counted(self) -> tuple[float, Cholesky]:
@@ -241,11 +245,12 @@ class Candidates(Forecast):
 
         Each better ordering is tried only if it would repay its own cost.
         """
-        if not self._repays_dissection:
-            return self._by_degree
-        with phase("reorder"):
-            dissected = OrderedMatrix(self.A, "nd", dissection_by_nodes(self.A, self.nodes.groups))
-        return min(self._by_degree, self._cholesky(dissected), key=lambda priced: priced[0])
+        rivals = [] if self._dissects_at_once else [self._by_degree]
+        if not rivals or self._repays_dissection:
+            graph = rivals[0][1].ordered.graph if rivals else None
+            dissected = by_dissection(self.A, self.options.threads, graph, self.nodes.groups)
+            rivals.append(self._cholesky(dissected))
+        return min(rivals, key=lambda priced: priced[0])
 
     def _cholesky(self, ordered: OrderedMatrix) -> tuple[float, Cholesky]:
         """Simplicial or supernodal, whichever costs less."""

@@ -19,8 +19,8 @@ BLOCK_FLOP = 0.035  # ns for each operation of a supernodal factor
 SUPERNODE_ROW = 60.0  # ns for each row, to find and schedule the supernodes
 AMD_ENTRY = 6.0  # ns for each entry of A, to order it by AMD
 AMD_ROW = 400.0  # ns for each row, likewise
-METIS_EDGE = 400.0  # ns for each edge of a graph, to order it by nested dissection
-METIS_NODE = 7000.0  # ns for each node, likewise
+DISSECTION_EDGE = 160.0  # ns for each edge of a graph, to order it by nested dissection
+DISSECTION_NODE = 1200.0  # ns for each node, likewise
 RESTART = 5.0  # steps that the passes before and after an iteration cost
 CYCLE = 7.0  # steps of scaling alone that one step with coarse levels costs
 COARSENING = 100.0  # steps of scaling alone that the set-up of levels costs
@@ -29,6 +29,7 @@ PYTHON_STAGE = 1e5  # ns of Python around an ordering or a factorization
 PYTHON_ITERATION = 1e6  # ns of Python around a whole iteration, with its reviews and its probe
 PYTHON_CYCLE = 3e5  # ns of Python in each step with coarse levels
 PYTHON_LEVELS = 3e6  # ns of Python in their set-up
+PYTHON_DISSECTION = 2e7  # ns of Python in a nested dissection
 SECOND_THREAD = 1.7  # times as fast with two threads as with one
 EXTRA_COLUMN = 0.3  # separate solves that one more column of a 2-D b costs
 
@@ -73,9 +74,10 @@ def amd(A: Matrix) -> float:
     return PYTHON_STAGE + AMD_ENTRY * A.nnz + AMD_ROW * A.n
 
 
-def dissection(A: Matrix, nodes: int) -> float:
-    """METIS gets a graph of so many nodes. The count of its fill costs about as much as AMD."""
-    return amd(A) + METIS_NODE * nodes + METIS_EDGE * A.nnz * (nodes / A.n) ** 2
+def dissection(A: Matrix, nodes: int, threads: int) -> float:
+    """It gets a graph of so many nodes. The count of its fill costs about as much as AMD."""
+    shared = DISSECTION_NODE * nodes + DISSECTION_EDGE * A.nnz * (nodes / A.n) ** 2
+    return PYTHON_DISSECTION + amd(A) + shared / _speedup(threads)
 
 
 def lanczos_step(M: Matrix, entries: float, width: int, basis: int) -> float:

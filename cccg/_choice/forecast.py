@@ -52,6 +52,11 @@ def _describe_rows(A: Rows, rows: Array, out: Array) -> None:
         out[0, k], out[1, k], out[2, k], out[3, k] = net, gross, square, i - A.idx[A.ptr[i]]
 
 
+def width_without_hubs(A: Matrix) -> int:
+    """The width of its graph for a complete factor, whose ordering leaves hubs to the end."""
+    return front_width(A.ptr, A.idx, A.n // 2, _HUB * A.nnz // A.n)
+
+
 class Forecast:
     """It looks at a sample of the rows. What costs more is found when it is first needed."""
 
@@ -79,11 +84,11 @@ class Forecast:
 
     @cached_property
     def separator(self) -> float:
-        """The width for a complete factor, whose ordering leaves hubs to the end."""
-        A, longest = self.A, _HUB * self.A.nnz // max(self.A.n, 1)
-        if self.is_local or np.diff(A.ptr).max() <= longest:
+        """The width for a complete factor."""
+        A = self.A
+        if self.is_local or np.diff(A.ptr).max() <= _HUB * A.nnz // A.n:
             return self.width
-        return min(self.width, front_width(A.ptr, A.idx, A.n // 2, longest))
+        return min(self.width, width_without_hubs(A))
 
     @property
     def length(self) -> float:
@@ -114,7 +119,7 @@ class Forecast:
 
     @cached_property
     def nodes(self) -> Nodes:
-        return find_nodes(self.A)
+        return scalar_nodes(self.A.n) if self.A.is_complex else find_nodes(self.A)
 
     @cached_property
     def coarsening(self) -> Coarsening:

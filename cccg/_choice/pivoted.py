@@ -1,18 +1,21 @@
 """The ordering of a pivoted factor: the caller's, or the one predicted to cost least."""
 
-from importlib.util import find_spec
+from functools import cache
 from typing import NamedTuple
 
 from cccg._choice import costs
+from cccg._choice.dissection import Dissection
+from cccg._choice.forecast import width_without_hubs
 from cccg._graph.etree import EliminationTree
 from cccg._jit.team import run_each
 from cccg._methods.ldl import Ldl
-from cccg._output.timings import phase
+from cccg._system.matrix import Matrix
 from cccg._system.options import Options
 from cccg._system.symmetric import SymmetricMatrix
 from cccg.factor.ordered import OrderedMatrix
-from cccg.orderings.applied import by_amd, ordered_by
-from cccg.orderings.nd import nested_dissection
+from cccg.orderings.applied import by_amd, by_dissection, ordered_by
+from cccg.orderings.dissection.clusters import equal_rows
+from cccg.orderings.dissection.weighted import with_unit_weights
 from cccg.orderings.pairs import Pairing, pair_up
 
 _ROWS_PER_DELAY = 8
@@ -28,11 +31,16 @@ class _Priced(NamedTuple):
     pairing: Pairing
 
 
+def _factor_cost(A: Matrix, threads: int, entries: float, flops: float) -> float:
+    planes = 1 + A.is_complex
+    return costs.supernodal_factor(A, threads, planes * entries, planes**2 * flops)
+
+
 def _priced(ordered: OrderedMatrix, pairing: Pairing, threads: int) -> _Priced:
-    A, (parent, counts), planes = ordered.matrix, ordered.tree, 1 + ordered.matrix.is_complex
+    parent, counts = ordered.tree
     delayed = counts + _ROWS_PER_DELAY * pairing.least_delays(ordered.perm, ordered.tree)
     plain, cost = (
-        costs.supernodal_factor(A, threads, planes * tree.nnz, planes**2 * tree.flops)
+        _factor_cost(ordered.matrix, threads, tree.nnz, tree.flops)
         for tree in (ordered.tree, EliminationTree(parent, delayed))
     )
     return _Priced(cost, cost - plain, ordered, pairing)
@@ -46,10 +54,7 @@ def _by_minimum_degree(A: SymmetricMatrix, pairing: Pairing, threads: int) -> _P
 
 
 def _by_dissection(A: SymmetricMatrix, pairing: Pairing, threads: int) -> _Priced:
-    with phase("reorder"):
-        ordered = OrderedMatrix(A, "nd", nested_dissection(pairing.graph))
-    vars(ordered)["graph"] = pairing.graph
-    return _priced(ordered, pairing, threads)
+    return _priced(by_dissection(A, threads, pairing.graph), pairing, threads)
 
 
 def _cheapest(*rivals: _Priced) -> _Priced:
@@ -61,12 +66,19 @@ def pivoted_method(A: SymmetricMatrix, options: Options, factorizations: int = 1
     name, threads = options.ordering if isinstance(options.ordering, str) else None, options.threads
     if name not in ("auto", "amd", "nd"):
         return Ldl(ordered_by(A, options.ordering))
+    pairing = pair_up(A)
+    dissection = Dissection(
+        A,
+        threads,
+        lambda *size: factorizations * _factor_cost(A, threads, *size),
+        cache(lambda: equal_rows(with_unit_weights(pairing.graph), threads).n),
+    )
+    if name == "auto" and A.n and dissection.is_surely_repaid(width_without_hubs(A)):
+        name = "nd"
     by_name = _by_dissection if name == "nd" else _by_minimum_degree
-    best = by_name(A, pair_up(A), threads)
+    best = by_name(A, pairing, threads)
     if factorizations * best.for_delays > costs.amd(A) / 2:
         best = _cheapest(best, by_name(A, pair_up(A, with_sound=True), threads))
-    # Nested dissection about halves the work of a large factor.
-    saving = factorizations * best.cost / 2
-    if name == "auto" and A.n and saving > costs.dissection(A, A.n) and find_spec("pymetis"):
+    if name == "auto" and dissection.is_repaid(best.ordered.tree.nnz, best.ordered.tree.flops):
         best = _cheapest(best, _by_dissection(A, best.pairing, threads))
     return Ldl(best.ordered)

@@ -8,15 +8,12 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
-from cccg._graph.adjacency import check_graph
 from cccg._graph.groups import Groups, groups_by_label, singletons
 from cccg._jit import inline, kernel
 from cccg._system.matrix import Matrix, sampled_rows
 from cccg._system.rows import Rows, rows_of
 from cccg._types import NONE, Array
-from cccg.orderings.nd import nested_dissection
 
 MOST_COMPONENTS = 8
 _SAMPLED_ROWS = 4096
@@ -143,10 +140,3 @@ def find_nodes(A: Matrix) -> Nodes:
     candidates += [nodes for nodes in (alike, nodes_by_key(A, same_ends)) if nodes]
     best = max(candidates, key=lambda nodes: nodes.balance.mean(), default=None)
     return best if best and best.translations.size else alike or scalar_nodes(A.n)
-
-
-def dissection_by_nodes(A: Matrix, nodes: Groups) -> Array:
-    """METIS merges only rows with one pattern, and exact zeros make those of a node differ."""
-    pattern = sp.csr_array((np.ones(A.nnz, bool), nodes.of[A.idx], A.ptr), (A.n, nodes.n))
-    members = sp.csr_array((np.ones(A.n, bool), nodes.members, nodes.ptr), (nodes.n, A.n))
-    return nodes.in_order(nested_dissection(check_graph(members @ pattern)))

@@ -99,7 +99,7 @@ def _order() -> None:
     A = cccg.gallery.poisson((30, 30))
     cccg.orderings.profile(A, cccg.factorize(A, eta=0, parts=2).perm)
     cccg.cholesky(cccg.gallery.poisson((28, 28, 28)), threads=2)
-    for name in set(cccg.orderings.names()) - {"nd"}:
+    for name in cccg.orderings.names():
         cccg.order(A, name)
 
 

@@ -4,11 +4,13 @@ import numpy as np
 
 from cccg._check.vectors import check_permutation
 from cccg._graph.adjacency import Graph, graph_of_pattern
+from cccg._graph.groups import Groups
 from cccg._output.timings import phase
 from cccg._system.matrix import Matrix
 from cccg.factor.ordered import OrderedMatrix
 from cccg.orderings.amd import amd_with_tree
 from cccg.orderings.banded import is_local, split_into_parts
+from cccg.orderings.nd import dissect
 from cccg.orderings.registry import OF_THE_GRAPH, OrderingLike, order, ordering_name
 
 
@@ -22,7 +24,18 @@ def by_amd(A: Matrix, priority: str = "degree", graph: Graph | None = None) -> O
     return ordered
 
 
-def _by_ordering(A: Matrix, ordering: OrderingLike) -> OrderedMatrix:
+def by_dissection(
+    A: Matrix, threads: int, graph: Graph | None = None, nodes: Groups | None = None
+) -> OrderedMatrix:
+    """Exact zeros make the rows of one node differ, so it helps to be given the `nodes`."""
+    with phase("reorder"):
+        graph = graph or graph_of_pattern(A.ptr, A.idx, A.symmetric_pattern)
+        ordered = OrderedMatrix(A, "nd", dissect(graph, threads, nodes))
+    vars(ordered)["graph"] = graph
+    return ordered
+
+
+def _by_ordering(A: Matrix, ordering: OrderingLike, threads: int) -> OrderedMatrix:
     name = ordering_name(ordering)
     if not isinstance(ordering, str) and not callable(ordering):
         return OrderedMatrix(A, name, check_permutation(ordering, A.n))
@@ -32,18 +45,22 @@ def _by_ordering(A: Matrix, ordering: OrderingLike) -> OrderedMatrix:
         return OrderedMatrix(A, name, np.arange(A.n, dtype=np.int32))
     if ordering == "amd":
         return by_amd(A)
+    if name == "nd" and isinstance(ordering, str):
+        return by_dissection(A, threads)
     if isinstance(ordering, str) and name in OF_THE_GRAPH:
         graph = graph_of_pattern(A.ptr, A.idx, A.symmetric_pattern)
         return OrderedMatrix(A, name, order(graph, name))
     return OrderedMatrix(A, name, order(A.to_scipy(), ordering))
 
 
-def ordered_by(A: Matrix, ordering: OrderingLike, parts: int = 1) -> OrderedMatrix:
+def ordered_by(
+    A: Matrix, ordering: OrderingLike, parts: int = 1, threads: int = 1
+) -> OrderedMatrix:
     """`ordering` is as the user gives it, or is the ordered form of an earlier matrix."""
     if isinstance(ordering, OrderedMatrix):
         return ordering.with_values(A)
     with phase("reorder"):
-        whole = _by_ordering(A, ordering)
+        whole = _by_ordering(A, ordering, threads)
         if parts == 1:
             return whole
         return OrderedMatrix(A, whole.name, *split_into_parts(A.ptr, A.idx, whole.perm, parts))

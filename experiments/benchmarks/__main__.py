@@ -12,6 +12,7 @@ from experiments.benchmarks import (
     against_peers,
     complete,
     costs,
+    dissection,
     drop_in,
     files,
     graphs,
@@ -26,7 +27,7 @@ from experiments.benchmarks.applications import race
 from experiments.benchmarks.indefinite import race as indefinite
 from experiments.benchmarks.modes import race as modes
 
-_NEED_SYSTEMS = {"applications", "indefinite", "modes"}
+_NEED_SYSTEMS = {"applications", "indefinite", "modes", "dissection"}
 
 
 def main() -> None:
@@ -35,6 +36,8 @@ def main() -> None:
         "applications": race.run,
         "indefinite": indefinite.run,
         "modes": modes.run,
+        "dissection": dissection.against_metis,
+        "hubs": dissection.hubs,
         "spsolve": drop_in.run,
         "small": drop_in.small,
         "cholesky": complete.run,
@@ -64,12 +67,12 @@ def main() -> None:
     )
     parser.add_argument("--out", type=Path, default=Path("out/benchmarks"))
     parser.add_argument(
-        "--problems", nargs="+", help="for peers, applications, indefinite and modes: which of them"
+        "--problems", nargs="+", help="for peers, and the parts that need systems: which of them"
     )
     parser.add_argument(
         "--systems",
         type=Path,
-        help="for applications, indefinite, modes and accuracy: a folder of systems",
+        help="for applications, indefinite, modes, dissection and accuracy: a folder of systems",
     )
     parser.add_argument(
         "--petsc-python", default=sys.executable, help="for applications: one that has petsc4py"
@@ -98,7 +101,8 @@ def main() -> None:
         names=arguments.problems,
         mumps_python=arguments.mumps_python,
     )
-    parts["modes"] = partial(modes.run, folder=arguments.systems, names=arguments.problems)
+    for name in ("modes", "dissection"):
+        parts[name] = partial(parts[name], folder=arguments.systems, names=arguments.problems)
     parts["accuracy"] = partial(accuracy.run, folder=arguments.systems)
     arguments.out.mkdir(parents=True, exist_ok=True)
     for name in chosen:

@@ -77,7 +77,8 @@ def _observe(A: Matrix) -> Iterator[tuple[str, Callable[[], float], float]]:
     yield "AMD_ENTRY AMD_ROW", partial(costs.amd, A), _least(build, "reorder")
     if not is_solid:
         build = partial(_solver, A, eta=0, ordering="nd")
-        yield "METIS_EDGE METIS_NODE", partial(costs.dissection, A, A.n), _least(build, "reorder")
+        names, predict = "DISSECTION_EDGE DISSECTION_NODE", partial(costs.dissection, A, A.n, 1)
+        yield f"{names} PYTHON_DISSECTION", predict, _least(build, "reorder")
     # Off its lattice, a solid has to learn its modes.
     moved = np.roll(np.arange(A.n), 3 * is_solid)
     A = check_matrix(A.to_scipy()[moved][:, moved])

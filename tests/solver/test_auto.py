@@ -6,12 +6,11 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import cg
 
 import cccg
-from cccg._choice import candidates
 from cccg._choice.candidates import Candidate, cheapest
 from cccg._choice.forecast import Forecast
 from cccg._methods import pcg
-from cccg._multilevel import nodes
 from cccg._system.matrix import check_matrix
+from cccg.orderings import nd
 from cccg.solver.keywords import check_options
 from tests.support import graph_laplacian, relative_residual, rhs_for
 
@@ -171,17 +170,13 @@ def test_a_plane_mesh_with_many_positive_entries_gets_the_complete_factor_at_onc
     assert r.converged and (r.eta, r.refactorizations) == (400**2, ())
 
 
-def test_a_large_solid_is_dissected_by_nodes_if_metis_is_there(monkeypatch):
-    pytest.importorskip("pymetis")
-    A, graphs = cccg.gallery.elasticity(21), []
-    dissect, b = nodes.nested_dissection, np.ones(A.shape[0])
-    monkeypatch.setattr(nodes, "nested_dissection", lambda g: graphs.append(g.n) or dissect(g))
-    r = cccg.solve(A, b, supernodal=True, threads=1)
+def test_a_large_solid_is_dissected_by_nodes(monkeypatch):
+    A, graphs, order_nodes = cccg.gallery.elasticity(21), [], nd._order_nodes
+    monkeypatch.setattr(nd, "_order_nodes", lambda g, t: graphs.append(g.n) or order_nodes(g, t))
+    r = cccg.solve(A, b := np.ones(A.shape[0]), supernodal=True, threads=1)
     assert (r.ordering, graphs) == ("nd", [A.shape[0] // 3])
     assert relative_residual(A, r.x, b) < 1e-10
-    monkeypatch.setattr(candidates, "find_spec", lambda name: None)
-    by_amd = cccg.solve(A, b, supernodal=True, threads=1)
-    assert by_amd.ordering == "amd" and by_amd.factor.nnz > r.factor.nnz
+    assert r.factor.nnz < cccg.orderings.complete_fill(A, cccg.order(A, "amd"))
 
 
 def test_only_the_cheapest_candidate_is_examined():

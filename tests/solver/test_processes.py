@@ -222,7 +222,7 @@ def test_the_core_imports_nothing_heavy():
     code = """
         import sys, numpy, cccg
         cccg.solve(cccg.gallery.poisson(5), numpy.ones(5))
-        print({"matplotlib", "typer", "rich", "jinja2", "pymetis", "petsc4py"} & set(sys.modules))
+        print({"matplotlib", "typer", "rich", "jinja2", "petsc4py"} & set(sys.modules))
     """
     assert run_python(code).strip() == "set()"
 

@@ -1,0 +1,1 @@
+"""The parts of nested dissection. `cccg.orderings.nd` puts them together."""
