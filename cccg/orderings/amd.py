@@ -6,8 +6,6 @@ With ``priority="fill"`` the pivot is the variable that adds the least fill for 
 (Rothberg and Eisenstat 1998): of its d² pairs of neighbours, |Lₚ∖i|² are joined already.
 """
 
-import math
-
 import numpy as np
 
 from cccg._check.options import choice
@@ -21,7 +19,6 @@ from cccg.orderings.quotient import (
     QuotientGraph,
     eliminate,
     enlist,
-    leave_out,
     permutation,
     quotient_graph,
     select_pivot,
@@ -29,15 +26,10 @@ from cccg.orderings.quotient import (
 
 
 @kernel
-def _eliminate_approximately(g: QuotientGraph, by_fill: bool, in_halo: int, longest: int) -> None:
-    """An element of more than the `longest` supernodes has made its rows dense. In a mesh they
-    merge long before, but in a network each of thousands of pivots would scan them all."""
+def _eliminate_approximately(g: QuotientGraph, by_fill: bool, in_halo: int) -> None:
     while g.state[REMAINING] > in_halo:
         pivot = select_pivot(g)
         eliminate(g, pivot)
-        if g.length[pivot] > longest:
-            leave_out(g, pivot)
-            continue
         for k in range(g.start[pivot], g.start[pivot] + g.length[pivot]):
             v = g.pool[k]
             degree = key = min(g.degree[v] + g.degree[pivot], g.state[REMAINING]) - g.weight[v]
@@ -59,8 +51,7 @@ def _pivots_by_subtree(g: QuotientGraph) -> Array:
 
 def _eliminated(graph: Graph, priority: str) -> tuple[QuotientGraph, Array]:
     g = quotient_graph(graph)
-    by_fill = choice("priority", priority, ("degree", "fill")) == "fill"
-    _eliminate_approximately(g, by_fill, 0, max(1000, 5 * math.isqrt(graph.n)))
+    _eliminate_approximately(g, choice("priority", priority, ("degree", "fill")) == "fill", 0)
     return g, _pivots_by_subtree(g)
 
 
@@ -68,7 +59,7 @@ def order_within_halo(graph: Graph, weight: Array, halo: int) -> Array:
     """The order of the nodes before `halo`, by least fill. The others come later. It uses up
     `weight`."""
     in_halo, g = int(weight[halo:].sum()), quotient_graph(graph, weight, halo)
-    _eliminate_approximately(g, True, in_halo, graph.n)
+    _eliminate_approximately(g, True, in_halo)
     return permutation(g, _pivots_by_subtree(g))
 
 

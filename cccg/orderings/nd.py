@@ -21,7 +21,7 @@ from cccg.orderings.dissection.refinement import SEPARATOR
 from cccg.orderings.dissection.separator import find_sides
 from cccg.orderings.dissection.weighted import (
     WeightedGraph,
-    components_of,
+    components_within,
     contracted,
     with_unit_weights,
 )
@@ -50,15 +50,15 @@ def _halves(graph: WeightedGraph, side: Array, places: Array) -> list[_Piece]:
     masks = [side == each for each in (0, 1, SEPARATOR)]
     one, other, _ = runs = [places[mask] for mask in masks]
     np.concatenate(runs, out=places)
-    shares = places[: one.size], places[one.size : one.size + other.size]
-    return [_Piece(graph, *half) for half in zip(masks, shares, strict=False)]
+    own = places[: one.size], places[one.size : one.size + other.size]
+    return [_Piece(graph, *half) for half in zip(masks, own, strict=False)]
 
 
 def _dissect(piece: _Piece, leaf_size: int, threads: int) -> tuple[list[_Piece], list[Array]]:
     """The halves of its large components, and the places of what lies between those."""
     places, done, halves, leaves = piece.places, 0, [], []
     if places.size > leaf_size:
-        found = components_of(piece.graph, piece.is_inside)
+        found = components_within(piece.graph, piece.is_inside)
         outer = np.empty(piece.graph.n, np.int32)
         outer[piece.is_inside] = places
         outer.take(found.members, out=places)

@@ -102,8 +102,8 @@ def _load(graph: Graph, g: QuotientGraph, are_ones: bool) -> None:
                 weight = 1 if are_ones else g.weight[adj[p]]
                 g.pool[free] = adj[p]
                 free, degree = free + (weight > 0), degree + weight
+            enlist(g, v, int(degree / np.sqrt(g.weight[v])))  # As least fill ranks a supernode.
             g.degree[v] = degree
-            enlist(g, v, degree)
         g.length[v] = free - g.start[v]
     g.state[FREE] = free
 
@@ -352,16 +352,6 @@ def eliminate(g: QuotientGraph, pivot: int) -> None:
     _form_element(g, pivot)
     _prune_lists(g, pivot, _measure_overlaps(g, pivot))
     _merge_supernodes(g, pivot)
-
-
-@inline
-def leave_out(g: QuotientGraph, element: int) -> None:
-    """Its variables, which must be unlisted, join the dense rows. The other elements go on
-    counting them, so degrees stay upper bounds."""
-    for k in range(g.start[element], g.start[element] + g.length[element]):
-        v = g.pool[k]
-        g.state[REMAINING] -= g.weight[v]
-        g.weight[v] = g.length[v] = 0
 
 
 @inline

@@ -72,5 +72,7 @@ def hubs(out: Path) -> str:
     for name, make in kinds.items():
         graphs = [check_graph(make(n, np.random.default_rng(0))) for n in _SIZES]
         small, large = race(*(partial(cccg.order, graph, "amd") for graph in graphs))
-        rows.append([name, small, large, large / small])
-    return show("Seconds of amd", ["graph", *(f"{n:,} nodes" for n in _SIZES), "growth"], rows)
+        fills = [elimination_tree(graph, cccg.order(graph, "amd")).nnz for graph in graphs]
+        rows.append([name, small, large, large / small, fills[1] / fills[0]])
+    header = ["graph", *(f"{n:,} nodes" for n in _SIZES), "growth", "growth of the factor"]
+    return show("Seconds of amd", header, rows)

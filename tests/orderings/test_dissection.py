@@ -10,11 +10,11 @@ import cccg
 from cccg._graph.adjacency import check_graph
 from cccg._graph.groups import groups_by_label
 from cccg.orderings import complete_fill
-from cccg.orderings.amd import amd_with_tree, order_within_halo
+from cccg.orderings.amd import order_within_halo
 from cccg.orderings.dissection.clusters import equal_rows, heavy_clusters
 from cccg.orderings.dissection.refinement import SEPARATOR, refine, workspace
 from cccg.orderings.dissection.separator import find_sides
-from cccg.orderings.dissection.weighted import components_of, contracted, with_unit_weights
+from cccg.orderings.dissection.weighted import components_within, contracted, with_unit_weights
 from cccg.orderings.nd import dissect
 from cccg.orderings.quotient import dense_degree
 from experiments.common import shuffled
@@ -78,7 +78,7 @@ def test_a_grid_has_less_fill_than_under_the_minimum_degree_of_superlu(shape):
 def test_no_edge_joins_the_sides(seed):
     whole = with_unit_weights(check_graph(drawn(seed)))
     is_inside = np.random.default_rng(seed).random(whole.n) < 0.97
-    found, dense = components_of(whole, is_inside), as_dense(whole)
+    found, dense = components_within(whole, is_inside), as_dense(whole)
     assert found.bounds.size - 1 == connected_components(dense[is_inside][:, is_inside])[0]
     for first, graph in found.larger_than(20):
         members = found.members[first : first + graph.n]
@@ -96,7 +96,7 @@ def test_a_network_is_not_peeled():
         3000, range(500), range(2500, 3000)
     )
     whole = with_unit_weights(check_graph(A))
-    ((_, graph),) = components_of(whole, np.ones(3000, bool)).larger_than(1)
+    ((_, graph),) = components_within(whole, np.ones(3000, bool)).larger_than(1)
     one, other, _ = np.bincount(find_sides(graph, 1))
     assert 1 / 5 < one / other < 5
 
@@ -153,9 +153,9 @@ def test_many_long_rows_do_not_become_one_dense_block():
     assert dense_degree(degrees) >= 400 > dense_degree(degrees[:-500])
 
 
-def test_the_dense_core_of_a_network_is_left_to_the_end():
-    """That loses little against exact degrees, which go through all of it."""
-    A = edges(6000, *np.random.default_rng(0).integers(0, 6000, (2, 24_000)))
-    perm, tree = amd_with_tree(check_graph(A))
-    assert tree is None and np.array_equal(np.sort(perm), np.arange(6000))
-    assert complete_fill(A, perm) < 1.03 * complete_fill(A, cccg.order(A, "mmd"))
+def test_nodes_of_six_unknowns_are_ordered_as_well_as_single_ones():
+    line = sp.diags_array([1.0, 1.0, 1.0], offsets=[-1, 0, 1], shape=(90, 90))
+    single = sp.kron(line, line, "csr")
+    sixfold = sp.kron(single, np.ones((6, 6)), "csr")
+    fills = [complete_fill(A, cccg.order(A, "nd")) for A in (single, sixfold)]
+    assert fills[1] < 1.05 * 36 * fills[0]

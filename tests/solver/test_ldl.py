@@ -167,7 +167,7 @@ def test_a_free_solid_has_six_zero_pivots_and_never_a_huge_x(cells):
 def test_a_null_vector_that_no_pivot_shows_is_found():
     """It decays by a factor of four at each unknown, so the rows of L⁻¹ overflow."""
     B = sp.diags_array([1.0, 4.0, 1.0], offsets=[0, 1, 2], shape=(2000, 2002))
-    F = cccg.ldl(A := saddle(sp.csr_array((2002, 2002)), B), ordering=cccg.order(A, "nd"))
+    F = cccg.ldl(A := saddle(sp.csr_array((2002, 2002)), B), ordering=cccg.order(A, "mmd"))
     assert F.inertia == (2000, 2000, 2) and F._factor.held.size
     assert_factors(F, A)
 

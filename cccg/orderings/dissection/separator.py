@@ -58,7 +58,7 @@ def _middle_front(graph: WeightedGraph) -> Array:
 def find_sides(graph: WeightedGraph, threads: int) -> Array | None:
     """0, 1 or SEPARATOR for each node, or None if all are too close together to be parted.
 
-    The graph comes from `components_of`, and so is numbered breadth first.
+    The graph comes from `components_within`, and so is numbered breadth first.
     """
     w, front = workspace(graph.n), _middle_front(graph)
     cost, side = _by_contraction(graph, w, threads)

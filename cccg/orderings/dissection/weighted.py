@@ -143,7 +143,7 @@ class Components(NamedTuple):
             yield int(own.start), WeightedGraph(start[own], end[own], adj, ones, weight[own])
 
 
-def components_of(whole: WeightedGraph, is_inside: Array) -> Components:
+def components_within(whole: WeightedGraph, is_inside: Array) -> Components:
     """Those of the subgraph on some nodes. Neighbours get numbers that lie close together."""
     n, number = np.count_nonzero(is_inside), np.add(is_inside, _OUTSIDE, dtype=np.int32)
     start, end, bounds = np.empty((3, n + 1), np.int64)
