@@ -113,14 +113,14 @@ def _unit_rows(A: Sparse) -> Array:
     return (np.diff(A.indptr) == 1) & (A.diagonal() != 0)
 
 
-def symmetric_with_fixed(A: Sparse) -> tuple[SymmetricMatrix, FixedUnknowns | None]:
+def symmetric_with_fixed(A: Sparse, threads: int) -> tuple[SymmetricMatrix, FixedUnknowns | None]:
     """Also takes unit rows that left their columns. A is finite and sorted CSR."""
     try:
-        return admit_symmetric(A), None
+        return admit_symmetric(A, threads), None
     except NotSymmetricError:
         if not (is_out := _unit_rows(A)).any():
             raise
-    matrix = admit_symmetric(_taken_out(A, is_out))
+    matrix = admit_symmetric(_taken_out(A, is_out), threads)
     return matrix, find_fixed(Admitted(matrix, A), np.flatnonzero(is_out))
 
 

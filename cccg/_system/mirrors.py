@@ -67,6 +67,8 @@ def _match_columns(rows: tuple, unmatched: Array, diagonal: Array, first: int, e
         own = values[here].real
         if widest > 0 or values[here].imag != 0:
             asymmetry = max(asymmetry, widest / np.sqrt(own), abs(values[here].imag) / own)
+            if asymmetry > SYMMETRY_TOLERANCE:
+                return NONE
         if i < end:
             unmatched[i], diagonal[i] = here + 1, own
     all_matched = True

@@ -76,13 +76,13 @@ class Pieces:
 
 
 @kernel
-def _label_components(ptr: Array, idx: Array, parent: Array) -> int:
+def _label_components(ptr: Array, idx: Array, parent: Array, is_symmetric: bool) -> int:
     """Union and find. A parent is never later than its child, so one pass then numbers them."""
     for i in range(parent.size):
-        root = parent[i] = i
+        root = find_root(parent, i)
         for p in range(ptr[i], ptr[i + 1]):
             keep_rolled()
-            if idx[p] >= i:
+            if is_symmetric and idx[p] >= i:
                 break
             if parent[idx[p]] != root:
                 other = find_root(parent, idx[p])
@@ -98,11 +98,11 @@ def _label_components(ptr: Array, idx: Array, parent: Array) -> int:
 
 
 def components_of(A: Matrix) -> Pieces:
-    if A.n < SMALL_ORDER or not A.symmetric_pattern:
+    if A.n < SMALL_ORDER:
         from scipy.sparse.csgraph import connected_components  # It is slow to import.
 
         pattern = to_scipy(A.ptr, A.idx, np.ones(A.nnz), (A.n, A.n))
         connection = "strong" if A.symmetric_pattern else "weak"  # The first needs no transpose.
         return Pieces(*connected_components(pattern, connection=connection)[::-1])
-    labels = np.empty(A.n, np.int32)
-    return Pieces(labels, _label_components(A.ptr, A.idx, labels))
+    labels = np.arange(A.n, dtype=np.int32)
+    return Pieces(labels, _label_components(A.ptr, A.idx, labels, A.symmetric_pattern))

@@ -88,7 +88,8 @@ def _with_numpy(rows: tuple[Array, Array, Array], x: Array, b: Array) -> Residua
 def _as_real(A: Rows, x: Array) -> tuple[tuple[Array, Array, Array], Array]:
     """Each complex entry becomes two real ones, which multiply rows of x and of i·x."""
     index_type: Any = np.int32 if len(x) < 2**30 else np.int64
-    idx = 2 * A.idx.astype(index_type)[:, None] + np.arange(2, dtype=index_type)
+    idx = np.empty((A.idx.size, 2), index_type)
+    np.add(np.multiply(A.idx, 2, out=idx[:, 0], dtype=index_type), 1, out=idx[:, 1])
     both = np.stack([x, 1j * x], axis=1).reshape(2 * len(x), x.shape[1])
     return (2 * A.ptr, idx.reshape(-1), A.values.view(np.float64)), both.view(np.float64)
 

@@ -7,6 +7,7 @@ import numpy as np
 from cccg._check.sparse import compressed_arrays
 from cccg._jit import inline, kernel
 from cccg._jit.hints import keep_rolled
+from cccg._jit.team import share_out
 from cccg._system.matching import Sizes, equilibrate, match
 from cccg._system.matrix import Matrix, triangle_hint
 from cccg._system.mirrors import ASYMMETRY_OF_DOUBLES, SYMMETRY_TOLERANCE
@@ -33,13 +34,15 @@ def size_of(value: complex) -> float:
 
 
 @kernel
-def _measure_gaps(rows: tuple, scale: Array, cursor: Array) -> tuple[float, float, bool]:
+def _measure_gaps(
+    rows: tuple, scale: Array, cursor: Array, first: int, last: int
+) -> tuple[float, float, bool]:
     """The largest scaled differences from Aᴴ and from Aᵀ, and whether the pattern is symmetric.
 
     Rows are taken in order, so the search for a mirror image goes on where the last one ended.
     """
     (ptr, idx, values), from_adjoint, from_transpose, is_mirrored = rows, 0.0, 0.0, True
-    for i in range(scale.size):
+    for i in range(first, last):
         for p in range(ptr[i], ptr[i + 1]):
             keep_rolled()
             j = idx[p]
@@ -56,6 +59,15 @@ def _measure_gaps(rows: tuple, scale: Array, cursor: Array) -> tuple[float, floa
     return from_adjoint, from_transpose, is_mirrored
 
 
+def _gaps(rows: tuple, scale: Array, threads: int) -> tuple[float, float, bool]:
+    def of_rows(first: int, end: int) -> tuple[float, float, bool]:
+        return _measure_gaps(rows, scale, rows[0].copy(), first, end)
+
+    found = share_out(of_rows, scale.size, 2 * rows[1].size, threads)
+    from_adjoint, from_transpose, is_mirrored = zip(*found, strict=True)
+    return max(from_adjoint), max(from_transpose), all(is_mirrored)
+
+
 def _refusal(A: Sparse, scale: Array, is_hermitian: bool) -> NotSymmetricError:
     gap = (A - (A.conj().T if is_hermitian else A.T)).tocoo()
     k = np.argmax(abs(gap.data) * scale[gap.row] * scale[gap.col])
@@ -67,18 +79,18 @@ def _refusal(A: Sparse, scale: Array, is_hermitian: bool) -> NotSymmetricError:
     )
 
 
-def admit_symmetric(A: Sparse) -> SymmetricMatrix:
+def admit_symmetric(A: Sparse, threads: int = 1) -> SymmetricMatrix:
     """For a finite square matrix, as sorted CSR."""
     rows, diagonal = compressed_arrays(A), A.diagonal()
     sizes = Sizes(*rows[:2], abs(rows[2]))
     scale = equilibrate(sizes, abs(diagonal))
-    *gaps, is_mirrored = _measure_gaps(rows, scale, rows[0].copy())
+    *gaps, is_mirrored = _gaps(rows, scale, threads)
     asymmetry, is_hermitian = min(gaps), gaps[0] <= max(gaps[1], ASYMMETRY_OF_DOUBLES)
     if not asymmetry <= SYMMETRY_TOLERANCE:
         raise _refusal(A, scale, is_hermitian)
     matched, scale = match(sizes, abs(diagonal), scale)
     if asymmetry:  # An entry that seemed negligible may be one that the matching needs.
-        *gaps, _ = _measure_gaps(rows, scale, rows[0].copy())
+        *gaps, _ = _gaps(rows, scale, threads)
         asymmetry = max(asymmetry, gaps[0] if is_hermitian else gaps[1])
     if asymmetry > ASYMMETRY_OF_DOUBLES or not is_mirrored:
         rows = compressed_arrays((half := A / 2) + (half.conj().T if is_hermitian else half.T))

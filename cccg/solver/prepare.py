@@ -52,11 +52,12 @@ def prepare_symmetric(A: Sparse, options: Options) -> System:
     """For a symmetric matrix of any inertia. `ldl` factors it as it is stored."""
     if options.call == "ldl":
         require_finite(A := check_square(A))
-        rows, matrix, held = stored_rows(A), admit_symmetric(A), None
+        rows, matrix, held = stored_rows(A), admit_symmetric(A, options.threads), None
         system = System(rows, row_sums(rows, options.threads).gross, options)
     else:
         system = prepare_general(A, options)
-        matrix, held = fixed.symmetric_with_fixed(to_scipy(*system.anchored[:3], A.shape))
+        anchored = to_scipy(*system.anchored[:3], A.shape)
+        matrix, held = fixed.symmetric_with_fixed(anchored, options.threads)
     is_unsymmetric = matrix.asymmetry > _ASYMMETRY
     return replace(system, symmetric=matrix, fixed=held, is_unsymmetric=is_unsymmetric)
 
