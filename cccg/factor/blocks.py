@@ -12,6 +12,7 @@ import numpy as np
 from cccg._jit import fused_inline
 from cccg._jit.hints import keep_rolled, prefetch
 from cccg._jit.lanes import WIDTH, load, store, store_four, zero_lanes
+from cccg._system.panels import aligned_array
 from cccg._types import Array
 from cccg.factor.supernodes import MAX_WIDTH
 
@@ -34,13 +35,12 @@ class Workspace(NamedTuple):
 
 
 def workspace(n: int, tallest: int) -> Workspace:
-    rows = np.empty(MAX_WIDTH * _TILE + 8)
     return Workspace(
         local_row=np.empty(n, np.int32),
         rel=np.empty(tallest, np.int32),
         packed=np.empty(MAX_WIDTH * MAX_WIDTH),
         tile=np.empty(4 * WIDTH),
-        rows=rows[-rows.ctypes.data // 8 % 8 :],
+        rows=aligned_array((MAX_WIDTH * _TILE,)),
     )
 
 

@@ -15,6 +15,7 @@ from cccg._jit.hints import keep_rolled
 from cccg._jit.lanes import WIDTH, store, zero_lanes
 from cccg._jit.member import aborted, release, signal_abort, wait_for
 from cccg._jit.team import Team, is_aborted, run_team
+from cccg._system.panels import aligned_array
 from cccg._types import NONE, Array
 from cccg.factor.blocks import OVERREAD, Workspace, workspace
 from cccg.factor.ldl.front import (
@@ -239,13 +240,11 @@ def _own(P: Pools, n: int, tallest: int, threads: int) -> _Own:
     """The array of the front holds it twice: as it is assembled, and widened for delays."""
     kind, most_delayed = P.pivots.diagonal.dtype, int(P.room[FRONT])
     rows, columns = tallest + most_delayed + _PADDING + WIDTH, MAX_WIDTH + most_delayed
-    size = kind.itemsize // 8 * rows * (MAX_WIDTH + columns) + OVERREAD + 8
+    size = kind.itemsize // 8 * rows * (MAX_WIDTH + columns) + OVERREAD
     require_memory("the fronts of the LDLᵀ factor", 8 * size * threads, "use fewer threads")
-    front = np.zeros(size)
-    D = room_for_pivots(columns, P.pivots)
+    front, D = aligned_array((size,), make=np.zeros), room_for_pivots(columns, P.pivots)
     search = np.zeros(4 * rows), np.zeros(MOST_PENDING + 2, kind), np.arange(rows, dtype=np.int32)
-    aligned = front[-front.ctypes.data // 8 % 8 :]
-    return _Own(workspace(n, tallest), aligned, D, *search, np.zeros((3, 2), np.int64))
+    return _Own(workspace(n, tallest), front, D, *search, np.zeros((3, 2), np.int64))
 
 
 def factor_with_pivoting(A: Source, is_hermitian: bool, settings: Settings) -> Pools:
