@@ -10,6 +10,7 @@ import pytest
 import cccg
 from cccg._cgroups import _groups, cpu_quota
 from cccg._check.memory import available_memory
+from cccg._jit import cores
 from cccg._jit.cores import default_threads
 
 GB = 10**9
@@ -20,9 +21,10 @@ ELSEWHERE = "42 32 0:39 / /sys/fs/cgroup/unified rw - cgroup2 cgroup2 rw"
 
 @pytest.fixture
 def confine(monkeypatch):
-    """On a machine of 64 cores and 500 GB. The files are those under /sys/fs/cgroup."""
+    """On a machine of 32 cores, 64 threads and 500 GB. The files are those under /sys/fs/cgroup."""
     monkeypatch.setattr(os, "sched_getaffinity", lambda pid: range(64), raising=False)
     monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=500 * GB))
+    monkeypatch.setattr(cores, "_physical_cores", lambda: 32)
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     texts, read = {}, Path.read_text
 
@@ -56,20 +58,20 @@ def cpu_v1(folder, quota):
     [
         ("0::/", {"cpu.max": "290000 100000"}, "", 2),
         ("0::/", {"cpu.max": "50000 100000"}, "", 1),
-        ("0::/", {"cpu.max": "max 100000"}, "", 4),
+        ("0::/", {"cpu.max": "max 100000"}, "", 32),
         ("0::/pods/one", {"pods/cpu.max": "2 1", "pods/one/cpu.max": "3 1"}, "", 2),
         ("0::/user.slice", {"unified/user.slice/cpu.max": "3 1"}, ELSEWHERE, 3),
         ("3:cpu,cpuacct:/unseen", cpu_v1("cpu,cpuacct", 200), "", 2),
-        ("3:cpu,cpuacct:/", cpu_v1("cpu,cpuacct", -1), "", 4),
-        ("0::/", {"cpu.max": "0 0"}, "", 4),
-        ("3:cpuset:/", cpu_v1("cpuset", 200), "", 4),
+        ("3:cpu,cpuacct:/", cpu_v1("cpu,cpuacct", -1), "", 32),
+        ("0::/", {"cpu.max": "0 0"}, "", 32),
+        ("3:cpuset:/", cpu_v1("cpuset", 200), "", 32),
         (
             "3:cpu,cpuacct:/docker/abc/job",
             cpu_v1("cpu,cpuacct/job", 300),
             DOCKER.format("cpu,cpuacct"),
             3,
         ),
-        ("nonsense", {}, "nonsense", 4),
+        ("nonsense", {}, "nonsense", 32),
     ],
 )
 def test_threads_keep_within_the_quota(groups, files, mounts, threads, confine):
@@ -79,7 +81,7 @@ def test_threads_keep_within_the_quota(groups, files, mounts, threads, confine):
 
 @pytest.mark.parametrize(
     ("wanted", "threads"),
-    [("1,1", 1), ("6, 2", 6), (" 2 ", 2), ("1000", 8), ("0", 4), ("-1", 4), ("", 4), ("²", 4)],
+    [("1,1", 1), ("6, 2", 6), (" 2 ", 2), ("1000", 8), ("0", 8), ("-1", 8), ("", 8), ("²", 8)],
 )
 def test_omp_num_threads(wanted, threads, confine, monkeypatch):
     confine("0::/", {"cpu.max": "8 1"})

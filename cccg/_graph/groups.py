@@ -6,7 +6,11 @@ import numpy as np
 
 from cccg._check.vectors import places_in_runs
 from cccg._jit import kernel
+from cccg._jit.team import repaid_threads, run_each
 from cccg._types import NONE, Array
+
+_PER_ITEM = 1.5
+"""Nanoseconds."""
 
 
 class Groups(NamedTuple):
@@ -32,23 +36,31 @@ class Groups(NamedTuple):
 
 
 @kernel
-def _deal_members(of: Array, free: Array, members: Array) -> None:
-    """A counting sort. The cursors `free` start two places ahead of their groups' bounds."""
-    for item in range(of.size):
+def _deal_members(of: Array, free: Array, members: Array, first: int, end: int) -> None:
+    """Moves the cursor of each item's group on. With no room in `members`, that only counts."""
+    for item in range(first, end):
         if of[item] != NONE:
-            free[of[item] + 2] += 1
-    for group in range(2, free.size):
-        free[group] += free[group - 1]
-    for item in range(of.size):
-        if of[item] != NONE:
-            members[free[of[item] + 1]] = item
-            free[of[item] + 1] += 1
+            if members.size:
+                members[free[of[item]]] = item
+            free[of[item]] += 1
 
 
-def groups_by_label(of: Array, count: int) -> Groups:
-    of, ptr = of.astype(np.int32, copy=False), np.zeros(count + 2, np.int64)
-    _deal_members(of, ptr, members := np.empty(of.size, np.int32))
-    return Groups(ptr[:-1], members[: ptr[-1]], of)
+def groups_by_label(of: Array, count: int, threads: int = 1) -> Groups:
+    """A counting sort, in which each thread has a run of the items and cursors of its own."""
+    of, work = of.astype(np.int32, copy=False), _PER_ITEM * of.size
+    size = max(min(repaid_threads(work, threads), of.size // (2 * count + 1)), 1)
+    free = np.zeros((size, count), np.int64)
+
+    def deal(members: Array) -> None:
+        cuts = [k * of.size // size for k in range(size + 1)]
+        run_each(lambda k: _deal_members(of, free[k], members, *cuts[k : k + 2]), size, work, size)
+
+    deal(of[:0])
+    start = (ptr := offsets(free.sum(axis=0)))[:-1]
+    for own in free:
+        own[:], start = start, start + own
+    deal(members := np.empty(ptr[-1], np.int32))
+    return Groups(ptr, members, of)
 
 
 def consecutive_groups(sizes: Array) -> Groups:

@@ -1,12 +1,14 @@
 """How many cores a process may use, and how many of those are free just now."""
 
+import functools
 import math
 import os
 import time
 
 from cccg._cgroups import cpu_quota
 
-_MOST_DEFAULT_THREADS = 4
+_FEW_THREADS = 4
+"""So many are used even if they share cores, since they cannot exhaust the bandwidth."""
 _WINDING_DOWN = 1e-3
 """Seconds for which the threads of a finished team may still count as running."""
 _BEARABLE_SHARE, _THREAD_START, _MOST_CREDIT = 0.25, 5e-4, 0.02
@@ -22,11 +24,22 @@ def available_cores() -> int:
     return max(1, int(min(cores, cpu_quota())))
 
 
+@functools.cache
+def _physical_cores() -> int | None:
+    """A second thread on one core adds no bandwidth."""
+    import psutil
+
+    return psutil.cpu_count(logical=False)
+
+
 def default_threads() -> int:
-    """The available cores: at most four, or else OMP_NUM_THREADS."""
+    """One for each available core, or else OMP_NUM_THREADS."""
     outermost = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
     wanted = int(outermost) if outermost.isdecimal() else 0
-    return min(available_cores(), wanted or _MOST_DEFAULT_THREADS)
+    cores = available_cores()
+    if wanted or cores <= _FEW_THREADS:
+        return min(cores, wanted or cores)
+    return min(cores, max(_physical_cores() or cores, _FEW_THREADS))
 
 
 def _idle_cores() -> float:

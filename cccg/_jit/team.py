@@ -113,8 +113,9 @@ def side_by_side(
     return cast(_Outcome, one), cast(_Other, other)
 
 
-def repaid_threads(work: float, threads: int) -> int:
-    return max(1, min(threads, int(work / _LEAST_PIECE)))
+def repaid_threads(work: float, threads: int, least: float = _LEAST_PIECE) -> int:
+    """Two need the `least` work each. Every further one costs as much to wake, and saves less."""
+    return max(1, min(threads, int(2 * (work / least / 2) ** (2 / 3))))
 
 
 def abort(signals: Array) -> None:

@@ -171,7 +171,7 @@ def _coarse_rows(
 
 def galerkin_product(A: Matrix, P: Prolongator, threads: int) -> Matrix:
     count, n, lanes = P.first.size - 1, int(P.first[-1]), P.values.shape[1]
-    columns = groups_by_label(P.aggregates, count)
+    columns = groups_by_label(P.aggregates, count, threads)
     by_lanes = P._replace(values=as_lanes(P.values))
     lengths, diagonal = np.empty(n, np.int64), np.empty(n)
 
@@ -188,5 +188,11 @@ def galerkin_product(A: Matrix, P: Prolongator, threads: int) -> Matrix:
         return pieces
 
     pieces = list(itertools.chain(*share_out(some, count, 16 * A.nnz, threads)))
-    idx, values = run_each(lambda k: np.concatenate([v[k] for v in pieces]), 2, A.nnz, threads)
-    return Matrix(offsets(lengths), idx, values, diagonal, symmetric_pattern=True)
+    ptr, bounds = offsets(lengths), offsets(np.array([own.size for own, _ in pieces]))
+    idx, values = np.empty(ptr[-1], np.int32), np.empty(ptr[-1])
+
+    def copy(k: int) -> None:
+        idx[bounds[k] : bounds[k + 1]], values[bounds[k] : bounds[k + 1]] = pieces[k]
+
+    run_each(copy, len(pieces), 4 * idx.size, threads)
+    return Matrix(ptr, idx, values, diagonal, symmetric_pattern=True)

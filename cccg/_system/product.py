@@ -10,24 +10,24 @@ from cccg._jit import fast_inline, fused_inline, fused_kernel
 from cccg._jit.hints import keep_rolled
 from cccg._jit.lanes import as_lanes, at, inner, put, real_zero, zero
 from cccg._jit.member import Member, contribute, meet, own_shares, rows_in
-from cccg._jit.team import share_out
+from cccg._jit.team import repaid_threads, share_out
 from cccg._system.matrix import Matrix
 from cccg._system.panels import in_panels
 from cccg._system.passes import PP, PQ, RD, RR, RZ, Vectors, move, sum_rz
 from cccg._system.rows import Rows
 from cccg._types import Array
 
-_ROW_WORK = 6
+ROW_WORK = 6
 """The vector passes cost a row as much as this many stored entries."""
 _LEAST_WORK_PER_THREAD = 30_000
 
 
 def product_work(A: Matrix) -> int:
-    return A.nnz + _ROW_WORK * A.n
+    return A.nnz + ROW_WORK * A.n
 
 
 def team_size(work: int, threads: int) -> int:
-    return max(1, min(threads, work // _LEAST_WORK_PER_THREAD))
+    return repaid_threads(work, threads, _LEAST_WORK_PER_THREAD)
 
 
 @fused_inline

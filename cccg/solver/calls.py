@@ -92,7 +92,7 @@ def solve(
     ritz_limit : float, optional
         Refactor with a larger η whenever the largest Ritz value after five steps is above this.
     threads : int, optional
-        The most threads to use. The default is the available cores, up to four.
+        The most threads to use. The default is one for each available core.
     max_memory : int or str, optional
         The most that the factor, or all the levels, may hold, in bytes or as text such as "2 GB".
     triangle : "lower" or "upper", optional
