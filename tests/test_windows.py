@@ -23,8 +23,10 @@ def test_rows_are_shared_out_with_short_integers():
     code = """
         from cccg._system.matrix import check_matrix
         from cccg.factor.preconditioner import Scaling
+        Scaling.members = lambda self, threads: threads
         A = cccg.gallery.poisson((1100, 1100))
-        shares = Scaling(check_matrix(A), cccg.factorize(A, eta=-(10**7))).cg_kernels(1000).shares
+        M = Scaling(check_matrix(A), cccg.factorize(A, eta=-(10**7)))
+        shares = M.cg_kernels(1000).shares[0]
         print(shares.size * A.nnz > 2**31, shares[0], shares[-1], np.diff(shares).min() > 0)
     """
     assert run_python(SHORT_INTEGERS + code).split() == ["True", "0", "1210000", "True"]

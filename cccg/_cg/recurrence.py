@@ -36,7 +36,7 @@ class Recurrence:
     def __init__(self, kernels: CgKernels, residual: Array, count: int) -> None:
         self._kernels, self._count, self._is_fresh = kernels, count, True
         width = residual.shape[1]
-        self._states, self._sums = np.zeros((2, kernels.shares.size - 1, N_ROWS, width))
+        self._states, self._sums = np.zeros((2, kernels.size, N_ROWS, width))
         self.state = self._states[0]
         self.state[loop.OUTCOME] = loop.REACHED
         self.state[loop.RR_SAVED] = self.state[loop.CURVATURE] = np.inf

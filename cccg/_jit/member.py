@@ -3,6 +3,7 @@
 import sys
 from typing import Any, NamedTuple
 
+import numpy as np
 from numba.core import types
 from numba.extending import intrinsic
 
@@ -11,6 +12,8 @@ from cccg._jit.lanes import address, store
 from cccg._jit.team import ABORTED, LINE
 from cccg._types import Array
 
+ROWS, PARTS, SEAMS = range(3)
+"""What is shared out: the rows of vectors, and the two stages of a factor's columns."""
 _SPINS_BEFORE_YIELD = 2000
 _yield_core = types.ExternalFunction(
     "SwitchToThread" if sys.platform == "win32" else "sched_yield", types.int32()
@@ -24,31 +27,34 @@ class Member(NamedTuple):
     size: int
     signals: Array
     shares: Array
-    """Share s is the rows ``shares[s]:shares[s + 1]``."""
+    """Share s of a kind is ``shares[kind, s]:shares[kind, s + 1]``."""
     sums: Array
     """[share, sum, column]."""
+    channel: int = 0
+    """Its barriers' place in a line of the signals. A smaller team within this one has another."""
+
+
+def shares_by_rows(bounds: Array) -> Array:
+    """With no parts and no seams."""
+    shares = np.zeros((3, bounds.size), np.int64)
+    shares[ROWS] = bounds
+    return shares
 
 
 @fast_inline
 def own_shares(me: Member) -> range:
-    return range(me.rank, me.shares.size - 1, me.size)
+    return range(me.rank, me.shares.shape[1] - 1, me.size)
 
 
 @fast_inline
 def rows_in(me: Member, share: int) -> range:
-    return range(me.shares[share], me.shares[share + 1])
+    return range(me.shares[ROWS, share], me.shares[ROWS, share + 1])
 
 
 @fast_inline
-def part_of(tail: int, me: Member, share: int) -> tuple[int, int]:
-    """The first and the end of a share's columns, without the tail."""
-    return me.shares[share], min(me.shares[share + 1], tail)
-
-
-@fast_inline
-def tail_of(tail: int, n: int, me: Member) -> tuple[int, int]:
-    """The first and the end of the tail; no columns, for all but the first member."""
-    return tail if me.rank == 0 else n, n
+def columns_in(me: Member, stage: int, share: int) -> tuple[int, int]:
+    """The first and the end."""
+    return me.shares[stage, share], me.shares[stage, share + 1]
 
 
 @fast_inline
@@ -112,7 +118,8 @@ def wait_for(flags: Array, i: int, value: int, signals: Array) -> None:
 def meet(me: Member) -> None:
     """Wait until every member has come here."""
     if me.size > 1:
-        arrival = me.signals[LINE * (me.rank + 1)] + 1
-        release(me.signals, LINE * (me.rank + 1), arrival)
+        own = LINE * (me.rank + 1) + me.channel
+        arrival = me.signals[own] + 1
+        release(me.signals, own, arrival)
         for other in range(me.size):
-            wait_for(me.signals, LINE * (other + 1), arrival, me.signals)
+            wait_for(me.signals, LINE * (other + 1) + me.channel, arrival, me.signals)

@@ -10,7 +10,7 @@ from scipy.linalg import eigvalsh_tridiagonal
 from cccg._jit import fast_inline, fast_kernel
 from cccg._jit.hints import keep_rolled, prefetch
 from cccg._jit.lanes import at, put, zero
-from cccg._jit.member import Member, meet, own_shares, part_of, rows_in, tail_of
+from cccg._jit.member import PARTS, SEAMS, Member, columns_in, meet, own_shares, rows_in
 from cccg._multilevel.smoother import Smoother, level_vectors
 from cccg._system.passes import PQ, RZ, Vectors, precondition
 from cccg.factor.build import build_factor
@@ -31,13 +31,13 @@ def _load(v: Vectors, me: Member) -> None:
     for share in own_shares(me):
         for j in rows_in(me, share):
             put(v.z, j, at(v.r, j))
-    meet(me)
 
 
 @fast_kernel
 def _presmooth(A: CholeskyPasses, v: Vectors, me: Member) -> None:
     """With the sums RZ and PQ."""
     _load(v, me)
+    meet(me)
     precondition(A, v, me)
     multiply_backward(A, v, 0.0, me, True)
 
@@ -62,10 +62,10 @@ def _forward_on_residual(A: CholeskyPasses, v: Vectors, first: int, end: int) ->
 
 @fast_inline
 def _forward_together(A: CholeskyPasses, v: Vectors, me: Member) -> None:
-    for share in own_shares(me):
-        _forward_on_residual(A, v, *part_of(A.tail, me, share))
-    meet(me)
-    _forward_on_residual(A, v, *tail_of(A.tail, A.inverse_d.size, me))
+    for stage in range(PARTS, SEAMS + 1):
+        meet(me)
+        for share in own_shares(me):
+            _forward_on_residual(A, v, *columns_in(me, stage, share))
 
 
 @fast_kernel
@@ -86,12 +86,11 @@ def _relax(A: CholeskyPasses, v: Vectors, me: Member) -> None:
     for share in own_shares(me):
         for j in rows_in(me, share):
             put(v.z, j, zero(v.z))
-    meet(me)
     _forward_together(A, v, me)
-    _correct(A, v, *tail_of(A.tail, A.inverse_d.size, me))
-    meet(me)
-    for share in own_shares(me):
-        _correct(A, v, *part_of(A.tail, me, share))
+    for stage in range(SEAMS, PARTS - 1, -1):
+        for share in own_shares(me):
+            _correct(A, v, *columns_in(me, stage, share))
+        meet(me)
 
 
 @dataclass(frozen=True)
@@ -146,8 +145,8 @@ def ccf_smoother(ordered: OrderedMatrix, options: FactorOptions, size: int) -> C
     is_safe, shift = is_m_matrix and not (options.relax or options.intermediate), 0.0
     while True:
         F = build_factor(ordered, options, size, least_shift=shift)
-        passes = FactorPreconditioner(ordered.matrix, F, ordered).passes()
-        smoother = CcfSmoother(F, ordered.numbering, ordered.parts, passes, _SAFE)
+        M = FactorPreconditioner(ordered.matrix, F, ordered)
+        smoother = CcfSmoother(F, ordered.numbering, M.stages, M.passes(), _SAFE)
         largest = _SAFE if is_safe else _largest_eigenvalue(smoother, size)
         if largest <= _SAFE:
             return replace(smoother, largest=largest)

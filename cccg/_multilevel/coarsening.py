@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cccg._graph.groups import Groups
+from cccg._multilevel.gradients import Gradients, all_gradients
 from cccg._multilevel.lattice import lattice_points
 from cccg._multilevel.modes import centred, independent, rigid_modes, translations
-from cccg._multilevel.nodes import Nodes, find_nodes, nodes_by_key, regular_nodes
+from cccg._multilevel.nodes import Nodes, find_nodes, nodes_by_key, regular_nodes, scalar_nodes
 from cccg._system.matrix import Matrix
 from cccg._types import Array
 from cccg.errors import InputError
@@ -30,6 +31,13 @@ class Coarsening(NamedTuple):
     """A banded order, if the nodes are single unknowns in a scattered one."""
     aggregates: tuple[Groups, ...] = ()
     """Of each level but the last, if they are to be used again. The first are of that order."""
+    gradients: Gradients | None = None
+    """If there are any, they are the unknowns of the second level."""
+
+    @property
+    def modes(self) -> int:
+        """The most unknowns that an aggregate gets."""
+        return self.known.shape[1] + self.learnt
 
 
 def _nodes_at(A: Matrix, points: Array) -> Nodes | None:
@@ -62,6 +70,11 @@ def with_coordinates(A: Matrix, coordinates: Array, given: Array | None) -> Coar
         return Coarsening(nodes, rigid, 0, "rigid-body modes")
     both = independent(np.hstack([rigid, given]))
     return Coarsening(nodes, both, 0, "rigid-body modes and the given ones")
+
+
+def with_gradients(A: Matrix) -> Coarsening:
+    origin = "the gradients of its edge elements"
+    return Coarsening(scalar_nodes(A.n), np.ones((A.n, 1)), 0, origin, gradients=all_gradients(A))
 
 
 def with_nodes(A: Matrix, nodes: Nodes, given: Array | None, is_second_order: bool) -> Coarsening:

@@ -2,7 +2,8 @@
 
 A coarse level that is cheap enough corrects and smooths twice, so that the error of one level is
 not handed up through all the others. Either sequence reads the same backwards, so the cycle is
-symmetric. Every member of a team walks down and up the levels, and does its share of each kernel.
+symmetric. Each member of a team walks down as far as the levels repay it, and does its share of
+each kernel.
 """
 
 from collections.abc import Callable
@@ -29,6 +30,8 @@ class SmoothedLevel(NamedTuple):
     transfer: Transfer
     """From the next level."""
     corrections: int
+    members: int
+    """The most threads that it repays, and no more than the level above has."""
 
 
 class _Coarse(NamedTuple):
@@ -50,25 +53,29 @@ class Cycle:
     """Its vectors are `width` columns wide. Solves that run at once each have their own."""
 
     def __init__(self, levels: list[SmoothedLevel], bottom: Factor, width: int, size: int) -> None:
-        self._levels, self._bottom, self._size = levels, bottom, size
-        self._shares = [level.smoother.shares(size) for level in levels]
+        self._levels, self._bottom = levels, bottom
+        self._sizes = [min(size, level.members) for level in levels]
+        pairs = zip(levels, self._sizes, strict=True)
+        self._shares = [level.smoother.stages.shares(own) for level, own in pairs]
         self._sums = np.zeros((size, N_ROWS, width))
         finest, *orders = *(level.smoother.n for level in levels), bottom.shape[0]
-        self._below = [_coarse_vectors(n, width, size) for n in orders]
+        self._below = [_coarse_vectors(n, width, self._sizes[k]) for k, n in enumerate(orders)]
         self.product, self._scratch = aligned_array((2, finest, width), make=np.zeros)
 
     def apply(self, r: Array, z: Array) -> None:
         """z ← M⁻¹r and product ← A·z, scaled and ordered. z must hold finite numbers."""
         v = level_vectors(z, self.product, r, self._scratch)
-        run_team(self._size, lambda team: self._visit(0, v, team))
+        run_team(self._sizes[0], lambda team: self._visit(0, v, team))
 
     def _visit(self, depth: int, v: Vectors, team: Team) -> None:
         if depth == len(self._levels):
             if team.rank == 0:
                 self._bottom._apply_into(v.r, v.z, v.p)
             return
-        (smoother, transfer, corrections), below = self._levels[depth], self._below[depth]
-        me = Member(*team, self._shares[depth], self._sums)
+        if team.rank >= (size := min(team.size, self._sizes[depth])):
+            return
+        (smoother, transfer, corrections, _), below = self._levels[depth], self._below[depth]
+        me = Member(team.rank, size, team.signals, self._shares[depth], self._sums, depth)
         smoother.presmooth(v, me)
         for left in range(corrections - 1, -1, -1):
             restrict(transfer, v, below.restricted, below.v.r, me)
@@ -115,7 +122,7 @@ class CycleKernels(OrderedKernels):
 
     def prepare(self, v: Vectors, wanted: int) -> int:
         if self.passes is None:
-            self._cycle = self.cycle_for(v.r.shape[1], self.shares.size - 1)
+            self._cycle = self.cycle_for(v.r.shape[1], self.size)
             self.passes = CyclePasses(as_lanes(self._cycle.product), self.ordered.diagonal)
         self._cycle.apply(v.r, v.z)
         return 1

@@ -7,11 +7,13 @@ from functools import lru_cache, partial
 import numpy as np
 
 from cccg._check.memory import fits, require_memory
+from cccg._jit.member import shares_by_rows
+from cccg._jit.team import LINE
 from cccg._multilevel.ccf_smoother import ccf_smoother
 from cccg._multilevel.coarsening import Coarsening
 from cccg._multilevel.cycle import CycleKernels, SmoothedLevel
 from cccg._multilevel.learning import learn
-from cccg._multilevel.levels import Level, cycle_team, descend
+from cccg._multilevel.levels import Level, cycle_team, descend, level_team
 from cccg._multilevel.operator import Hierarchy
 from cccg._multilevel.pivot_smoother import pivot_smoother
 from cccg._multilevel.smoother import Smoother
@@ -46,7 +48,7 @@ class Multilevel(Preconditioner):
 
     def cg_kernels(self, threads: int) -> CgKernels:
         size = self.members(threads)
-        shares = np.arange(size + 1, dtype=np.int64) * self.matrix.n // size
+        shares = shares_by_rows(np.arange(size + 1, dtype=np.int64) * self.matrix.n // size)
         work = product_work(self.matrix)
         return CycleKernels(None, shares, work, self.ordered, self.operator._cycle)
 
@@ -62,13 +64,15 @@ def _smoother(level: Level, coarsening: Coarsening, is_finest: bool, size: int) 
 
 
 def _smoothed_levels(
-    smoothers: list[Smoother], transfers: list[Transfer], entries: list[int]
+    smoothers: list[Smoother], transfers: list[Transfer], entries: list[int], size: int
 ) -> list[SmoothedLevel]:
     """A level corrects twice if it and the next, at each visit, then cost less than the finest."""
     levels, visits = [], 1
     for depth, pair in enumerate(zip(smoothers, transfers, strict=True)):
         is_cheap = 2 * visits * (entries[depth] + entries[depth + 1]) < entries[0]
-        levels.append(SmoothedLevel(*pair, corrections=1 + is_cheap))
+        # Each depth has barriers of its own, as far as a line of signals goes.
+        size = level_team(pair[0].n, entries[depth], size) if depth < LINE else 1
+        levels.append(SmoothedLevel(*pair, 1 + is_cheap, size))
         visits *= levels[-1].corrections
     return levels
 
@@ -109,6 +113,6 @@ def build_multilevel(
     assert ordered is not None
     if not smoothers:
         return FactorPreconditioner(A, bottom, ordered)
-    levels = _smoothed_levels(smoothers, transfers, entries)
+    levels = _smoothed_levels(smoothers, transfers, entries, size)
     found = coarsening._replace(aggregates=tuple(aggregates))
     return Multilevel(A, Hierarchy(levels, bottom, entries, nbytes, size), ordered, found)

@@ -14,13 +14,15 @@ from cccg._multilevel.bases import coarse_modes, local_bases
 from cccg._multilevel.coarsening import Coarsening
 from cccg._multilevel.couplings import Couplings, couple, has_tight_clusters
 from cccg._multilevel.galerkin import galerkin_product
+from cccg._multilevel.gradients import gradient_prolongator
 from cccg._multilevel.grounding import ground_floating_parts
 from cccg._multilevel.modes import MOST_MODES, Modes, starting_modes
+from cccg._multilevel.nodes import scalar_nodes
 from cccg._multilevel.pivot_smoother import SAFE_PIVOT
 from cccg._multilevel.prolongation import REACH, Prolongator, choose_reach, smoothed_prolongator
 from cccg._multilevel.transfer import transfer_bytes
 from cccg._system.matrix import Matrix, symmetrized
-from cccg._system.product import product_work, team_size
+from cccg._system.product import ROW_WORK, product_work, team_size
 from cccg._system.renumbering import renumbered
 from cccg._types import NONE, Array
 from cccg.factor.options import FactorOptions
@@ -84,9 +86,8 @@ def usual_bytes(A: Matrix) -> int:
 def passing_bytes(A: Matrix, plan: Coarsening) -> int:
     """About what the set-up holds for a while: the couplings, the modes and P in double precision,
     and the next matrix twice, which is seldom half as large as A."""
-    kept = plan.known.shape[1] + plan.learnt
-    lanes = 8 if kept <= 8 else MOST_MODES
-    per_row = 100 if kept == 1 else 2 * 8 * MOST_MODES + 8 * REACH * lanes
+    lanes = 8 if plan.modes <= 8 else MOST_MODES
+    per_row = 100 if plan.modes == 1 else 2 * 8 * MOST_MODES + 8 * REACH * lanes
     banded_copy = 0 if plan.order is None else 12 * A.nnz + 40 * A.n
     return banded_copy + per_row * A.n + 8 * A.nnz // plan.nodes.size**2 + 8 * A.nnz
 
@@ -96,11 +97,19 @@ def cycle_team(A: Matrix, threads: int) -> int:
     return team_size(product_work(A) // 16, threads)
 
 
+def level_team(n: int, entries: int, size: int) -> int:
+    """Those of its members that also work on a level."""
+    return team_size((entries + ROW_WORK * n) // 4, size)
+
+
 def _ordered_level(
     A: Matrix, nodes: Groups, graph: Graph, by_node: Array, name: str, size: int
 ) -> OrderedMatrix:
     """This order of the nodes, in parts for threads. A node's unknowns stay together."""
-    perm, parts = split_into_parts(*graph, by_node, team_size(product_work(A), size), _LARGEST_TAIL)
+    count, perm, parts = level_team(A.n, A.nnz, size), by_node, None
+    while parts is None and count > 1:
+        perm, parts = split_into_parts(*graph, by_node, count, max(size - 1, 1), _LARGEST_TAIL)
+        count = count * 3 // 4
     if nodes.are_single:
         return OrderedMatrix(A, name, perm, parts)
     if parts is not None:
@@ -117,7 +126,7 @@ def _aggregate_and_order(
 
     def ordered() -> OrderedMatrix:
         found = given or _ordered_level(A, nodes, c.graph, by_node, name, size)
-        _ = found.numbering, found.diagonal, options.pivot_range or found.triangle
+        _ = found.numbering, found.diagonal, found.stages if options.pivot_range else found.triangle
         return found
 
     return side_by_side(lambda: kept or aggregate(c, by_node), ordered, 4 * A.nnz, size)
@@ -129,9 +138,9 @@ def _prolongator(
     """And the modes of the next level."""
     reach, unknowns = choose_reach(c, aggregates, size), aggregates
     if not nodes.are_single:
-        reach = reach[nodes.of]
+        reach = reach.take(nodes.of, axis=0)
         reach[c.is_fixed > 0] = NONE
-        unknowns = groups_by_label(reach[:, 0].copy(), aggregates.n)
+        unknowns = groups_by_label(reach[:, 0].copy(), aggregates.n, size)
     bases = local_bases(A, unknowns, modes, size)
     P = smoothed_prolongator(A, unknowns, reach, modes.B, bases, size)
     return P, coarse_modes(bases, modes)
@@ -144,28 +153,53 @@ def descend(
 
     `ordered` and `options` are for the finest. Without the former it is ordered like the others.
     """
-    A = symmetrized(A)
+    A, start = symmetrized(A), _through_gradients if plan.gradients else _levels
     if plan.order is None:
-        yield from _levels(A, ordered, options, plan, size)
+        yield from start(A, ordered, options, plan, size)
         return
     # In a scattered matrix every entry misses the cache, so a banded copy is coarsened.
     banded, name = renumbered(A, plan.order, size), ordered.name if ordered else "rcm"
     ordered = ordered and ordered.renumbered(banded, invert(plan.order))
-    levels = _levels(banded, ordered, options, plan._replace(known=plan.known[plan.order]), size)
+    gradients = plan.gradients and plan.gradients.in_order(plan.order)
+    moved = plan._replace(known=plan.known[plan.order], gradients=gradients)
+    levels = start(banded, ordered, options, moved, size)
     finest = next(levels)
     finest.ordered = finest.ordered.renumbered(A, plan.order)
     finest.ordered.name = name
-    del banded, ordered
+    del banded, ordered, moved
     yield finest
     del finest
     yield from levels
 
 
-def _levels(
+def _through_gradients(
     A: Matrix, ordered: OrderedMatrix | None, options: FactorOptions, plan: Coarsening, size: int
 ) -> Iterator[Level]:
-    nodes, P = plan.nodes.groups, None
-    modes, kept, count = starting_modes(A, plan.known, plan.learnt), iter(plan.aggregates), 1
+    """The second level has the gradients, and is coarsened as any Laplacian is."""
+    assert plan.gradients
+    G, edges = plan.gradients, plan.nodes.groups
+    ordered = ordered or _ordered_level(A, edges, Graph(A.ptr, A.idx), edges.of, "natural", size)
+    options = replace(options, parts=max(ordered.parts.size - 1, 1))
+    first_ends, modes = groups_by_label(G.ends[:, 0], G.total), Modes(plan.known, 1, 1)
+    yield Level(ordered, options, ordered.numbering, modes, first_ends, None)
+    P, constant = gradient_prolongator(A, G)
+    A, nodes = galerkin_product(A, P, size), scalar_nodes(G.total)
+    ground_floating_parts(A, nodes.groups, constant, size)
+    plan = plan._replace(nodes=nodes, known=constant, aggregates=plan.aggregates[1:])
+    yield from _levels(A, None, _COARSE_SMOOTHER, plan, size, P)
+
+
+def _levels(
+    A: Matrix,
+    ordered: OrderedMatrix | None,
+    options: FactorOptions,
+    plan: Coarsening,
+    size: int,
+    P: Prolongator | None = None,
+) -> Iterator[Level]:
+    """With a P, A is the second level already."""
+    nodes, count = plan.nodes.groups, 2 if P else 1
+    modes, kept = starting_modes(A, plan.known, plan.learnt), iter(plan.aggregates)
     while count == 1 or (A.n > _SMALL if plan.levels is None else count < plan.levels):
         c = couple(A, nodes, modes.B[:, : modes.known], size)
         if options.pivot_range and has_tight_clusters(c):

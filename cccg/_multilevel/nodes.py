@@ -19,6 +19,7 @@ MOST_COMPONENTS = 8
 _SAMPLED_ROWS = 4096
 NOTHING = 1e-4
 """A sum below this share of its terms' sizes is none; exported files have as few as six digits."""
+_WITH_ROTATIONS = 6
 _LABELLING_SWEEPS = 3
 _SURE = 0.9
 """A balance that only supports keep from being whole."""
@@ -35,6 +36,11 @@ class Nodes(NamedTuple):
     def size(self) -> int:
         """The unknowns of a node from which none was removed."""
         return self.balance.size
+
+    @property
+    def has_rotations(self) -> bool:
+        """As those of frames and shells have, beside three displacements."""
+        return self.size == _WITH_ROTATIONS
 
     @property
     def translations(self) -> Array:
@@ -124,8 +130,26 @@ def _share_their_ends(A: Matrix, nodes: Nodes) -> bool:
     return all((of_rows == of_rows[:, :1]).all() for of_rows in ends)
 
 
+def _with_rotations(A: Matrix) -> Nodes | None:
+    """Three displacements and three rotations, interleaved. On a regular frame the entries in other
+    components cancel for the rotations too, but a rotation's own do not balance the diagonal."""
+    if A.n % _WITH_ROTATIONS:
+        return None
+    rows = A.to_scipy()[own := sampled_rows(A, _SAMPLED_ROWS // 8)].tocoo()
+    is_alike = (rows.col - own[rows.row]) % _WITH_ROTATIONS == 0
+    sums = np.bincount(rows.row, rows.data * is_alike, own.size)
+    component, is_free = own % _WITH_ROTATIONS, abs(sums) < NOTHING * A.diagonal[own]
+    free, counts = (np.bincount(component, each, _WITH_ROTATIONS) for each in (is_free, None))
+    balance = free / np.maximum(counts, 1)
+    if not balance[:3].min() > 0.5 > balance[3:].max():
+        return None
+    return next(regular_nodes(A, _WITH_ROTATIONS))._replace(balance=balance)
+
+
 def find_nodes(A: Matrix) -> Nodes:
     """The rows of a node have one pattern, or at least the same ends if zeros were left out."""
+    if found := _with_rotations(A):
+        return found
     candidates = []
     for size in (3, 2):
         for nodes in regular_nodes(A, size) if A.n % size == 0 else ():

@@ -12,7 +12,8 @@ import numpy as np
 from cccg._jit import fast_inline, fast_kernel
 from cccg._jit.hints import keep_rolled, prefetch
 from cccg._jit.lanes import at, put, zero
-from cccg._jit.member import Member, meet, own_shares, part_of, tail_of
+from cccg._jit.member import PARTS, SEAMS, Member, columns_in, meet, own_shares
+from cccg._jit.team import share_out
 from cccg._multilevel.smoother import Smoother
 from cccg._system.matrix import Matrix
 from cccg._system.passes import Vectors
@@ -32,7 +33,6 @@ _AHEAD, _LONG = 256, 8
 class _Sweeps(NamedTuple):
     L: Columns
     d: Array
-    tail: int
 
 
 @fast_inline
@@ -112,41 +112,39 @@ def _backward(S: _Sweeps, v: Vectors, multiplies: bool, first: int, end: int) ->
 
 
 @fast_kernel
-def _sweep_forward(S: _Sweeps, v: Vectors, me: Member, from_x: bool) -> None:
-    for share in own_shares(me):
-        _forward(S, v, from_x, *part_of(S.tail, me, share))
-    meet(me)
-    _forward(S, v, from_x, *tail_of(S.tail, S.d.size, me))
-
-
-@fast_kernel
-def _sweep_back(S: _Sweeps, v: Vectors, me: Member, multiplies: bool) -> None:
-    _backward(S, v, multiplies, *tail_of(S.tail, S.d.size, me))
-    meet(me)
-    for share in own_shares(me):
-        _backward(S, v, multiplies, *part_of(S.tail, me, share))
-    meet(me)
+def _smooth(S: _Sweeps, v: Vectors, me: Member, from_x: bool, multiplies: bool) -> None:
+    """Each member goes back over its own seams first, so none has to wait at the turn."""
+    for stage in range(PARTS, SEAMS + 1):
+        if stage == SEAMS:
+            meet(me)
+        for share in own_shares(me):
+            _forward(S, v, from_x, *columns_in(me, stage, share))
+    for stage in range(SEAMS, PARTS - 1, -1):
+        for share in own_shares(me):
+            _backward(S, v, multiplies, *columns_in(me, stage, share))
+        meet(me)
 
 
 class PivotSmoother(Smoother):
     @property
     def _sweeps(self) -> _Sweeps:
         assert self.factor._columns is not None
-        return _Sweeps(self.factor._columns, self.factor._d, int(self.parts[-1]))
+        return _Sweeps(self.factor._columns, self.factor._d)
 
     def presmooth(self, v: Vectors, me: Member) -> None:
-        _sweep_forward(S := self._sweeps, v, me, False)
-        _sweep_back(S, v, me, True)
+        _smooth(self._sweeps, v, me, False, True)
 
     def postsmooth(self, v: Vectors, me: Member, multiplies: bool) -> None:
-        _sweep_forward(S := self._sweeps, v, me, True)
-        _sweep_back(S, v, me, multiplies)
+        _smooth(self._sweeps, v, me, True, multiplies)
 
 
-def _has_positive_coupling(A: Matrix) -> bool:
+def _has_positive_coupling(A: Matrix, threads: int) -> bool:
     """A solid shows one in its first rows."""
-    ends = min(A.n, _FIRST_ROWS), A.n
-    return any(np.count_nonzero(A.values[: A.ptr[end]] > 0) > end for end in ends)
+
+    def in_rows(first: int, end: int) -> bool:
+        return bool(np.count_nonzero(A.values[A.ptr[first] : A.ptr[end]] > 0) > end - first)
+
+    return in_rows(0, min(A.n, _FIRST_ROWS)) or any(share_out(in_rows, A.n, A.nnz / 2, threads))
 
 
 def pivot_smoother(ordered: OrderedMatrix, options: FactorOptions, size: int) -> PivotSmoother:
@@ -154,6 +152,6 @@ def pivot_smoother(ordered: OrderedMatrix, options: FactorOptions, size: int) ->
     and van der Vorst 1977). Any other matrix has it only with safe ones."""
     assert options.pivot_range
     A, (least, most) = ordered.matrix, options.pivot_range
-    if least < SAFE_PIVOT and _has_positive_coupling(A):
+    if least < SAFE_PIVOT and _has_positive_coupling(A, size):
         options = replace(options, pivot_range=(SAFE_PIVOT, most))
-    return PivotSmoother(build_factor(ordered, options, size), ordered.numbering, ordered.parts)
+    return PivotSmoother(build_factor(ordered, options, size), ordered.numbering, ordered.stages)

@@ -16,7 +16,7 @@ from cccg._system.passes import N_ROWS, Vectors
 from cccg._types import Array
 from cccg.factor.operator import Factor
 from cccg.factor.ordered import Numbering
-from cccg.factor.preconditioner import shares_of
+from cccg.factor.seams import Stages
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Smoother:
 
     factor: Factor
     numbering: Numbering
-    parts: Array
+    stages: Stages
 
     @property
     def n(self) -> int:
@@ -39,12 +39,9 @@ class Smoother:
         """x ← x + M⁻¹(r − A·x). It may leave out A·x, unless it `multiplies`."""
         raise NotImplementedError
 
-    def shares(self, size: int) -> Array:
-        return shares_of(self.parts, self.n, size)
-
     def run(self, sweep: Callable[[Vectors, Member], None], v: Vectors, size: int) -> Array:
         """By a team of its own. Returns its sums."""
-        sums, shares = np.zeros((size, N_ROWS, v.r.itemsize // 8)), self.shares(size)
+        sums, shares = np.zeros((size, N_ROWS, v.r.itemsize // 8)), self.stages.shares(size)
         run_team(size, lambda team: sweep(v, Member(*team, shares, sums)))
         return sums.sum(axis=0)
 

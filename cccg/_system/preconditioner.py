@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from cccg._jit.member import shares_by_rows
 from cccg._system.matrix import Matrix
 from cccg._system.passes import Vectors
 from cccg._system.product import RowPasses, product_work
@@ -37,7 +38,7 @@ class Preconditioner(Protocol):
         started for each. For speed, a preconditioner may bring compiled passes of its own."""
         A = self.matrix
         passes = RowPasses(rows_of(A), 1 / A.diagonal, False)
-        return _PlainKernels(passes, np.array([0, A.n]), product_work(A), self)
+        return _PlainKernels(passes, shares_by_rows(np.array([0, A.n])), product_work(A), self)
 
 
 @dataclass
@@ -47,9 +48,13 @@ class CgKernels:
     passes: Any
     """A named tuple of arrays, with a method for each of the three in `passes`."""
     shares: Array
-    """The bounds of the runs of rows that threads can take."""
+    """What threads can take, as a `Member` has it."""
     work: int
     """About how many stored entries a step visits."""
+
+    @property
+    def size(self) -> int:
+        return self.shares.shape[1] - 1
 
     def enter(self, r: Array, out: Array) -> None:
         out[:] = r

@@ -93,11 +93,12 @@ def _levels(columns: int) -> None:
         b = np.ones((A.shape[0], columns))
         _ = cccg.solve(A, b, levels=3, **keywords).preconditioner @ b
     cccg.preconditioner(learnt, eta=0, levels=2)
+    cccg.preconditioner(grid @ grid + abs(grid), levels=2)  # It is searched for gradients.
 
 
 def _order() -> None:
     A = cccg.gallery.poisson((30, 30))
-    cccg.orderings.profile(A, cccg.factorize(A, eta=0, parts=2).perm)
+    cccg.orderings.profile(A, cccg.solve(A, np.ones(900), eta=0, parts=3).factor.perm)
     cccg.cholesky(cccg.gallery.poisson((28, 28, 28)), threads=2)
     for name in cccg.orderings.names():
         cccg.order(A, name)

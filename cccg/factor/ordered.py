@@ -14,6 +14,7 @@ from cccg._system.matrix import Matrix
 from cccg._system.rows import Rows, rows_of
 from cccg._types import Array
 from cccg.factor.columns import entry_arrays
+from cccg.factor.seams import Stages, find_stages
 from cccg.factor.supernodes import Shapes, Supernodes, find_supernodes, supernode_shapes
 
 
@@ -61,7 +62,7 @@ class OrderedMatrix:
     """The columns ``parts[t]:parts[t + 1]`` touch no row that another part touches.
 
     Threads can therefore take one part each. The columns from ``parts[-1]`` on are the tail, which
-    one thread does afterwards; without parts, that is all of them.
+    comes afterwards; without parts, that is all of them.
     """
 
     _SYMBOLIC = ("position", "graph", "tree", "shapes", "supernodes")
@@ -78,6 +79,11 @@ class OrderedMatrix:
     @property
     def numbering(self) -> Numbering:
         return Numbering(self.perm, self.position, self.matrix.scale)
+
+    @cached_property
+    def stages(self) -> Stages:
+        """Those of a factor without fill."""
+        return find_stages(self.matrix, self.perm, self.position, self.parts)
 
     @cached_property
     def triangle(self) -> Triangle:
@@ -131,7 +137,9 @@ class OrderedMatrix:
     def renumbered(self, matrix: Matrix, number: Array) -> "OrderedMatrix":
         """The same ordered matrix, reached from one in which our unknown i is ``number[i]``."""
         other = OrderedMatrix(matrix, self.name, number[self.perm], self.parts)
-        vars(other).update({k: v for k, v in vars(self).items() if k in ("triangle", "diagonal")})
+        vars(other).update(
+            {k: v for k, v in vars(self).items() if k in ("triangle", "diagonal", "stages")}
+        )
         return other
 
     def _has_parts(self, parts: Array) -> bool:

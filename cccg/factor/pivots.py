@@ -16,29 +16,32 @@ from cccg._system.rows import Rows, rows_of
 from cccg._types import Array
 from cccg.factor.columns import Columns, entry_arrays
 from cccg.factor.ordered import Numbering, OrderedMatrix
+from cccg.factor.seams import Stages
 
 _PER_ENTRY = 3
 """Nanoseconds."""
 
 
 @kernel
-def _count_entries(A: Rows, numbering: Numbering, bounds: Array, counts: Array) -> None:
-    """Twice the entries in the columns of each part: its rows have those within it twice, and
-    those that it shares with the tail once."""
-    for part in range(bounds.size - 1):
-        total = 0
-        for j in range(bounds[part], bounds[part + 1]):
-            total += A.ptr[numbering.perm[j] + 1] - A.ptr[numbering.perm[j]] - 1
-        counts[part] = total
-    tail = bounds.size - 2
-    for j in range(bounds[tail], bounds[tail + 1] if tail else 0):
-        for p in range(A.ptr[numbering.perm[j]], A.ptr[numbering.perm[j] + 1]):
+def _count_entries(A: Rows, numbering: Numbering, stages: Stages, run: int, counts: Array) -> None:
+    """Twice the entries in the columns of each run, as far as this run's rows show them. A row has
+    those within its run twice, and a seam's rows also have those that belong to the parts."""
+    (parts, seams), perm = stages, numbering.perm
+    is_seam = run >= parts.size - 1
+    bounds, own = (seams, run - parts.size + 1) if is_seam else (parts, run)
+    total = 0
+    for j in range(bounds[own], bounds[own + 1]):
+        total += A.ptr[perm[j] + 1] - A.ptr[perm[j]] - 1
+        for p in range(A.ptr[perm[j]], A.ptr[perm[j] + 1] if is_seam and seams[0] else 0):
             keep_rolled()
-            part = tail
-            while bounds[part] > numbering.position[A.idx[p]]:
-                part -= 1
-            counts[part] += 1
-            counts[tail] -= 1
+            i = numbering.position[A.idx[p]]
+            if i < seams[0]:
+                part = min(own + 1, parts.size - 2)
+                while parts[part] > i or parts[part + 1] <= i:
+                    part += 1 if parts[part] <= i else -1
+                counts[part] += 1
+                total -= 1
+    counts[run] += total
 
 
 @fused_kernel
@@ -71,17 +74,26 @@ def factor_pivots(
     ordered: OrderedMatrix, limits: tuple[float, float], threads: int, shift: float
 ) -> tuple[Columns, Array]:
     """It never breaks down. The columns of L follow each other without gaps."""
-    A, numbering = ordered.matrix, ordered.numbering
-    bounds = np.append(ordered.parts if A.symmetric_pattern else 0, A.n)
-    _count_entries(rows_of(A), numbering, bounds, counts := np.empty(bounds.size - 1, np.int64))
+    A, numbering, stages = ordered.matrix, ordered.numbering, ordered.stages
+    if not A.symmetric_pattern:
+        stages = Stages(np.zeros(1, np.int64), np.array([0, A.n], np.int64))
+    bounds, n_parts = np.append(stages.parts[:-1], stages.seams), stages.parts.size - 1
+    runs, work = bounds.size - 1, _PER_ENTRY * A.nnz
+    in_seams = work * (A.n - stages.seams[0]) / max(A.n, 1)
+
+    def count(run: int) -> Array:
+        _count_entries(rows_of(A), numbering, stages, run, counts := np.zeros(runs, np.int64))
+        return counts
+
+    counts = np.sum(run_each(count, runs, A.n + in_seams, threads), axis=0)
     offsets = np.append(0, np.cumsum(counts // 2 if A.symmetric_pattern else counts))
-    start, d, tail = np.empty(A.n, np.int64), np.full(A.n, 1.0 + shift), bounds.size - 2
+    start, d = np.empty(A.n, np.int64), np.full(A.n, 1.0 + shift)
     L = Columns(start, start, np.empty(A.n, np.int32), *entry_arrays(offsets[-1], A.values.dtype))
 
-    def factor(part: int) -> None:
-        columns, room = tuple(bounds[part : part + 2]), tuple(offsets[part : part + 2])
+    def factor(run: int) -> None:
+        columns, room = tuple(bounds[run : run + 2]), tuple(offsets[run : run + 2])
         _factor_columns(rows_of(A), numbering, L, d, limits, columns, room)
 
-    run_each(factor, tail, _PER_ENTRY * A.nnz, threads)
-    factor(tail)
+    run_each(factor, n_parts, work, threads)
+    run_each(lambda seam: factor(n_parts + seam), runs - n_parts, in_seams, threads)
     return L, d

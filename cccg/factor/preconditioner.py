@@ -10,10 +10,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cccg._cached import cached_property
 from cccg._jit import fast_inline, fast_kernel
 from cccg._jit.hints import keep_rolled, prefetch
 from cccg._jit.lanes import as_lanes, at, inner, per_column, put, real_zero, zero
-from cccg._jit.member import Member, contribute, meet, own_shares, part_of, tail_of
+from cccg._jit.member import (
+    PARTS,
+    SEAMS,
+    Member,
+    columns_in,
+    contribute,
+    meet,
+    own_shares,
+    shares_by_rows,
+)
 from cccg._jit.team import share_out
 from cccg._system.matrix import Matrix
 from cccg._system.panels import aligned_array
@@ -25,6 +35,14 @@ from cccg._types import Array
 from cccg.factor.columns import AHEAD, Columns, forward, substitute_back
 from cccg.factor.operator import Factor
 from cccg.factor.ordered import Numbering, OrderedMatrix, Triangle
+from cccg.factor.seams import Stages, find_stages
+
+
+@fast_inline
+def _add_to_sum(me: Member, share: int, which: int, value: Any, v: Vectors, adds: bool) -> None:
+    """The first stage of a sweep sets a share's sum, and the second `adds` to it."""
+    total = value + per_column(me.sums[share, which], 0, v.r) if adds else value
+    contribute(me, share, which, total)
 
 
 class CholeskyPasses(NamedTuple):
@@ -33,20 +51,15 @@ class CholeskyPasses(NamedTuple):
     inverse_d: Array
     diagonal: Array
     """That of A, permuted: it turns the norm of a scaled residual back into ‖b − Ax‖."""
-    tail: int
-    """The columns from here on belong to no part, and the first member does them alone."""
 
     @fast_inline
     def precondition(self, v: Vectors, me: Member) -> None:
         """Only the forward solve: that is enough for RZ, and `multiply` finishes z."""
-        for share in own_shares(me):
-            rz = forward(self.L, self.inverse_d, v.z, *part_of(self.tail, me, share))
-            contribute(me, share, RZ, rz)
-        meet(me)
-        if me.rank == 0:
-            rz = forward(self.L, self.inverse_d, v.z, self.tail, self.inverse_d.size)
-            contribute(me, 0, RZ, per_column(me.sums[0, RZ], 0, v.r) + rz)
-        meet(me)
+        for stage in range(PARTS, SEAMS + 1):
+            for share in own_shares(me):
+                rz = forward(self.L, self.inverse_d, v.z, *columns_in(me, stage, share))
+                _add_to_sum(me, share, RZ, rz, v, stage == SEAMS)
+            meet(me)
 
     @fast_inline
     def multiply(self, v: Vectors, beta: Any, me: Member) -> None:
@@ -60,13 +73,12 @@ class CholeskyPasses(NamedTuple):
 @fast_inline
 def multiply_backward(A: CholeskyPasses, v: Vectors, beta: Any, me: Member, long: bool) -> None:
     """`long` prefetches whole rows. Solids gain by it, and short rows lose a little."""
-    tail_pq, tail_pp = _backward(A, v, beta, *tail_of(A.tail, A.inverse_d.size, me), long)
-    meet(me)
-    for share in own_shares(me):
-        pq, pp = _backward(A, v, beta, *part_of(A.tail, me, share), long)
-        contribute(me, share, PQ, pq if share else pq + tail_pq)
-        contribute(me, share, PP, pp if share else pp + tail_pp)
-    meet(me)
+    for stage in range(SEAMS, PARTS - 1, -1):
+        for share in own_shares(me):
+            pq, pp = _backward(A, v, beta, *columns_in(me, stage, share), long)
+            _add_to_sum(me, share, PQ, pq, v, stage == PARTS)
+            _add_to_sum(me, share, PP, pp, v, stage == PARTS)
+        meet(me)
 
 
 @fast_inline
@@ -138,22 +150,15 @@ def from_ordered(numbering: Numbering, e: Array, x: Array, threads: int) -> Arra
     return out
 
 
-def shares_of(parts: Array, n: int, size: int) -> Array:
-    """The row bounds of each share: whole parts, and for the last the tail too."""
-    shares = parts[np.arange(size + 1, dtype=np.int64) * (parts.size - 1) // size]
-    shares[-1] = n
-    return shares
-
-
 @dataclass
 class OrderedKernels(CgKernels):
     ordered: OrderedMatrix
 
     def enter(self, r: Array, out: Array) -> None:
-        to_ordered(self.ordered.numbering, r, out, self.shares.size - 1)
+        to_ordered(self.ordered.numbering, r, out, self.size)
 
     def leave(self, e: Array, x: Array) -> Array:
-        return from_ordered(self.ordered.numbering, e, x, self.shares.size - 1)
+        return from_ordered(self.ordered.numbering, e, x, self.size)
 
 
 @dataclass
@@ -166,20 +171,25 @@ class FactorPreconditioner(Preconditioner):
     def _work(self) -> int:
         return product_work(self.matrix) + 2 * self.operator.nnz
 
+    @cached_property
+    def stages(self) -> Stages:
+        A = self.ordered
+        return find_stages(A.matrix, A.perm, A.position, A.parts, self.operator._columns)
+
     def members(self, threads: int) -> int:
         return team_size(self._work, min(threads, self.ordered.parts.size - 1))
 
     def passes(self) -> CholeskyPasses:
         A, F = self.ordered, self.operator
         assert F._columns is not None
-        return CholeskyPasses(A.triangle, F._columns, F._inverse_d, A.diagonal, int(A.parts[-1]))
+        return CholeskyPasses(A.triangle, F._columns, F._inverse_d, A.diagonal)
 
     def cg_kernels(self, threads: int) -> CgKernels:
         # The step or two of an exact factor gain more from whole sweeps. A shifted one needs rᴴz
         # as the sum of squares that these passes give, since rounding swamps the plain product.
         if self.operator._is_exactly_scaled:
             return super().cg_kernels(threads)
-        shares = shares_of(self.ordered.parts, self.matrix.n, self.members(threads))
+        shares = self.stages.shares(self.members(threads))
         return OrderedKernels(self.passes(), shares, self._work, self.ordered)
 
 
@@ -198,4 +208,4 @@ class Scaling(Preconditioner):
         cuts = np.arange(size + 1, dtype=np.int64)
         shares = (3 * np.searchsorted(A.ptr, cuts * A.nnz // size) + cuts * A.n // size) // 4
         passes = RowPasses(rows_of(A), self.operator._inverse_d, True)
-        return CgKernels(passes, shares, product_work(A))
+        return CgKernels(passes, shares_by_rows(shares), product_work(A))

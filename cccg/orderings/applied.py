@@ -63,4 +63,5 @@ def ordered_by(
         whole = _by_ordering(A, ordering, threads)
         if parts == 1:
             return whole
-        return OrderedMatrix(A, whole.name, *split_into_parts(A.ptr, A.idx, whole.perm, parts))
+        perm, bounds = split_into_parts(A.ptr, A.idx, whole.perm, parts, threads)
+        return OrderedMatrix(A, whole.name, perm, bounds)

@@ -3,8 +3,11 @@
 import numpy as np
 
 from cccg._graph.adjacency import Graph
+from cccg._graph.groups import offsets
 from cccg._graph.levels import clear_levels, spread_levels
 from cccg._jit import kernel
+from cccg._jit.hints import keep_rolled
+from cccg._jit.team import run_each
 from cccg._types import NONE, Array
 from cccg.orderings.rcm import reverse_cuthill_mckee
 
@@ -55,44 +58,47 @@ def quick_rcm(graph: Graph) -> Array:
 
 @kernel
 def _split(
-    ptr: Array, idx: Array, perm: Array, chunk: Array, cuts: Array, out: Array, parts: Array
-) -> None:
-    n, n_parts = perm.size, cuts.size - 1
-    for part in range(n_parts):
-        for k in range(cuts[part], cuts[part + 1]):
-            chunk[perm[k]] = part
-    inner, tail = 0, n
-    for part in range(n_parts):
-        parts[part] = inner
-        for k in range(cuts[part], cuts[part + 1]):
-            v = perm[k if part % 2 == 0 else cuts[part] + cuts[part + 1] - 1 - k]
-            inside = True
-            for p in range(ptr[v], ptr[v + 1]):
-                inside &= chunk[idx[p]] == part
-            if inside:
-                out[inner] = v
-                inner += 1
-            else:
-                tail -= 1
-                out[tail] = v
-    parts[n_parts] = inner
-    for k in range((n - tail) // 2):
-        out[tail + k], out[n - 1 - k] = out[n - 1 - k], out[tail + k]
+    ptr: Array, idx: Array, run: Array, chunk: Array, inner: Array, outer: Array, seam: Array
+) -> int:
+    """Deals the nodes of one run to those within it and those at a cut. Returns how many of these.
+    The cut after run k is the seam k."""
+    part, count = chunk[run[0]], 0
+    for k in range(run.size):
+        v, lowest, highest = run[run.size - 1 - k if part % 2 else k], part, part
+        for p in range(ptr[v], ptr[v + 1]):
+            keep_rolled()
+            lowest, highest = min(lowest, chunk[idx[p]]), max(highest, chunk[idx[p]])
+        inner[k - count], outer[count], seam[count] = v, v, lowest
+        count += lowest < highest
+    return count
 
 
 def split_into_parts(
-    ptr: Array, idx: Array, perm: Array, count: int, largest_tail: float = 0.2
+    ptr: Array, idx: Array, perm: Array, count: int, threads: int, largest_tail: float = 0.2
 ) -> tuple[Array, Array | None]:
-    """Cut an order into `count` runs, and move the nodes that touch another run to the end.
+    """Cut an order into `count` runs, and move the nodes that touch another run to the end,
+    cut by cut.
 
     Every second run is reversed, so two runs are eliminated from both ends towards the middle.
     Returns the new order and the bounds of the runs; or the order unchanged and None, if the
-    serial tail would be over that share of the nodes.
+    tail would be over that share of the nodes.
     """
     n = perm.size
     if not 1 < count <= n:
         return perm, None
     cuts = np.arange(count + 1, dtype=np.int64) * n // count
-    out, parts = np.empty(n, np.int32), np.empty(count + 1, np.int64)
-    _split(ptr, idx, perm, np.empty(n, np.int32), cuts, out, parts)
-    return (out, parts) if n - parts[-1] <= largest_tail * n else (perm, None)
+    runs, chunk = np.split(perm, cuts[1:-1]), np.empty(n, np.int32)
+    for part, run in enumerate(runs):
+        chunk[run] = part
+
+    def split(part: int) -> tuple[Array, Array, Array]:
+        inner, outer, seam = np.empty((3, runs[part].size), np.int32)
+        at_cuts = _split(ptr, idx, runs[part], chunk, inner, outer, seam)
+        return inner[: inner.size - at_cuts], outer[:at_cuts], seam[:at_cuts]
+
+    inner, outer, seams = zip(*run_each(split, count, 2 * idx.size, threads), strict=True)
+    parts = offsets(np.array([each.size for each in inner]))
+    if n - parts[-1] > largest_tail * n:
+        return perm, None
+    tail = np.concatenate(outer)[np.argsort(np.concatenate(seams), kind="stable")]
+    return np.concatenate([*inner, tail]), parts

@@ -109,7 +109,7 @@ def test_a_threaded_cycle_with_repeated_corrections_is_symmetric_and_fixed(threa
 def pivot_factor(A, limits, perm=None, parts=1):
     A = check_matrix(A)
     perm = np.arange(A.n, dtype=np.int32) if perm is None else perm
-    ordered = OrderedMatrix(A, "given", *split_into_parts(A.ptr, A.idx, perm, parts))
+    ordered = OrderedMatrix(A, "given", *split_into_parts(A.ptr, A.idx, perm, parts, 2))
     assert ordered.parts.size - 1 == parts * (parts > 1)
     F = build_factor(ordered, FactorOptions(0, pivot_range=limits), threads=2)
     return F, (A.scale[:, None] * A.to_scipy().toarray() * A.scale)[np.ix_(F.perm, F.perm)]

@@ -1,0 +1,92 @@
+"""Edge elements, frames and shells."""
+
+import itertools
+import runpy
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from scipy.sparse.linalg import spsolve
+
+import cccg
+from cccg._multilevel.gradients import all_gradients, has_gradients
+from cccg._multilevel.nodes import find_nodes
+from cccg._system.matrix import check_matrix
+from experiments.common import shuffled
+from tests.multilevel.problems import part
+
+
+def edge_elements(side, gauge=1e-6, is_walled=True, seed=0):
+    """Whitney's elements on a jittered cube with a core of iron. Also returns the true gradients.
+
+    Nodes are numbered at random, and so edges point any way.
+    """
+    rng, grid = np.random.default_rng(seed), np.indices((side,) * 3).reshape(3, -1).T
+    number, strides = rng.permutation(side**3), np.array([side**2, side, 1])
+    points, on_face = np.empty(grid.shape), np.empty((side**3, 6), bool)
+    points[number] = grid + rng.uniform(-0.15, 0.15, grid.shape)
+    on_face[number] = np.hstack([grid == 0, grid == side - 1]) & is_walled
+    corners = grid[(grid < side - 1).all(axis=1)] @ strides
+    paths = [np.cumsum([0, *order]) for order in itertools.permutations(strides)]
+    cells = np.sort(number[(corners[:, None, None] + paths).reshape(-1, 4)])
+    frames = np.concatenate([np.ones((*cells.shape, 1)), points[cells]], axis=2)
+    volume, slopes = abs(np.linalg.det(frames)), np.linalg.inv(frames)[:, 1:].transpose(0, 2, 1)
+    i, j = np.triu_indices(4, 1)
+    curls, means = np.cross(slopes[:, i], slopes[:, j]), slopes[:, j] - slopes[:, i]
+    is_iron = abs(points[cells].mean(axis=1) / (side - 1) - 0.5).max(axis=1) < 0.2
+    blocks = np.einsum("e,eak,ebk->eab", volume * np.where(is_iron, 1e-3, 1), curls, curls)
+    blocks += gauge * np.einsum("e,eak,ebk->eab", volume, means, means)
+    pairs = np.stack([cells[:, i], cells[:, j]], axis=2).reshape(-1, 2)
+    ends, edges = np.unique(pairs, axis=0, return_inverse=True)
+    edges = edges.reshape(-1, 6)
+    A = sp.csr_array((blocks.ravel(), (edges.repeat(6, 1).ravel(), np.tile(edges, 6).ravel())))
+    places = np.arange(len(ends)).repeat(2), ends.ravel()
+    G = sp.csr_array((np.tile([-1.0, 1.0], len(ends)), places))
+    free = np.flatnonzero(~on_face[ends].all(axis=1).any(axis=1))
+    return part((A + A.T) / 2, free), G[free][:, ~on_face.any(axis=1)]
+
+
+@pytest.mark.parametrize("is_walled", [True, False])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_gradients_are_those_of_the_nodes(is_walled, seed):
+    A, true = edge_elements(10, is_walled=is_walled, seed=seed)
+    G = all_gradients(check_matrix(A))
+    edges, side = np.nonzero(G.ends >= 0)
+    found = sp.csr_array((G.signs[edges, side] * 1.0, (edges, G.ends[edges, side])))
+    found.resize(A.shape[0], G.total)
+    overlaps, lengths = (true.T @ found).toarray(), abs(true).sum(axis=0)
+    assert G.total == true.shape[1]
+    assert any(np.array_equal((turn * overlaps).max(axis=1), lengths) for turn in (1, -1))
+
+
+@pytest.mark.parametrize("is_walled", [True, False])
+def test_edge_elements_get_their_gradients_as_a_level(is_walled):
+    A, G = edge_elements(11, is_walled=is_walled)
+    b = A @ np.sin(np.arange(A.shape[0]))
+    solver = cccg.Solver(A, levels=3)
+    for matrix in (A, 2 * A + 1e-7 * sp.eye_array(b.size)):
+        solver.update(matrix)
+        r, exact = solver.solve(b), spsolve(matrix.tocsc(), b)
+        assert r.converged and r.iterations < 120 and len(r.decisions) == 1
+        assert r.preconditioner.factors[1].shape[0] == G.shape[1]
+        assert abs(r.x - exact).max() < 1e-4 * abs(exact).max()
+
+
+def test_other_matrices_and_singular_ones_get_no_such_level():
+    grid = cccg.gallery.poisson((20, 20))
+    others = grid, grid @ grid, cccg.gallery.elasticity(5), cccg.gallery.wathen(9, 9)
+    for A in (*others, edge_elements(8, gauge=0.0)[0]):
+        assert not has_gradients(check_matrix(A))
+    assert has_gradients(check_matrix(shuffled(edge_elements(8)[0])))
+
+
+@pytest.mark.parametrize(("kind", "size"), [("frame", (9, 12)), ("shell_roof", (20,))])
+def test_nodes_with_rotations_are_found(kind, size, applications_folder):
+    A, _, points = runpy.run_path(applications_folder / "structures.py")[kind](*size)
+    nodes = find_nodes(check_matrix(A))
+    assert (nodes.groups.n, nodes.translations.tolist()) == (len(points), [0, 1, 2])
+
+
+def test_two_nodes_of_a_solid_are_not_taken_for_one_with_rotations():
+    A = check_matrix(cccg.gallery.elasticity((4, 5, 5)))
+    assert A.n % 6 == 0 and find_nodes(A).size == 3
