@@ -30,11 +30,14 @@ from cccg.orderings.banded import quick_rcm
 
 _USUAL = FactorOptions(16, drop_tol=4e-3, storage="float32")
 _FOR_LAPLACIAN = FactorOptions(2, drop_tol=1e-3, relax=0.97, storage="float32")
+_THINNEST_PART = 12
+"""Cells. Two of them go to the seams, where the factor is poorer."""
 _RISK_OF_SHIFT = 4
 """Without a dominant diagonal every second factor needs a shift. It is then computed several
 times over, and saves far fewer steps."""
 _CYCLES, _CYCLES_WITH_POOR_MODES = 15, 90
-"""Steps with coarse levels: for diffusion, and twice as many for a solid; and for other meshes."""
+"""Steps with coarse levels: for diffusion, and twice as many for a solid; and for other meshes,
+such as frames, shells and edge elements."""
 _BEST_DISSECTION = 4
 """It seldom divides the arithmetic under AMD by more."""
 _LONGEST_ROW_FOR_LEAST_FILL = 20
@@ -76,6 +79,11 @@ class Candidates(Forecast):
     def threads(self) -> int:
         return team_size(product_work(self.A), self.options.threads)
 
+    @property
+    def _parts(self) -> int:
+        """Of an incomplete factor, and so the threads that it can use."""
+        return min(self.threads, max(2, int(self.length) // _THINNEST_PART))
+
     @cached_property
     def fixed(self) -> OrderedMatrix | None:
         """A under the caller's ordering, if there is one."""
@@ -97,8 +105,8 @@ class Candidates(Forecast):
         elif self.is_laplacian and self.is_local:  # The best is 1 − O(h) (Gustafsson 1978).
             options = replace(options, relax=max(round(1 - 1 / self.length, 3), MOST))
         entries = A.nnz / 2 + min(options.eta * A.n, A.nnz / 2)
-        cost = costs.incomplete_factor(A, self.threads, entries)
-        cost += systems * steps * (costs.step(A, self.threads, entries) + self.beside_step)
+        cost = costs.incomplete_factor(A, self._parts, entries)
+        cost += systems * steps * (costs.step(A, self._parts, entries) + self.beside_step)
         cost *= 1 if self.is_dominant or self.is_mesh else _RISK_OF_SHIFT
         return Candidate(systems * costs.PYTHON_ITERATION + cost, partial(self._fitted, options))
 
@@ -109,7 +117,7 @@ class Candidates(Forecast):
         options = replace(old, eta=2 * (old.eta + 2), drop_tol=old.drop_tol / 2**2)
         if restarts:
             options = replace(options, relax=0.0, intermediate=old.eta)
-        cost = costs.incomplete_factor(A, self.threads, A.nnz / 2 + options.eta * A.n)
+        cost = costs.incomplete_factor(A, self._parts, A.nnz / 2 + options.eta * A.n)
         fitted = partial(self._fitted, options, present.ordered, old.eta + 1)
         return Candidate(cost + ahead / 2, fitted) if cost * (1 + bool(restarts)) < spent else None
 
@@ -119,8 +127,8 @@ class Candidates(Forecast):
         """With the caller's factor keywords, and with η halved until it fits."""
         keywords, limit = self.options.factor_keywords, self.options.max_memory
         if not (ordered := ordered or self.fixed):
-            parts = keywords.get("parts", min(self.threads, max(2, int(self.length) // _USUAL.eta)))
-            ordered = ordered_by(self.A, "natural" if self.reach < 2 * self.width else "rcm", parts)
+            name = "natural" if self.reach < 2 * self.width else "rcm"
+            ordered = ordered_by(self.A, name, keywords.get("parts", self._parts), self.threads)
         options = replace(replace(options, **keywords), parts=max(ordered.parts.size - 1, 1))
         while not factor_fits(ordered, options, limit):
             if options.eta // 2 < least_eta or not options.eta:
@@ -135,19 +143,23 @@ class Candidates(Forecast):
         if options.levels == 1 or needs_one_level or self.has_tried_levels:
             return None
 
-        def cost(cycles: int, learns: bool) -> float:
-            step = costs.cycle(A, threads) + self.beside_step
+        def cost(cycles: int, learns: bool, modes: int = 1) -> float:
+            step = costs.cycle(A, threads, modes) + self.beside_step
             return costs.levels(A, threads, learns) + systems * cycles * step
 
         def by_kind() -> Candidate | None:
             has_room = fits(usual_bytes(A), options.max_memory) and fits(2 * usual_bytes(A))
             if not has_room or self.length < SHORTEST_MESH:
                 return None
-            nodes, learns = self.coarsening.nodes, self.coarsening.learnt > 0
-            if options.has_modes or nodes.translations.size or self.is_second_order:
-                return Candidate(cost(_CYCLES * (2 - self.is_diffusion), learns), self.with_levels)
-            poor = Candidate(cost(_CYCLES_WITH_POOR_MODES, learns), self.with_levels)
-            return poor if self.is_mesh else None
+            if self.has_gradients:
+                return Candidate(cost(_CYCLES_WITH_POOR_MODES, True), self.with_levels)
+            plan, nodes = self.coarsening, self.coarsening.nodes
+            is_served = options.has_modes or nodes.translations.size or self.is_second_order
+            if not (is_served or self.is_mesh):
+                return None
+            is_poor = nodes.has_rotations or not is_served
+            cycles = _CYCLES_WITH_POOR_MODES if is_poor else _CYCLES * (2 - self.is_diffusion)
+            return Candidate(cost(cycles, plan.learnt > 0, plan.modes), self.with_levels)
 
         learns = not (options.has_modes or self.is_mesh or self.is_second_order)
         return Candidate(cost(_CYCLES * (2 - self.is_diffusion), learns), by_kind)
@@ -224,9 +236,8 @@ class Candidates(Forecast):
 
     @property
     def _dissection(self) -> Dissection:
-        return Dissection(
-            self.A, self.options.threads, self._in_blocks, lambda: self.nodes.groups.n
-        )
+        threads = self.options.threads
+        return Dissection(self.A, threads, self._in_blocks, lambda: self.nodes.groups.n)
 
     @cached_property
     def _dissects_at_once(self) -> bool:

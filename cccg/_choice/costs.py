@@ -23,6 +23,7 @@ DISSECTION_EDGE = 160.0  # ns for each edge of a graph, to order it by nested di
 DISSECTION_NODE = 1200.0  # ns for each node, likewise
 RESTART = 5.0  # steps that the passes before and after an iteration cost
 CYCLE = 7.0  # steps of scaling alone that one step with coarse levels costs
+MODE_ROW = 10.0  # ns that each further mode adds to that, for each row
 COARSENING = 100.0  # steps of scaling alone that the set-up of levels costs
 LEARNING = 290.0  # the same, if their modes have to be learnt
 PYTHON_STAGE = 1e5  # ns of Python around an ordering or a factorization
@@ -48,8 +49,9 @@ def step(A: Matrix, threads: int, factor_entries: float = 0) -> float:
     return (STEP_ENTRY * A.nnz + STEP_ROW * A.n + sweeps) / _speedup(threads)
 
 
-def cycle(A: Matrix, threads: int) -> float:
-    return PYTHON_CYCLE + CYCLE * step(A, threads)
+def cycle(A: Matrix, threads: int, modes: int = 1) -> float:
+    transfers = MODE_ROW * (modes - 1) * A.n / _speedup(threads)
+    return PYTHON_CYCLE + CYCLE * step(A, threads) + transfers
 
 
 def levels(A: Matrix, threads: int, learns: bool) -> float:
@@ -75,9 +77,9 @@ def amd(A: Matrix) -> float:
 
 
 def dissection(A: Matrix, nodes: int, threads: int) -> float:
-    """It gets a graph of so many nodes. The count of its fill costs about as much as AMD."""
-    shared = DISSECTION_NODE * nodes + DISSECTION_EDGE * A.nnz * (nodes / A.n) ** 2
-    return PYTHON_DISSECTION + amd(A) + shared / _speedup(threads)
+    """It gets a graph of so many nodes. The count of its fill costs half as much as AMD."""
+    shared = DISSECTION_NODE * nodes + DISSECTION_EDGE * A.nnz * (nodes / max(A.n, 1)) ** 2
+    return PYTHON_DISSECTION + amd(A) / 2 + shared / _speedup(threads)
 
 
 def lanczos_step(M: Matrix, entries: float, width: int, basis: int) -> float:

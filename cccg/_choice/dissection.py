@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from cccg._choice import costs
+from cccg._multilevel.nodes import MOST_COMPONENTS
 from cccg._system.matrix import Matrix
 
 SHORTEST_MESH = 10
@@ -34,13 +35,14 @@ class Dissection(NamedTuple):
     def cost(self) -> float:
         return costs.dissection(self.A, self.count_nodes(), self.threads)
 
-    def is_repaid(self, entries: float, flops: float) -> bool:
-        """By a factor that has this size under minimum degree."""
-        saving = _SAVED * (self.factor_cost(entries, flops) - self.factor_cost(0, 0))
-        return saving > 2 * costs.amd(self.A) and saving > self.cost()
+    def is_repaid(self, entries: float, flops: float, spared: float = 0.0) -> bool:
+        """By a factor of this size under minimum degree, and by other work that is `spared`."""
+        saving = spared + _SAVED * (self.factor_cost(entries, flops) - self.factor_cost(0, 0))
+        least = costs.dissection(self.A, self.A.n // MOST_COMPONENTS, self.threads)
+        return saving > least and saving > self.cost()
 
     def is_surely_repaid(self, width: float) -> bool:
         """Minimum degree need not be tried then. It wins on networks, which are short."""
         entries, flops = guessed_size(self.A, width)
         is_long = self.A.n >= SHORTEST_MESH * width
-        return is_long and self.is_repaid(entries / _DOUBT, flops / _DOUBT)
+        return is_long and self.is_repaid(entries / _DOUBT, flops / _DOUBT, costs.amd(self.A))

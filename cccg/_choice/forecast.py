@@ -10,7 +10,8 @@ from cccg._cg.ritz import extreme_ritz_values
 from cccg._graph.levels import front_width
 from cccg._jit import kernel
 from cccg._jit.hints import keep_rolled
-from cccg._multilevel.coarsening import Coarsening, with_coordinates, with_nodes
+from cccg._multilevel.coarsening import Coarsening, with_coordinates, with_gradients, with_nodes
+from cccg._multilevel.gradients import has_gradients
 from cccg._multilevel.nodes import Nodes, find_nodes, scalar_nodes
 from cccg._output.timings import phase
 from cccg._system.matrix import Matrix, sampled_rows
@@ -122,12 +123,20 @@ class Forecast:
         return scalar_nodes(self.A.n) if self.A.is_complex else find_nodes(self.A)
 
     @cached_property
+    def has_gradients(self) -> bool:
+        """They are not looked for if A has shown other modes."""
+        is_other = self.is_mesh or self.is_dominant or self.options.has_modes or self.A.is_complex
+        return not is_other and has_gradients(self.A)
+
+    @cached_property
     def coarsening(self) -> Coarsening:
         """The nodes and the modes that coarse levels would get."""
         A, points, given = self.A, self.options.coordinates, self.options.near_null_space
         with phase("precondition"):
             if points is not None and (rigid := with_coordinates(A, points, given)):
                 return rigid
+            if self.has_gradients:
+                return with_gradients(A)
             nodes = scalar_nodes(A.n) if self.is_diffusion else self.nodes
             return with_nodes(A, nodes, given, self.is_second_order)
 

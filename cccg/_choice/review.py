@@ -146,7 +146,7 @@ class Choice:
         M, method = self.inverse.preconditioner, self.inverse.method
         threads = M.members(self.system.options.threads)
         if method.coarsening:
-            return costs.cycle(M.matrix, threads)
+            return costs.cycle(M.matrix, threads, method.coarsening.modes)
         return costs.step(M.matrix, threads, M.operator.nnz if method.ordered else 0)
 
     def _rescue(self, runs: list[Run], steps: int) -> bool:

@@ -196,3 +196,10 @@ def test_the_width_of_a_shuffled_mesh_is_that_of_its_cut(shape):
     A, cut = cccg.gallery.poisson(shape), np.prod(shape[1:])
     shuffle = np.random.default_rng(0).permutation(A.shape[0])
     assert cut / 3 < forecast_of(A[shuffle][:, shuffle]).width < 3 * cut
+
+
+def test_many_threads_do_not_flatter_an_incomplete_factor():
+    """A cube has room for few parts, so levels still cost less."""
+    A = cccg.gallery.elasticity(36)
+    r = cccg.solve(A, np.ones(A.shape[0]), threads=32)
+    assert r.converged and len(r.decisions) == 1 and "levels" in r.decisions[0]
