@@ -10,6 +10,7 @@ from experiments import heat
 from experiments.benchmarks import (
     accuracy,
     against_peers,
+    busy,
     complete,
     costs,
     dissection,
@@ -20,10 +21,11 @@ from experiments.benchmarks import (
     kernels,
     published_method,
     settings,
+    span,
     startup,
-    threads,
 )
 from experiments.benchmarks.applications import race
+from experiments.benchmarks.applications.attempt import Pythons
 from experiments.benchmarks.indefinite import race as indefinite
 from experiments.benchmarks.modes import race as modes
 
@@ -44,8 +46,8 @@ def main() -> None:
         "accuracy": accuracy.run,
         "growth": growth.steps,
         "sweep": settings.sweep,
-        "threads": threads.idle,
-        "busy": threads.busy,
+        "threads": span.run,
+        "busy": busy.run,
         "bandwidth": kernels.bandwidth,
         "many": kernels.many,
         "adaptive": lambda out: heat.compare(),
@@ -78,7 +80,9 @@ def main() -> None:
         "--petsc-python", default=sys.executable, help="for applications: one that has petsc4py"
     )
     parser.add_argument(
-        "--mumps-python", default=sys.executable, help="for indefinite: one that has python-mumps"
+        "--mumps-python",
+        default=sys.executable,
+        help="for applications and indefinite: one that has python-mumps",
     )
     arguments = parser.parse_args()
     chosen = list(parts) if arguments.parts == ["all"] else arguments.parts or ["peers"]
@@ -93,7 +97,7 @@ def main() -> None:
         race.run,
         folder=arguments.systems,
         names=arguments.problems,
-        petsc_python=arguments.petsc_python,
+        pythons=Pythons(arguments.petsc_python, arguments.mumps_python),
     )
     parts["indefinite"] = partial(
         indefinite.run,

@@ -83,7 +83,8 @@ def _observe(A: Matrix) -> Iterator[tuple[str, Callable[[], float], float]]:
     moved = np.roll(np.arange(A.n), 3 * is_solid)
     A = check_matrix(A.to_scipy()[moved][:, moved])
     build = partial(_solver, A, levels=4, ordering="auto")
-    yield "PYTHON_CYCLE CYCLE", partial(costs.cycle, A, 1), _step(build(), b, 6)[0]
+    predict = partial(costs.cycle, A, 1, 8 if is_solid else 1)
+    yield "PYTHON_CYCLE CYCLE MODE_ROW", predict, _step(build(), b, 6)[0]
     names = "LEARNING" if is_solid else "PYTHON_LEVELS COARSENING"
     yield names, partial(costs.levels, A, 1, is_solid), _least(build, "precondition")
 

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import cccg
+from cccg._multilevel.modes import centred, rigid_modes
 from cccg._types import Array, Sparse
 from experiments.benchmarks.peers import RTOL
 
@@ -23,7 +24,13 @@ class System(NamedTuple):
 
     @property
     def block_size(self) -> int:
-        return 1 if self.coordinates is None else self.coordinates.shape[1]
+        return 1 if self.coordinates is None else self.b.size // len(self.coordinates)
+
+    def rigid_modes(self) -> Array:
+        """Orthonormal. The nodes of a frame or a shell have rotations too."""
+        assert self.coordinates is not None
+        component, points = np.arange(self.b.size) % self.block_size, centred(self.coordinates)
+        return np.linalg.qr(rigid_modes(component, points.repeat(self.block_size, axis=0)))[0]
 
     @property
     def is_singular(self) -> bool:

@@ -32,17 +32,26 @@ class Attempt(NamedTuple):
     failure: str | None = None
 
 
-def require_petsc(petsc_python: str) -> None:
+class Pythons(NamedTuple):
+    """The interpreters of the peers that live in environments of their own."""
+
+    petsc: str
+    mumps: str
+
+
+def require(petsc_or_mumps: str, python: str) -> None:
     """Peers that cannot start would count as failed, and flatter us."""
-    if subprocess.call([petsc_python, "-c", f"import petsc4py.PETSc, {__name__}"]):
-        sys.exit(f"{petsc_python} cannot run the PETSc peers. Name another with --petsc-python.")
+    library = {"petsc": "petsc4py.PETSc"}.get(petsc_or_mumps, petsc_or_mumps)
+    if subprocess.call([python, "-c", f"import {library}, {__name__}"]):
+        sys.exit(f"{python} cannot run {library}. Name another with --{petsc_or_mumps}-python.")
 
 
 def attempt(
-    entrant: int, folder: Path, name: str, rtol: float, timeout: float, petsc_python: str
+    entrant: int, folder: Path, name: str, rtol: float, timeout: float, pythons: Pythons
 ) -> Attempt:
     ranks = ENTRANTS[entrant].ranks
-    python = ["mpiexec", "-n", str(ranks), petsc_python] if ranks else [sys.executable]
+    alone = pythons.mumps if ENTRANTS[entrant].solver == "MUMPS" else sys.executable
+    python = ["mpiexec", "-n", str(ranks), pythons.petsc] if ranks else [alone]
     one_thread = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"} if ranks else {}
     with tempfile.TemporaryDirectory() as out:
         arguments = map(str, (entrant, folder, name, rtol, timeout, out))

@@ -47,6 +47,8 @@ ENTRANTS = [
     Entrant("CHOLMOD", in_process.cholmod),
     Entrant("ICC", _icc, 2),
     Entrant("ICC", partial(_icc, sub_pc_factor_mat_ordering_type="rcm"), 2),
+    Entrant("Jacobi", partial(petsc_cg, pc_type="jacobi"), 2),
+    *(Entrant("MUMPS", partial(in_process.mumps, ordering=name)) for name in ("metis", "amf")),
     Entrant("apxchol", in_process.apxchol_solver),
     Entrant("PyAMG", in_process.pyamg_solver),
     Entrant("PyAMG", partial(in_process.pyamg_solver, classical=True)),

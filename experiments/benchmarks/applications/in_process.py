@@ -4,10 +4,8 @@ Each takes a system and a tolerance, puts the matrix into the form that its libr
 returns the function that is timed.
 """
 
-import itertools
 from collections.abc import Callable
 
-import numpy as np
 import scipy.sparse as sp
 
 import cccg
@@ -44,12 +42,17 @@ def cholmod(system: System, rtol: float) -> Timed:
     return lambda: (cholmod_factor(by_columns).solve(system.b), 0)
 
 
-def _rigid_modes(points: Array) -> Array:
-    unit = np.eye(points.shape[1])
-    modes = [np.tile(axis, len(points)) for axis in unit]
-    for i, j in itertools.combinations(range(len(unit)), 2):
-        modes.append(np.kron(points[:, i], unit[j]) - np.kron(points[:, j], unit[i]))
-    return np.column_stack(modes)
+def mumps(system: System, rtol: float, ordering: str) -> Timed:
+    import mumps as library
+
+    context = library.Context()
+    context.set_matrix(system.grounded().A, symmetric=True)
+
+    def solve() -> tuple[Array, int]:
+        context.factor(ordering=ordering)
+        return context.solve(system.b), 0
+
+    return solve
 
 
 def pyamg_solver(system: System, rtol: float, classical: bool = False) -> Timed:
@@ -57,7 +60,7 @@ def pyamg_solver(system: System, rtol: float, classical: bool = False) -> Timed:
 
     A, B = sp.csr_matrix(system.A), None
     if system.coordinates is not None and not classical:
-        A, B = A.tobsr((system.block_size,) * 2), _rigid_modes(system.coordinates)
+        A, B = A.tobsr((system.block_size,) * 2), system.rigid_modes()
 
     def solve() -> tuple[Array, int]:
         levels = (

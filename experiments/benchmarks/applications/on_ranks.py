@@ -20,8 +20,9 @@ def distributed(system: System) -> tuple[Any, Any]:
     A = PETSc.Mat().createAIJ([(own.shape[0], n)] * 2, bsize=size, csr=csr)
     A.setOption(PETSc.Mat.Option.SPD, True)
     if system.coordinates is not None:
-        points = PETSc.Vec().createWithArray(system.coordinates[first:end].ravel(), bsize=size)
-        A.setNearNullSpace(PETSc.NullSpace().createRigidBody(points))
+        modes = system.rigid_modes()[size * first : size * end].T.copy()
+        vectors = [PETSc.Vec().createWithArray(mode, bsize=size) for mode in modes]
+        A.setNearNullSpace(PETSc.NullSpace().create(vectors=vectors))
     if system.is_singular:
         A.setNullSpace(PETSc.NullSpace().create(constant=True))
     b = A.createVecLeft()

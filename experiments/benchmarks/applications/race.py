@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cccg.plot.style import label, panel_row
-from experiments.benchmarks.applications.attempt import Attempt, attempt, require_petsc
+from experiments.benchmarks.applications.attempt import Attempt, Pythons, attempt, require
 from experiments.benchmarks.applications.entrants import ENTRANTS, OURS, OURS_ALONE, PEERS
 from experiments.benchmarks.system import DRIFT, System, load_system, names_in
 from experiments.common import geometric_mean, show
@@ -21,12 +21,12 @@ def _fastest_peer(best: list[Attempt]) -> float:
     return min(a.seconds for a, e in zip(best, ENTRANTS, strict=True) if e.solver in PEERS)
 
 
-def _race(system: System, folder: Path, name: str, petsc_python: str) -> dict[str, Attempt]:
+def _race(system: System, folder: Path, name: str, pythons: Pythons) -> dict[str, Attempt]:
     """The time allowed is doubled until some peer finishes in it."""
     rtol, best, allowed = system.tolerance(), [Attempt()] * len(ENTRANTS), _FIRST_TIMEOUT
 
     def enter(k: int, timeout: float) -> None:
-        solver, new = ENTRANTS[k].solver, attempt(k, folder, name, rtol, timeout, petsc_python)
+        solver, new = ENTRANTS[k].solver, attempt(k, folder, name, rtol, timeout, pythons)
         if not new.failure and not system.residual(new.x) <= rtol * DRIFT ** (solver in PEERS):
             new = Attempt(failure="no convergence")
         print(name, solver, new.failure or f"{new.seconds:.2f} s", file=sys.stderr)
@@ -80,13 +80,14 @@ def _picture(ratios: list[list[Any]], path: Path) -> None:
     figure.savefig(path, dpi=130)
 
 
-def run(out: Path, folder: Path, names: list[str] | None, petsc_python: str) -> str:
-    require_petsc(petsc_python)
+def run(out: Path, folder: Path, names: list[str] | None, pythons: Pythons) -> str:
+    require("petsc", pythons.petsc)
+    require("mumps", pythons.mumps)
     solvers, times, memory = [OURS, OURS_ALONE, *PEERS], [], []
     ratios: list[list[Any]] = []
     for name in names or names_in(folder):
         system = load_system(folder, name)
-        outcomes = _race(system, folder, name, petsc_python)
+        outcomes = _race(system, folder, name, pythons)
         in_order = [outcomes[solver] for solver in solvers]
         times.append([name, *(o.failure or o.seconds for o in in_order)])
         memory.append([name, *(None if o.failure else round(o.peak_bytes / 1e6) for o in in_order)])

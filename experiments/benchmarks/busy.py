@@ -1,4 +1,4 @@
-"""What the second thread gains on idle cores, and what it costs on busy ones."""
+"""What threads cost when the cores have other work."""
 
 import contextlib
 import os
@@ -12,22 +12,10 @@ import numpy as np
 
 import cccg
 from experiments.benchmarks.problems import numpy_work
-from experiments.common import race, show, timed
+from experiments.common import show, timed
 
-_LARGE = ("poisson:1500x1500", "poisson:130x130x130", "elasticity:40x40x40")
 _SMALL = ("poisson:150x150", "wathen:80x80", "poisson:300x300", "poisson:70x70x70")
 _SECONDS_A_TURN, _TURNS = 0.25, 4
-
-
-def idle(out: Path) -> str:
-    rows = []
-    for name in _LARGE:
-        A = cccg.gallery.from_name(name)
-        solve = partial(cccg.solve, A, np.ones(A.shape[0]))
-        one, two = race(partial(solve, threads=1), partial(solve, threads=2))
-        rows.append([name, one, two, one / two])
-    header = ["problem", "one, s", "two, s", "speed-up"]
-    return show("Two threads against one, set-up included", header, rows)
 
 
 @contextlib.contextmanager
@@ -53,7 +41,7 @@ def _slowdown(name: str, with_numpy: bool) -> float:
     return seconds[None] / seconds[1]
 
 
-def busy(out: Path) -> str:
+def run(out: Path) -> str:
     columns = [[_slowdown(name, with_numpy) for name in _SMALL] for with_numpy in (False, True)]
     for rivals in (1, os.cpu_count() or 1):
         with _spinning(rivals):
