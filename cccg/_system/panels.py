@@ -13,8 +13,6 @@ WIDTHS = (1, 2, 4, 8, 16)
 """Each width is a compiled variant of the kernels, so there are few."""
 _LINE = 64
 """Bytes."""
-_LARGE = 50_000
-"""Entries from which a copy costs more than a second pass."""
 
 
 def aligned_array(shape: tuple[int, ...], dtype: Any = np.float64, make: Any = np.empty) -> Array:
@@ -73,9 +71,7 @@ def joined(norms: Array, is_paired: bool) -> Array:
 
 def largest(v: Array) -> Array:
     """max|v| of each column."""
-    if v.dtype.kind == "c" or v.size < _LARGE:
-        return np.maximum.reduce(abs(v), initial=0.0)
-    return np.maximum(v.max(axis=0), -v.min(axis=0))
+    return np.maximum.reduce(abs(v), initial=0.0)
 
 
 def column_norms(v: Array) -> Array:
