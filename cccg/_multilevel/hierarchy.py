@@ -64,14 +64,14 @@ def _smoother(level: Level, coarsening: Coarsening, is_finest: bool, size: int) 
 
 
 def _smoothed_levels(
-    smoothers: list[Smoother], transfers: list[Transfer], entries: list[int], size: int
+    smoothers: list[Smoother], transfers: list[Transfer], entries: list[int], teams: list[int]
 ) -> list[SmoothedLevel]:
     """A level corrects twice if it and the next, at each visit, then cost less than the finest."""
     levels, visits = [], 1
     for depth, pair in enumerate(zip(smoothers, transfers, strict=True)):
         is_cheap = 2 * visits * (entries[depth] + entries[depth + 1]) < entries[0]
         # Each depth has barriers of its own, as far as a line of signals goes.
-        size = level_team(pair[0].n, entries[depth], size) if depth < LINE else 1
+        size = min(teams[: depth + 1]) if depth < LINE else 1
         levels.append(SmoothedLevel(*pair, 1 + is_cheap, size))
         visits *= levels[-1].corrections
     return levels
@@ -90,7 +90,7 @@ def build_multilevel(
     size, nbytes = cycle_team(A, threads), 0
     smoothers: list[Smoother] = []
     above: list[Numbering] = []
-    transfers, aggregates, entries = [], [], []
+    transfers, aggregates, entries, teams = [], [], [], []
     for level in descend(A, ordered, options, coarsening, size):
         ordered, numbering = ordered or level.ordered, level.numbering
         nbytes += level.nbytes
@@ -99,6 +99,7 @@ def build_multilevel(
                 return FactorPreconditioner(A, smoothers[0].factor, ordered)
             require_memory("the multilevel preconditioner", nbytes, _ADVICE, max_memory)
         entries.append(level.ordered.matrix.nnz)
+        teams.append(level_team(level.ordered.matrix, size))
         if level.aggregates:
             smoothers.append(_smoother(level, coarsening, not above, size))
             aggregates.append(level.aggregates)
@@ -113,6 +114,6 @@ def build_multilevel(
     assert ordered is not None
     if not smoothers:
         return FactorPreconditioner(A, bottom, ordered)
-    levels = _smoothed_levels(smoothers, transfers, entries, size)
+    levels = _smoothed_levels(smoothers, transfers, entries, teams)
     found = coarsening._replace(aggregates=tuple(aggregates))
     return Multilevel(A, Hierarchy(levels, bottom, entries, nbytes, size), ordered, found)

@@ -22,7 +22,7 @@ from cccg._multilevel.pivot_smoother import SAFE_PIVOT
 from cccg._multilevel.prolongation import REACH, Prolongator, choose_reach, smoothed_prolongator
 from cccg._multilevel.transfer import transfer_bytes
 from cccg._system.matrix import Matrix, symmetrized
-from cccg._system.product import ROW_WORK, product_work, team_size
+from cccg._system.product import product_work, team_size
 from cccg._system.renumbering import renumbered
 from cccg._types import NONE, Array
 from cccg.factor.options import FactorOptions
@@ -97,16 +97,16 @@ def cycle_team(A: Matrix, threads: int) -> int:
     return team_size(product_work(A) // 16, threads)
 
 
-def level_team(n: int, entries: int, size: int) -> int:
+def level_team(A: Matrix, size: int) -> int:
     """Those of its members that also work on a level."""
-    return team_size((entries + ROW_WORK * n) // 4, size)
+    return team_size(product_work(A) // 4, size)
 
 
 def _ordered_level(
     A: Matrix, nodes: Groups, graph: Graph, by_node: Array, name: str, size: int
 ) -> OrderedMatrix:
     """This order of the nodes, in parts for threads. A node's unknowns stay together."""
-    count, perm, parts = level_team(A.n, A.nnz, size), by_node, None
+    count, perm, parts = level_team(A, size), by_node, None
     while parts is None and count > 1:
         perm, parts = split_into_parts(*graph, by_node, count, max(size - 1, 1), _LARGEST_TAIL)
         count = count * 3 // 4

@@ -17,13 +17,13 @@ from cccg._system.passes import PP, PQ, RD, RR, RZ, Vectors, move, sum_rz
 from cccg._system.rows import Rows
 from cccg._types import Array
 
-ROW_WORK = 6
+_ROW_WORK = 6
 """The vector passes cost a row as much as this many stored entries."""
 _LEAST_WORK_PER_THREAD = 30_000
 
 
 def product_work(A: Matrix) -> int:
-    return A.nnz + ROW_WORK * A.n
+    return A.nnz + _ROW_WORK * A.n
 
 
 def team_size(work: int, threads: int) -> int:
