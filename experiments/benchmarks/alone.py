@@ -2,6 +2,8 @@
 
 import resource
 import signal
+import subprocess
+import sys
 import time
 from collections.abc import Callable
 from typing import Any
@@ -23,3 +25,9 @@ def timed(run: Callable[[], Any], timeout: float) -> tuple[Any, float, float]:
     seconds = time.perf_counter() - began
     signal.setitimer(signal.ITIMER_REAL, 0)
     return outcome, seconds, resident("VmHWM") - before
+
+
+def require_peer(python: str, library: str, program: str) -> None:
+    """That this interpreter can import both."""
+    if subprocess.call([python, "-c", f"import {library}, {program}"]):
+        sys.exit(f"{python} cannot import {library}. A peer that cannot start would flatter us.")

@@ -15,6 +15,7 @@ import numpy as np
 import psutil
 
 from cccg._types import Array
+from experiments.benchmarks.alone import require_peer
 from experiments.benchmarks.applications.entrants import ENTRANTS
 from experiments.benchmarks.memory import reset_peak, resident
 from experiments.benchmarks.system import load_system
@@ -39,11 +40,9 @@ class Pythons(NamedTuple):
     mumps: str
 
 
-def require(petsc_or_mumps: str, python: str) -> None:
-    """Peers that cannot start would count as failed, and flatter us."""
-    library = {"petsc": "petsc4py.PETSc"}.get(petsc_or_mumps, petsc_or_mumps)
-    if subprocess.call([python, "-c", f"import {library}, {__name__}"]):
-        sys.exit(f"{python} cannot run {library}. Name another with --{petsc_or_mumps}-python.")
+def require_peers(pythons: Pythons) -> None:
+    require_peer(pythons.petsc, "petsc4py.PETSc", __name__)
+    require_peer(pythons.mumps, "mumps", __name__)
 
 
 def attempt(

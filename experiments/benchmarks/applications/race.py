@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cccg.plot.style import label, panel_row
-from experiments.benchmarks.applications.attempt import Attempt, Pythons, attempt, require
+from experiments.benchmarks.applications.attempt import Attempt, Pythons, attempt, require_peers
 from experiments.benchmarks.applications.entrants import ENTRANTS, OURS, OURS_ALONE, PEERS
 from experiments.benchmarks.system import DRIFT, System, load_system, names_in
 from experiments.common import geometric_mean, show
@@ -81,8 +81,7 @@ def _picture(ratios: list[list[Any]], path: Path) -> None:
 
 
 def run(out: Path, folder: Path, names: list[str] | None, pythons: Pythons) -> str:
-    require("petsc", pythons.petsc)
-    require("mumps", pythons.mumps)
+    require_peers(pythons)
     solvers, times, memory = [OURS, OURS_ALONE, *PEERS], [], []
     ratios: list[list[Any]] = []
     for name in names or names_in(folder):

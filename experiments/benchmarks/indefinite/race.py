@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import psutil
 
+from experiments.benchmarks.alone import require_peer
 from experiments.benchmarks.indefinite import entrants
 from experiments.benchmarks.indefinite.entrants import ENTRANTS, GOAL, OURS
 from experiments.benchmarks.system import load_system, names_in
@@ -48,10 +49,7 @@ def _race(stem: Path, mumps_python: str) -> dict[str, Attempt]:
 
 def run(out: Path, folder: Path, names: list[str] | None, mumps_python: str) -> str:
     for python, library in ((mumps_python, "mumps"), (sys.executable, "pypardiso")):
-        if subprocess.call([python, "-c", f"import {library}, {entrants.__name__}"]):
-            sys.exit(
-                f"{python} cannot import {library}. A peer that cannot start would flatter us."
-            )
+        require_peer(python, library, entrants.__name__)
     rows: list[list[Any]] = []
     for name in names or names_in(folder):
         outcomes = _race(folder / name, mumps_python)
