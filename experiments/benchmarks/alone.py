@@ -27,7 +27,8 @@ def timed(run: Callable[[], Any], timeout: float) -> tuple[Any, float, float]:
     return outcome, seconds, resident("VmHWM") - before
 
 
-def require_peer(python: str, library: str, program: str) -> None:
-    """That this interpreter can import both."""
-    if subprocess.call([python, "-c", f"import {library}, {program}"]):
-        sys.exit(f"{python} cannot import {library}. A peer that cannot start would flatter us.")
+def require_peer(python: list[str], library: str, program: str) -> None:
+    """That the interpreter which this command starts can import both."""
+    if subprocess.call([*python, "-c", f"import {library}, {program}"]):
+        command = " ".join(python)
+        sys.exit(f"{command} cannot import {library}. A peer that cannot start would flatter us.")

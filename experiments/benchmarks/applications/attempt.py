@@ -41,8 +41,8 @@ class Pythons(NamedTuple):
 
 
 def require_peers(pythons: Pythons) -> None:
-    require_peer(pythons.petsc, "petsc4py.PETSc", __name__)
-    require_peer(pythons.mumps, "mumps", __name__)
+    require_peer(["mpiexec", "-n", "2", pythons.petsc], "petsc4py.PETSc", __name__)
+    require_peer([pythons.mumps], "mumps", __name__)
 
 
 def attempt(

@@ -49,7 +49,7 @@ def _race(stem: Path, mumps_python: str) -> dict[str, Attempt]:
 
 def run(out: Path, folder: Path, names: list[str] | None, mumps_python: str) -> str:
     for python, library in ((mumps_python, "mumps"), (sys.executable, "pypardiso")):
-        require_peer(python, library, entrants.__name__)
+        require_peer([python], library, entrants.__name__)
     rows: list[list[Any]] = []
     for name in names or names_in(folder):
         outcomes = _race(folder / name, mumps_python)

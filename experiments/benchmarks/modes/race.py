@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import psutil
 
+from experiments.benchmarks.alone import require_peer
 from experiments.benchmarks.modes import entrants
 from experiments.benchmarks.modes.entrants import ENTRANTS, GOAL, OURS, load_problem
 from experiments.common import geometric_mean, show
@@ -53,8 +54,7 @@ def _race(stem: Path) -> dict[str, Attempt]:
 
 
 def run(out: Path, folder: Path, names: list[str] | None) -> str:
-    if subprocess.call([sys.executable, "-c", "import pyamg, pypardiso, sksparse.cholmod"]):
-        sys.exit("A peer that cannot start would flatter us.")
+    require_peer([sys.executable], "pyamg, pypardiso, sksparse.cholmod", entrants.__name__)
     rows: list[list[Any]] = []
     for name in names or sorted(path.stem for path in folder.glob("*.json")):
         outcomes, problem = _race(folder / name), load_problem(folder / name)
