@@ -43,7 +43,8 @@ class Coarsening(NamedTuple):
 def _nodes_at(A: Matrix, points: Array) -> Nodes | None:
     count, dimension = points.shape
     if count == A.n:
-        return nodes_by_key(A, np.einsum("ij,j->i", points, np.sqrt([2, 3, 5][:dimension])))
+        weights = np.sqrt([2, 3, 5][:dimension])
+        return nodes_by_key(A, np.einsum("ij,j->i", centred(points)[0], weights))
     if A.n == dimension * count or (dimension, A.n) == (3, 6 * count):
         return max(regular_nodes(A, A.n // count), key=lambda nodes: nodes.balance.mean())
     nodes = find_nodes(A)
@@ -59,9 +60,8 @@ def _nodes_at(A: Matrix, points: Array) -> Nodes | None:
     )
 
 
-def with_coordinates(A: Matrix, coordinates: Array, given: Array | None) -> Coarsening | None:
+def with_coordinates(A: Matrix, points: Array, given: Array | None) -> Coarsening | None:
     """They have a row for each node, or for each unknown. None if they fit no solid's nodes."""
-    points = centred(coordinates)
     nodes = _nodes_at(A, points)
     if not (nodes and nodes.translations.size and nodes.size in (points.shape[1], 6)):
         return None
@@ -84,7 +84,7 @@ def with_nodes(A: Matrix, nodes: Nodes, given: Array | None, is_second_order: bo
     if nodes.size == 1 and is_second_order:
         return Coarsening(nodes, np.ones((A.n, 1)), 0, "the constant mode")
     if (points := lattice_points(A, nodes)) is not None:
-        rigid = rigid_modes(nodes.component, centred(points))
+        rigid = rigid_modes(nodes.component, points)
         return Coarsening(nodes, rigid, 0, "the rigid-body modes of its lattice")
     known = translations(nodes)
     learnt = min(_KEPT_PER_COMPONENT * nodes.size, _MOST_KEPT) - known.shape[1]

@@ -54,20 +54,21 @@ def translations(nodes: Nodes) -> Array:
     return (nodes.component[:, None] == nodes.translations).astype(float)
 
 
-def centred(points: Array) -> Array:
-    """Far from the origin, a rotation could not be told from a translation."""
-    points = points / (abs(points).max() or 1.0)
-    return points - np.einsum("ij->j", points) / len(points)
+def centred(points: Array) -> tuple[Array, float]:
+    """Also returns their new unit of length. Far from the origin, a rotation could not be told
+    from a translation."""
+    points = points / (unit := abs(points).max() or 1.0)
+    return points - np.einsum("ij->j", points) / len(points), unit
 
 
 def rigid_modes(component: Array, points: Array) -> Array:
     """`points` has a row for each unknown. Components 3 to 5, if any, are a shell's rotations."""
-    dimension, along = points.shape[1], component == np.arange(6)[:, None]
-    modes = list(along[:dimension])
+    (points, unit), along = centred(points), component == np.arange(6)[:, None]
+    modes = list(along[: (dimension := points.shape[1])])
     for i, j in itertools.combinations(range(dimension), 2):
         modes.append(along[j] * points[:, i] - along[i] * points[:, j])
         if dimension == 3:
-            modes[-1] += along[6 - i - j] * (1.0 if j - i == 1 else -1.0)
+            modes[-1] += along[6 - i - j] * ((1.0 if j - i == 1 else -1.0) / unit)
     return np.array(modes, float).T
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import cccg
-from cccg._multilevel.modes import centred, rigid_modes
+from cccg._multilevel.modes import rigid_modes
 from cccg._types import Array, Sparse
 from experiments.benchmarks.peers import RTOL
 
@@ -29,7 +29,7 @@ class System(NamedTuple):
     def rigid_modes(self) -> Array:
         """Orthonormal. The nodes of a frame or a shell have rotations too."""
         assert self.coordinates is not None
-        component, points = np.arange(self.b.size) % self.block_size, centred(self.coordinates)
+        component, points = np.arange(self.b.size) % self.block_size, self.coordinates
         return np.linalg.qr(rigid_modes(component, points.repeat(self.block_size, axis=0)))[0]
 
     @property

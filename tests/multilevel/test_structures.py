@@ -90,3 +90,15 @@ def test_nodes_with_rotations_are_found(kind, size, applications_folder):
 def test_two_nodes_of_a_solid_are_not_taken_for_one_with_rotations():
     A = check_matrix(cccg.gallery.elasticity((4, 5, 5)))
     assert A.n % 6 == 0 and find_nodes(A).size == 3
+
+
+@pytest.mark.parametrize("unit", [0.01, 1.0, 1000.0])
+@pytest.mark.parametrize("rows_a_node", [1, 6])
+def test_a_floating_frame_has_six_null_vectors(unit, rows_a_node, applications_folder):
+    frame = runpy.run_path(applications_folder / "structures.py")["frame"]
+    A, _, points = frame(3, 4, unit, supported=False)
+    x, scale = np.sin(np.arange(A.shape[0])), A.diagonal()[:, None] ** -0.5
+    Z = np.linalg.qr(scale * np.linalg.eigh(scale * A.toarray() * scale.T)[1][:, :6])[0]
+    r = cccg.solve(A, A @ x, levels=2, coordinates=(points + 70).repeat(rows_a_node, axis=0))
+    assert r.status == "converged" and r.null_space.shape[1] == 6
+    assert abs(r.x - (x - Z @ (Z.T @ x))).max() < 1e-4
