@@ -157,7 +157,7 @@ class Candidates(Forecast):
             is_served = options.has_modes or nodes.translations.size or self.is_second_order
             if not (is_served or self.is_mesh):
                 return None
-            is_poor = nodes.has_rotations or not is_served
+            is_poor = (nodes.has_rotations and plan.components is None) or not is_served
             cycles = _CYCLES_WITH_POOR_MODES if is_poor else _CYCLES * (2 - self.is_diffusion)
             return Candidate(cost(cycles, plan.learnt > 0, plan.modes), self.with_levels)
 

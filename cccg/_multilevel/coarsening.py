@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cccg._graph.groups import Groups
+from cccg._multilevel.components import loose_components
 from cccg._multilevel.gradients import Gradients, all_gradients
 from cccg._multilevel.lattice import lattice_points
 from cccg._multilevel.modes import centred, independent, rigid_modes, translations
@@ -33,11 +34,19 @@ class Coarsening(NamedTuple):
     """Of each level but the last, if they are to be used again. The first are of that order."""
     gradients: Gradients | None = None
     """If there are any, they are the unknowns of the second level."""
+    components: Array | None = None
+    """Of each unknown, if each is coarsened by itself. Its constant is then the only mode."""
 
     @property
     def modes(self) -> int:
         """The most unknowns that an aggregate gets."""
-        return self.known.shape[1] + self.learnt
+        return self.known.shape[1] + self.learnt if self.components is None else 1
+
+
+def _by_components(nodes: Nodes, known: Array) -> Coarsening | None:
+    if (components := loose_components(nodes)) is None:
+        return None
+    return Coarsening(nodes, known, 0, "each displacement by itself", components=components)
 
 
 def _nodes_at(A: Matrix, points: Array) -> Nodes | None:
@@ -67,7 +76,7 @@ def with_coordinates(A: Matrix, points: Array, given: Array | None) -> Coarsenin
         return None
     rigid = rigid_modes(nodes.component, points if len(points) == A.n else points[nodes.groups.of])
     if given is None:
-        return Coarsening(nodes, rigid, 0, "rigid-body modes")
+        return _by_components(nodes, rigid) or Coarsening(nodes, rigid, 0, "rigid-body modes")
     both = independent(np.hstack([rigid, given]))
     return Coarsening(nodes, both, 0, "rigid-body modes and the given ones")
 
@@ -89,4 +98,4 @@ def with_nodes(A: Matrix, nodes: Nodes, given: Array | None, is_second_order: bo
     known = translations(nodes)
     learnt = min(_KEPT_PER_COMPONENT * nodes.size, _MOST_KEPT) - known.shape[1]
     found = f" on nodes of {nodes.size} unknowns" if nodes.size > 1 else ""
-    return Coarsening(nodes, known, learnt, f"learnt modes{found}")
+    return _by_components(nodes, known) or Coarsening(nodes, known, learnt, f"learnt modes{found}")

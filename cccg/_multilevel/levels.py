@@ -7,11 +7,12 @@ import numpy as np
 
 from cccg._check.vectors import invert
 from cccg._graph.adjacency import Graph
-from cccg._graph.groups import Groups, consecutive_groups, groups_by_label, offsets
+from cccg._graph.groups import Groups, consecutive_groups, groups_by_label, offsets, singletons
 from cccg._jit.team import side_by_side
 from cccg._multilevel.aggregates import aggregate
 from cccg._multilevel.bases import coarse_modes, local_bases
 from cccg._multilevel.coarsening import Coarsening
+from cccg._multilevel.components import within_components
 from cccg._multilevel.couplings import Couplings, couple, has_tight_clusters
 from cccg._multilevel.galerkin import galerkin_product
 from cccg._multilevel.gradients import gradient_prolongator
@@ -121,11 +122,12 @@ def _aggregate_and_order(
     A: Matrix, nodes: Groups, c: Couplings, known: tuple, options: FactorOptions, size: int
 ) -> tuple[Groups, OrderedMatrix]:
     """Either may be `known` already. Neither can use a second thread, so they run side by side."""
-    (kept, given), name = known, "natural" if is_local(*c.graph) else "rcm"
-    by_node = quick_rcm(c.graph) if name == "rcm" else np.arange(nodes.n, dtype=np.int32)
+    graph = Graph(A.ptr, A.idx) if nodes.are_single else c.graph
+    (kept, given), name = known, "natural" if is_local(*graph) else "rcm"
+    by_node = quick_rcm(graph) if name == "rcm" else np.arange(nodes.n, dtype=np.int32)
 
     def ordered() -> OrderedMatrix:
-        found = given or _ordered_level(A, nodes, c.graph, by_node, name, size)
+        found = given or _ordered_level(A, nodes, graph, by_node, name, size)
         _ = found.numbering, found.diagonal, found.stages if options.pivot_range else found.triangle
         return found
 
@@ -198,10 +200,13 @@ def _levels(
     P: Prolongator | None = None,
 ) -> Iterator[Level]:
     """With a P, A is the second level already."""
-    nodes, count = plan.nodes.groups, 2 if P else 1
+    nodes, components, count = plan.nodes.groups, plan.components, 2 if P else 1
+    if components is not None:
+        nodes, plan = singletons(A.n), plan._replace(known=np.ones((A.n, 1)))
     modes, kept = starting_modes(A, plan.known, plan.learnt), iter(plan.aggregates)
     while count == 1 or (A.n > _SMALL if plan.levels is None else count < plan.levels):
-        c = couple(A, nodes, modes.B[:, : modes.known], size)
+        alike = A if components is None else within_components(A, components)
+        c = couple(alike, nodes, modes.B[:, : modes.known], size)
         if options.pivot_range and has_tight_clusters(c):
             options = CCF_SMOOTHER
         known = next(kept, None), ordered
@@ -214,8 +219,10 @@ def _levels(
         yield level
         if not aggregates.n:
             return
-        P, modes = _prolongator(A, nodes, c, aggregates, level.modes, size)
-        del c, level
+        P, modes = _prolongator(alike, nodes, c, aggregates, level.modes, size)
+        if components is not None:
+            components = components[aggregates.members[aggregates.ptr[:-1]]]
+        del c, level, alike
         A, nodes = galerkin_product(A, P, size), consecutive_groups(np.diff(P.first))
         if count == 1:
             ground_floating_parts(A, nodes, modes.B[:, : modes.known], size)

@@ -23,6 +23,9 @@ _WITH_ROTATIONS = 6
 _LABELLING_SWEEPS = 3
 _SURE = 0.9
 """A balance that only supports keep from being whole."""
+_TIGHT = 0.8
+"""The sum of a row's scaled entries in the other components. A frame's displacements have about
+0.2. A node within a beam has 0.87, and that of a shell more."""
 
 
 class Nodes(NamedTuple):
@@ -31,6 +34,9 @@ class Nodes(NamedTuple):
     """Of each unknown."""
     balance: Array
     """For each component, the share of the others' rows in which its entries add up to nothing."""
+    tied: Array
+    """For each component, the share of its rows that the other components hold tightly. That is
+    only measured on nodes with rotations."""
 
     @property
     def size(self) -> int:
@@ -49,7 +55,7 @@ class Nodes(NamedTuple):
 
 
 def scalar_nodes(n: int) -> Nodes:
-    return Nodes(singletons(n), np.zeros(n, np.int32), np.zeros(1))
+    return Nodes(singletons(n), np.zeros(n, np.int32), np.zeros(1), np.zeros(1))
 
 
 @inline
@@ -63,22 +69,56 @@ def _sum_by_component(A: Rows, component: Array, i: int, sums: Array, sizes: Arr
             sizes[c] += abs(A.values[p])
 
 
+@inline
+def _is_tied(A: Rows, component: Array, i: int) -> bool:
+    total = 0.0
+    for p in range(A.ptr[i], A.ptr[i + 1]):
+        if component[A.idx[p]] != component[i]:
+            total += abs(A.values[p]) / np.sqrt(A.diagonal[A.idx[p]])
+    return total > _TIGHT * np.sqrt(A.diagonal[i])
+
+
+class _Counts(NamedTuple):
+    """Over some rows, for each component."""
+
+    coupled: Array
+    """The other components' rows that have entries in it."""
+    balanced: Array
+    """Those in which these entries add up to nothing."""
+    rows: Array
+    free: Array
+    """Its own rows in which its entries balance the diagonal."""
+    tied: Array
+
+
 @kernel
-def _count_balanced(A: Rows, component: Array, rows: Array, out: Array) -> None:
-    sums, sizes, balanced, coupled = out[0], out[1], out[2], out[3]
+def _count_balanced(
+    A: Rows, component: Array, rows: Array, out: _Counts, sums: Array, sizes: Array
+) -> None:
     for k in range(rows.size):
-        _sum_by_component(A, component, rows[k], sums, sizes)
+        i, own, diagonal = rows[k], component[rows[k]], A.diagonal[rows[k]]
+        _sum_by_component(A, component, i, sums, sizes)
         for c in range(sums.size):
-            if c != component[rows[k]] and sizes[c] > NOTHING * A.diagonal[rows[k]]:
-                coupled[c] += 1
-                balanced[c] += abs(sums[c]) < NOTHING * sizes[c]
+            if c != own and sizes[c] > NOTHING * diagonal:
+                out.coupled[c] += 1
+                out.balanced[c] += abs(sums[c]) < NOTHING * sizes[c]
+        out.rows[own] += 1
+        out.free[own] += abs(diagonal + sums[own]) < NOTHING * diagonal
+        if sums.size == _WITH_ROTATIONS:
+            out.tied[own] += _is_tied(A, component, i)
+
+
+def _counts(A: Matrix, component: Array, size: int, sample: int = _SAMPLED_ROWS) -> _Counts:
+    out, rows = _Counts(*np.zeros((5, size))), sampled_rows(A, sample)
+    _count_balanced(rows_of(A), component, rows, out, *np.empty((2, size)))
+    return out
 
 
 def _judged(A: Matrix, node: Array, component: Array, size: int) -> Nodes:
-    component, out = component.astype(np.int32, copy=False), np.zeros((4, size))
-    _count_balanced(rows_of(A), component, sampled_rows(A, _SAMPLED_ROWS), out)
-    groups = groups_by_label(node, int(node.max()) + 1)
-    return Nodes(groups, component, out[2] / np.maximum(out[3], 1))
+    counts = _counts(A, component := component.astype(np.int32, copy=False), size)
+    balance = counts.balanced / np.maximum(counts.coupled, 1)
+    tied = counts.tied / np.maximum(counts.rows, 1)
+    return Nodes(groups_by_label(node, int(node.max()) + 1), component, balance, tied)
 
 
 def regular_nodes(A: Matrix, size: int) -> Iterator[Nodes]:
@@ -135,12 +175,9 @@ def _with_rotations(A: Matrix) -> Nodes | None:
     components cancel for the rotations too, but a rotation's own do not balance the diagonal."""
     if A.n % _WITH_ROTATIONS:
         return None
-    rows = A.to_scipy()[own := sampled_rows(A, _SAMPLED_ROWS // 8)].tocoo()
-    is_alike = (rows.col - own[rows.row]) % _WITH_ROTATIONS == 0
-    sums = np.bincount(rows.row, rows.data * is_alike, own.size)
-    component, is_free = own % _WITH_ROTATIONS, abs(sums) < NOTHING * A.diagonal[own]
-    free, counts = (np.bincount(component, each, _WITH_ROTATIONS) for each in (is_free, None))
-    balance = free / np.maximum(counts, 1)
+    component = np.tile(np.arange(_WITH_ROTATIONS, dtype=np.int32), A.n // _WITH_ROTATIONS)
+    counts = _counts(A, component, _WITH_ROTATIONS, _SAMPLED_ROWS // 8)
+    balance = counts.free / np.maximum(counts.rows, 1)
     if not balance[:3].min() > 0.5 > balance[3:].max():
         return None
     return next(regular_nodes(A, _WITH_ROTATIONS))._replace(balance=balance)

@@ -102,3 +102,20 @@ def test_a_floating_frame_has_six_null_vectors(unit, rows_a_node, applications_f
     r = cccg.solve(A, A @ x, levels=2, coordinates=(points + 70).repeat(rows_a_node, axis=0))
     assert r.status == "converged" and r.null_space.shape[1] == 6
     assert abs(r.x - (x - Z @ (Z.T @ x))).max() < 1e-4
+
+
+@pytest.mark.parametrize("has_coordinates", [True, False])
+@pytest.mark.parametrize("unit", [1.0, 1000.0])
+def test_a_frame_is_coarsened_by_components(unit, has_coordinates, applications_folder):
+    A, b, points = runpy.run_path(applications_folder / "structures.py")["frame"](9, 12, unit)
+    solver = cccg.Solver(A, levels=3, coordinates=points if has_coordinates else None)
+    for matrix in (A, A + sp.diags_array(1e-4 * A.diagonal())):
+        solver.update(matrix)
+        r, exact = solver.solve(b), spsolve(matrix.tocsc(), b)
+        assert r.converged and r.iterations < 25 and "each displacement" in r.decisions[-1]
+        assert abs(r.x - exact).max() < 1e-6 * abs(exact).max()
+
+
+def test_a_shell_keeps_its_rigid_body_modes(applications_folder):
+    A, b, points = runpy.run_path(applications_folder / "structures.py")["shell_roof"](20)
+    assert "rigid-body" in cccg.solve(A, b, levels=2, coordinates=points).decisions[0]
