@@ -22,8 +22,10 @@ from cccg._system.rows import Rows, rows_of
 from cccg._types import NONE, Array
 
 _LONGEST = 48
-_NO_FORCE = 0.02
+_NO_FORCE = 0.1
 """As a share of the diagonal entry."""
+_NOISE = 1e-10
+"""Any larger force may move an edge: a soft edge hardly pulls the stiff one that must follow it."""
 _MOST_FAILURES = 3
 """An unknown that took part in so many is no seed until it joins a vector. That bounds the work."""
 _ENCLOSED = 6
@@ -101,15 +103,14 @@ def _grow(A: Rows, G: Gradients, s: _Search, seed: int, attempt: int) -> tuple[i
             place = s.slot[A.idx[p]] - 1
             s.force[place] += sign * A.values[p] * s.inverse[place]
             s.hits[place] += 1
-        best, largest, worst = NONE, 0.0, 0.0
+        best, largest, worst = NONE, _NOISE, 0.0
         for place in range(count):
             keep_rolled()
             force = abs(s.force[place])
             worst = max(worst, force)
-            if force > _NO_FORCE:
-                force *= s.bias[(s.touched[place] + attempt) & (_BIASES - 1)]
-                if force > largest and _may_join(G, s, place, attempt, turn):
-                    best, largest = place, force
+            force *= s.bias[(s.touched[place] + attempt) & (_BIASES - 1)]
+            if force > largest and _may_join(G, s, place, attempt, turn):
+                best, largest = place, force
     is_one = worst < _NO_FORCE
     for place in range(count):
         s.slot[s.touched[place]] = 0
