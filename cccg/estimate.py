@@ -22,7 +22,7 @@ _VECTORS = 9
 
 def _bytes(A: Matrix, method: Pcg) -> tuple[int, int]:
     """What the preconditioner holds, and what a solve needs beside that and the vectors."""
-    ordered, options, coarsening = method
+    ordered, options, coarsening, _ = method
     if coarsening:
         levels = descend(A, ordered, options, coarsening, cycle_team(A, default_threads()))
         return sum(level.nbytes for level in levels), passing_bytes(A, coarsening)

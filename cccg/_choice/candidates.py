@@ -18,6 +18,7 @@ from cccg._choice.forecast import MOST, Forecast
 from cccg._graph.adjacency import Graph
 from cccg._methods.cholesky import Cholesky
 from cccg._methods.pcg import Pcg
+from cccg._multilevel.gradients import Gradients, all_gradients, are_null, curvatures
 from cccg._multilevel.levels import CCF_SMOOTHER, cycle_team, default_smoother, usual_bytes
 from cccg._output.timings import phase
 from cccg._system.matrix import symmetrized
@@ -97,18 +98,39 @@ class Candidates(Forecast):
         cost = systems * (costs.PYTHON_ITERATION + steps * step)
         return Candidate(cost, partial(Pcg, self.fixed, FactorOptions(-self.A.n)))
 
+    def _incomplete_cost(self, options: FactorOptions, systems: float, steps: float) -> float:
+        A = self.A
+        entries = A.nnz / 2 + min(options.eta * A.n, A.nnz / 2)
+        step = costs.step(A, self._parts, entries) + self.beside_step
+        return costs.incomplete_factor(A, self._parts, entries) + systems * steps * step
+
     def incomplete(self, systems: float, steps: float, is_block: bool = False) -> Candidate:
         """`is_block` means that A is one subdomain of a larger problem."""
-        A, options = self.A, _FOR_LAPLACIAN if self.is_laplacian else _USUAL
+        options = _FOR_LAPLACIAN if self.is_laplacian else _USUAL
         if self.is_laplacian and is_block:
             options = replace(options, relax=MOST)
         elif self.is_laplacian and self.is_local:  # The best is 1 − O(h) (Gustafsson 1978).
             options = replace(options, relax=max(round(1 - 1 / self.length, 3), MOST))
-        entries = A.nnz / 2 + min(options.eta * A.n, A.nnz / 2)
-        cost = costs.incomplete_factor(A, self._parts, entries)
-        cost += systems * steps * (costs.step(A, self._parts, entries) + self.beside_step)
+        cost = self._incomplete_cost(options, systems, steps)
         cost *= 1 if self.is_dominant or self.is_mesh else _RISK_OF_SHIFT
         return Candidate(systems * costs.PYTHON_ITERATION + cost, partial(self._fitted, options))
+
+    def on_the_range(self, systems: float) -> Candidate:
+        """If the gradients of edge elements are null vectors, they need no level, and what is left
+        is of second order. An incomplete factor then takes about a step for each cell."""
+
+        def with_null_gradients() -> Pcg | None:
+            if not are_null(self.gradient_curvatures):
+                return None
+            with phase("precondition"):
+                G = all_gradients(self.A)
+                return (
+                    self._fitted(_USUAL, gradients=G) if are_null(curvatures(self.A, G)) else None
+                )
+
+        cost = costs.levels(self.A, self.threads, learns=True)  # That covers the search.
+        cost += self._incomplete_cost(_USUAL, systems, self.length)
+        return Candidate(systems * costs.PYTHON_ITERATION + cost, with_null_gradients)
 
     def larger(self, present: Pcg, restarts: int, ahead: float, spent: float) -> Candidate | None:
         """The next factor is taken to halve the cost `ahead`. That is a guess, so it may cost no
@@ -118,11 +140,15 @@ class Candidates(Forecast):
         if restarts:
             options = replace(options, relax=0.0, intermediate=old.eta)
         cost = costs.incomplete_factor(A, self._parts, A.nnz / 2 + options.eta * A.n)
-        fitted = partial(self._fitted, options, present.ordered, old.eta + 1)
+        fitted = partial(self._fitted, options, present.ordered, old.eta + 1, present.gradients)
         return Candidate(cost + ahead / 2, fitted) if cost * (1 + bool(restarts)) < spent else None
 
     def _fitted(
-        self, options: FactorOptions, ordered: OrderedMatrix | None = None, least_eta: int = 0
+        self,
+        options: FactorOptions,
+        ordered: OrderedMatrix | None = None,
+        least_eta: int = 0,
+        gradients: Gradients | None = None,
     ) -> Pcg | None:
         """With the caller's factor keywords, and with η halved until it fits."""
         keywords, limit = self.options.factor_keywords, self.options.max_memory
@@ -134,7 +160,7 @@ class Candidates(Forecast):
             if options.eta // 2 < least_eta or not options.eta:
                 return None
             options = replace(options, eta=options.eta // 2)
-        return Pcg(ordered, options)
+        return Pcg(ordered, options, gradients=gradients)
 
     def levels(self, systems: float) -> Candidate | None:
         """At first they are priced as the easiest kind that A may be, since nodes take work."""

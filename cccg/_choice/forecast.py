@@ -11,7 +11,7 @@ from cccg._graph.levels import front_width
 from cccg._jit import kernel
 from cccg._jit.hints import keep_rolled
 from cccg._multilevel.coarsening import Coarsening, with_coordinates, with_gradients, with_nodes
-from cccg._multilevel.gradients import has_gradients
+from cccg._multilevel.gradients import need_a_level, sampled_curvatures
 from cccg._multilevel.nodes import Nodes, find_nodes, scalar_nodes
 from cccg._output.timings import phase
 from cccg._system.matrix import Matrix, sampled_rows
@@ -123,10 +123,14 @@ class Forecast:
         return scalar_nodes(self.A.n) if self.A.is_complex else find_nodes(self.A)
 
     @cached_property
-    def has_gradients(self) -> bool:
-        """They are not looked for if A has shown other modes."""
+    def gradient_curvatures(self) -> Array:
+        """Of a sample. They are not looked for if A has shown other modes."""
         is_other = self.is_mesh or self.is_dominant or self.options.has_modes or self.A.is_complex
-        return not is_other and has_gradients(self.A)
+        return np.empty(0) if is_other else sampled_curvatures(self.A)
+
+    @property
+    def has_gradients(self) -> bool:
+        return need_a_level(self.gradient_curvatures)
 
     @cached_property
     def coarsening(self) -> Coarsening:

@@ -211,7 +211,7 @@ class Choice:
 
     def _by_ritz_value(self, column: Progress) -> tuple[Pcg, str] | None:
         """The check of Carmo (2005), section 3.2."""
-        options, (ordered, factor, coarsening) = self.system.options, self.inverse.method
+        options, (ordered, factor, coarsening, _) = self.system.options, self.inverse.method
         largest, n = extreme_ritz_values(column.alpha, column.beta)[1], self.system.n
         limit = options.ritz_limit or math.inf
         if coarsening or largest <= limit or factor.eta >= n - 1:
@@ -242,6 +242,8 @@ class Choice:
         rivals = [candidates.levels(work), candidates.complete(systems)]
         if is_scaling:
             rivals.append(candidates.incomplete(work, (steps + to_go) / candidates.gain))
+            if self.system.options.call == "solve":  # Full accuracy is out of its reach.
+                rivals.append(candidates.on_the_range(work))
         elif not method.coarsening:
             spent = systems * steps * self._step_cost
             rivals.append(candidates.larger(method, self.inverse.operator.restarts, ahead, spent))

@@ -15,8 +15,10 @@ from cccg._cg.recurrence import Recurrence
 from cccg._cg.stopping import CONVERGED, Run, is_flat, is_negative
 from cccg._check.memory import require_memory
 from cccg._methods.contract import Condition, Flaw, Inverse, Solved, Task, random_load
+from cccg._methods.divergence import without_divergence
 from cccg._methods.given import adopt
 from cccg._multilevel.coarsening import Coarsening
+from cccg._multilevel.gradients import Gradients, are_null, curvatures
 from cccg._multilevel.hierarchy import Multilevel, build_multilevel
 from cccg._system.panels import has_room_beside
 from cccg._system.preconditioner import Preconditioner
@@ -43,6 +45,8 @@ class Pcg(NamedTuple):
     ordered: OrderedMatrix | None
     options: FactorOptions
     coarsening: Coarsening | None = None
+    gradients: Gradients | None = None
+    """Null vectors of A, which its probe has to be free of."""
 
     def setup(self, system: System) -> "IterativeInverse":
         A, options, limit = system.matrix, self.options, system.options.max_memory
@@ -62,7 +66,9 @@ class Pcg(NamedTuple):
         if A.is_complex and not system.options.factor_keywords.get("supernodal"):
             options = replace(options, supernodal=False)
         F = build_factor(ordered, options, threads, limit)
-        return IterativeInverse(Pcg(ordered, self.options), FactorPreconditioner(A, F, ordered))
+        G = self.gradients  # They were those of an earlier matrix, if this is an update.
+        method = Pcg(ordered, self.options, None, G if G and are_null(curvatures(A, G)) else None)
+        return IterativeInverse(method, FactorPreconditioner(A, F, ordered))
 
 
 @dataclass
@@ -79,9 +85,15 @@ class IterativeInverse(Inverse):
     def apply(self, r: Array) -> Array:
         return self.preconditioner.apply(r)
 
+    @property
+    def _gradients(self) -> Gradients | None:
+        return self.method.gradients if isinstance(self.method, Pcg) else None
+
     def _probe_load(self, system: System) -> Array:
         A = self.preconditioner.matrix
         load = random_load(np.sqrt(A.diagonal)[:, None])
+        if self._gradients:
+            load = without_divergence(A, self._gradients, load, system.options.threads)
         return system.project(load.astype(A.values.dtype, copy=False))
 
     def solve(self, system: System, task: Task, reviewer: Reviewer) -> Solved:
@@ -123,5 +135,8 @@ class IterativeInverse(Inverse):
         lowest = min(probed.lowest_ritz_value, slowest.lowest_ritz_value)
         curvature = min(run.curvature for run in [probed, *([] if is_sure else runs)])
         if not is_flat(curvature) or (is_sure and curvature > _RESOLVED):
-            return Condition(is_sure, None, lowest)
+            G = self._gradients
+            return Condition(
+                is_sure, G and Flaw((G.signs * (G.ends == 0)).sum(axis=1, dtype=float)), lowest
+            )
         return Condition(False, Flaw(mode, curvature * is_negative(curvature)), lowest)

@@ -19,7 +19,7 @@ from cccg._multilevel.galerkin import SHIFT
 from cccg._multilevel.prolongation import REACH, Prolongator
 from cccg._system.matrix import Matrix, sampled_rows
 from cccg._system.rows import Rows, rows_of
-from cccg._types import NONE, Array
+from cccg._types import EPSILON, NONE, Array, Sparse
 
 _LONGEST = 48
 _NO_FORCE = 0.1
@@ -31,6 +31,7 @@ _MOST_FAILURES = 3
 _ENCLOSED = 6
 """An edge with so many members in its row lies between two nodes that have grown together."""
 _SEEDS, _SWEEPS, _BIASES = 32, 16, 256
+_ROUNDING = 8 * EPSILON
 
 
 class Gradients(NamedTuple):
@@ -157,18 +158,47 @@ def _none(n: int) -> Gradients:
     return Gradients(np.full((n, 2), NONE, np.int32), np.zeros((n, 2), np.int8), 0)
 
 
-def has_gradients(A: Matrix) -> bool:
-    """Whether an eighth of some seeds give one, and none is a null vector.
-
-    The level of null vectors would hold nothing but its shift, and would magnify rounding errors.
-    """
-    G = _extended(A, _none(A.n), sampled_rows(A, _SEEDS), spreads=False)
-    if 8 * G.total < _SEEDS:
-        return False
+def as_columns(G: Gradients) -> Sparse:
     edges, side = np.nonzero(G.ends != NONE)
-    Z = sp.csc_array((G.signs[edges, side], (edges, G.ends[edges, side])), (A.n, G.total), float)
-    energies = (Z.T @ A.to_scipy() @ Z).diagonal()
-    return bool((energies > SHIFT * (abs(Z).T @ A.diagonal)).all())
+    places = edges, G.ends[edges, side]
+    return sp.csr_array((G.signs[edges, side], places), (len(G.ends), G.total), float)
+
+
+@kernel
+def _add_energies(A: Rows, G: Gradients, energy: Array, volume: Array) -> None:
+    for i in range(A.diagonal.size):
+        for side in range(2):
+            own, force = G.ends[i, side], 0.0
+            if own != NONE:
+                for p in range(A.ptr[i], A.ptr[i + 1]):
+                    keep_rolled()
+                    j = A.idx[p]
+                    sign = G.signs[j, 0] * (G.ends[j, 0] == own)
+                    force += A.values[p] * (sign + G.signs[j, 1] * (G.ends[j, 1] == own))
+                energy[own] += G.signs[i, side] * force
+                volume[own] += A.diagonal[i]
+
+
+def curvatures(A: Matrix, G: Gradients) -> Array:
+    """zᵀAz / zᵀDz of each."""
+    _add_energies(rows_of(A), G, *(sums := np.zeros((2, G.total))))
+    return sums[0] / sums[1]
+
+
+def sampled_curvatures(A: Matrix) -> Array:
+    """Of the gradients that some seeds give. It is empty unless an eighth of them give one."""
+    G = _extended(A, _none(A.n), sampled_rows(A, _SEEDS), spreads=False)
+    return curvatures(A, G) if 8 * G.total >= _SEEDS else np.empty(0)
+
+
+def are_null(found: Array) -> bool:
+    """Whether there are such curvatures, and the rounding of doubles explains them all."""
+    return bool(found.size and abs(found).max() < _ROUNDING)
+
+
+def need_a_level(found: Array) -> bool:
+    """That of null vectors would hold nothing but its shift, and would magnify rounding errors."""
+    return bool(found.size and found.min() > SHIFT)
 
 
 def all_gradients(A: Matrix) -> Gradients:

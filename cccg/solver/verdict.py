@@ -117,7 +117,7 @@ def judge(refined: Refinement, loads: Balance) -> bool:
     system, null, condition = refined.system, refined.system.null, refined.condition
     if refined.test.watches_error:
         _require_fit(refined)
-    least = EPSILON if condition.is_sure else 1.0
+    least = EPSILON if condition.is_sure and not condition.flaw else 1.0
     for k, column in enumerate(refined.columns):
         error = max(column.relative_error, (column.now.size > 0) * least)
         column.error_estimate = error if error < 1 / EPSILON else math.inf

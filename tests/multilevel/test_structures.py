@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import spsolve
 
 import cccg
-from cccg._multilevel.gradients import all_gradients, has_gradients
+from cccg._multilevel.gradients import all_gradients, as_columns, need_a_level, sampled_curvatures
 from cccg._multilevel.nodes import find_nodes
 from cccg._system.matrix import check_matrix
 from experiments.common import shuffled
@@ -47,14 +47,12 @@ def edge_elements(side, gauge=1e-6, is_walled=True, seed=0):
 
 
 @pytest.mark.parametrize("is_walled", [True, False])
-@pytest.mark.parametrize("seed", range(3))
-def test_the_gradients_are_those_of_the_nodes(is_walled, seed):
-    A, true = edge_elements(10, is_walled=is_walled, seed=seed)
+@pytest.mark.parametrize(("side", "gauge", "seed"), [(10, 1e-6, 1), (10, 1e-5, 2), (16, 0.0, 5)])
+def test_the_gradients_are_those_of_the_nodes(is_walled, side, gauge, seed):
+    """At 16 the iron is jagged, and some nodes lie between two pockets of air."""
+    A, true = edge_elements(side, gauge, is_walled, seed)
     G = all_gradients(check_matrix(A))
-    edges, side = np.nonzero(G.ends >= 0)
-    found = sp.csr_array((G.signs[edges, side] * 1.0, (edges, G.ends[edges, side])))
-    found.resize(A.shape[0], G.total)
-    overlaps, lengths = (true.T @ found).toarray(), abs(true).sum(axis=0)
+    overlaps, lengths = (true.T @ as_columns(G)).toarray(), abs(true).sum(axis=0)
     assert G.total == true.shape[1]
     assert any(np.array_equal((turn * overlaps).max(axis=1), lengths) for turn in (1, -1))
 
@@ -76,8 +74,42 @@ def test_other_matrices_and_singular_ones_get_no_such_level():
     grid = cccg.gallery.poisson((20, 20))
     others = grid, grid @ grid, cccg.gallery.elasticity(5), cccg.gallery.wathen(9, 9)
     for A in (*others, edge_elements(8, gauge=0.0)[0]):
-        assert not has_gradients(check_matrix(A))
-    assert has_gradients(check_matrix(shuffled(edge_elements(8)[0])))
+        assert not need_a_level(sampled_curvatures(check_matrix(A)))
+    assert need_a_level(sampled_curvatures(check_matrix(shuffled(edge_elements(8)[0]))))
+
+
+def error_beside_gradients(G, x, exact):
+    G = G[:, 1:] if not G.sum(axis=1).any() else G
+    error = x - exact
+    return abs(error - G @ cccg.spsolve(G.T @ G, G.T @ error)).max() / abs(exact).max()
+
+
+@pytest.fixture(scope="module", params=[True, False], ids=["walled", "open"])
+def ungauged(request):
+    A, G = edge_elements(26, gauge=0.0, is_walled=request.param)
+    return A, G, np.sin(np.arange(A.shape[0]))
+
+
+def test_without_a_gauge_an_incomplete_factor_serves(ungauged):
+    A, G, exact = ungauged
+    with pytest.warns(cccg.ConvergenceWarning, match="one of many"):
+        r = cccg.solve(A, A @ exact)
+    assert r.eta < 100 and r.error_estimate >= 1 and r.residual < 1e-8
+    assert error_beside_gradients(G, r.x, exact) < 1e-4
+
+
+def test_without_a_gauge_a_load_with_a_divergence_is_inconsistent(ungauged):
+    A, G, exact = ungauged
+    with pytest.warns(cccg.ConvergenceWarning, match="not in its range"):
+        cccg.solve(A, A @ exact + 1e-3 * G @ np.cos(np.arange(G.shape[1])))
+
+
+def test_gradients_cease_to_be_null_in_an_update(ungauged):
+    A, _, exact = ungauged
+    solver, regular = cccg.Solver(A), A + 0.1 * sp.diags_array(A.diagonal())
+    solver.update(regular)
+    r = solver.solve(regular @ exact)
+    assert r.status == "converged" and abs(r.x - exact).max() < 1e-4
 
 
 @pytest.mark.parametrize(("kind", "size"), [("frame", (9, 12)), ("shell_roof", (20,))])
