@@ -91,17 +91,21 @@ def solve_by_branches(
     """S·Pᵀ·L⁻ᴴ·W·L⁻¹P·S·r, for a contiguous block of a compiled width."""
     count, top = len(B.runs), places_in_runs(B.trunk[:, 0], B.trunk[:, 1] - B.trunk[:, 0])
     z, x, unknowns = aligned_array((count, *r.shape), r.dtype), np.empty_like(r), perm[top]
-    z[:, top] = 0
 
     def forward(runs: Array, load: Array, k: int) -> None:
         sweep_forward(L, runs, perm, scale, as_lanes(load), as_lanes(z[k]))
 
+    def forward_in_branch(k: int) -> Array:
+        z[k, top] = 0  # Its own thread is the first to touch these pages.
+        forward(B.runs[k], r, k)
+        return z[k, top]
+
     def back(runs: Array, k: int) -> None:
         sweep_back(L, runs, perm, scale, W, as_lanes(z[k]), as_lanes(x))
 
-    run_each(lambda k: forward(B.runs[k], r, k), count, B.work, count)
+    updates = np.sum(run_each(forward_in_branch, count, B.work, count), axis=0)
     # Until it is solved for, the trunk's part of x holds the load that the branches leave to it.
-    x[unknowns] = r[unknowns] + z[:, top].sum(axis=0) / scale[unknowns, None]
+    x[unknowns] = r[unknowns] + updates / scale[unknowns, None]
     forward(B.trunk, x, 0)
     back(B.trunk, 0)
     z[1:, top] = z[0, top]
