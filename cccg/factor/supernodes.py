@@ -80,21 +80,22 @@ def _link_supernodes(parent: Array, S: Supernodes, owner: Array) -> None:
 
 @kernel
 def _list_rows(
-    graph: Graph, perm: Array, position: Array, owner: Array, S: Supernodes, end: Array, seen: Array
+    graph: Graph, perm: Array, home: Array, S: Supernodes, end: Array, seen: Array
 ) -> None:
-    """Row i lies in every supernode on the paths from its entries up to its own."""
+    """Row i lies in every supernode on the paths from its entries up to its own. `home` is the
+    supernode of each node of the graph."""
     ptr, adj = graph
     for i in range(perm.size):
         prefetch(ptr, perm[min(i + 8, perm.size - 1)])
         soon = ptr[perm[min(i + 3, perm.size - 1)]]
         prefetch(adj, soon)
         prefetch(adj, soon + 16)
-        own = owner[i]
+        own = home[perm[i]]
         S.rows[end[own]] = i
         end[own] += 1
         seen[own] = i
         for p in range(ptr[perm[i]], ptr[perm[i] + 1]):
-            s = owner[min(position[adj[p]], i)]
+            s = min(home[adj[p]], own)
             while seen[s] != i:
                 S.rows[end[s]] = i
                 end[s] += 1
@@ -142,7 +143,7 @@ def find_supernodes(
     unknown = rows[:0]
     S = Supernodes(first, above, row_ptr, rows, value_ptr, update_ptr, unknown, unknown)
     _link_supernodes(parent, S, owner)
-    _list_rows(graph, perm, position, owner, S, row_ptr.copy(), seen)
+    _list_rows(graph, perm, owner.take(position), S, row_ptr.copy(), seen)
     source, offset = np.empty(update_ptr[-1], np.int32), np.empty(update_ptr[-1], np.int32)
     S = S._replace(source=source, source_offset=offset)
     _list_updates(S, owner, update_ptr.copy())
