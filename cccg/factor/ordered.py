@@ -14,6 +14,7 @@ from cccg._system.matrix import Matrix
 from cccg._system.rows import Rows, rows_of
 from cccg._types import Array
 from cccg.factor.columns import entry_arrays
+from cccg.factor.schedule import Schedule, schedule
 from cccg.factor.seams import Stages, find_stages
 from cccg.factor.supernodes import Shapes, Supernodes, find_supernodes, supernode_shapes
 
@@ -65,7 +66,7 @@ class OrderedMatrix:
     comes afterwards; without parts, that is all of them.
     """
 
-    _SYMBOLIC = ("position", "graph", "tree", "shapes", "supernodes")
+    _SYMBOLIC = ("position", "graph", "tree", "shapes", "supernodes", "_schedules")
 
     def __init__(self, matrix: Matrix, name: str, perm: Array, parts: Array | None = None) -> None:
         self.matrix, self.name, self.perm = matrix, name, perm
@@ -109,6 +110,15 @@ class OrderedMatrix:
     @cached_property
     def supernodes(self) -> Supernodes:
         return find_supernodes(self.graph, self.perm, self.position, self.tree.parent, self.shapes)
+
+    @cached_property
+    def _schedules(self) -> dict[int, Schedule]:
+        return {}
+
+    def schedule(self, threads: int) -> Schedule:
+        if threads not in self._schedules:
+            self._schedules[threads] = schedule(self.supernodes, threads)
+        return self._schedules[threads].anew()
 
     def scaled_for_complete(self, shift: float) -> tuple[Numbering, Array]:
         """The numbering of a complete factor, and the scaled and shifted diagonal in its order.

@@ -82,6 +82,12 @@ class Schedule(NamedTuple):
     tallest: int
     """The most rows of a supernode."""
 
+    def anew(self) -> "Schedule":
+        """For another factorization, with no task drawn."""
+        queue = self.queue
+        fresh = queue._replace(next_task=0 * queue.next_task, done=0 * queue.done)
+        return self._replace(queue=fresh)
+
 
 def schedule(S: Supernodes, threads: int) -> Schedule:
     count, heights = S.parent.size, np.diff(S.row_ptr)

@@ -18,7 +18,7 @@ from cccg._types import EPSILON, NONE, Array
 from cccg.factor.blocks import OVERREAD, Block, Target, Workspace, subtract_product, workspace
 from cccg.factor.columns import Columns
 from cccg.factor.ordered import Numbering, OrderedMatrix
-from cccg.factor.schedule import WORK_BETWEEN_INTERRUPTS, Queue, draw_task, schedule
+from cccg.factor.schedule import WORK_BETWEEN_INTERRUPTS, Queue, draw_task
 from cccg.factor.supernodes import Supernodes
 
 PER_FLOP = 0.05
@@ -151,7 +151,7 @@ def factor_supernodal(
     """L and the pivots, or None if one was not positive."""
     S, (numbering, d) = ordered.supernodes, ordered.scaled_for_complete(shift)
     A, values = Source(rows_of(ordered.matrix), numbering, S), np.empty(S.value_ptr[-1] + OVERREAD)
-    queue, size, work, tallest = schedule(S, threads)
+    queue, size, work, tallest = ordered.schedule(threads)
 
     def member(team: Team) -> Array:
         w, turns = workspace(d.size, tallest), (0, 0)
