@@ -1,6 +1,7 @@
 """What can be told of a matrix before it is solved, and how many steps that lets one expect."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -58,23 +59,68 @@ def width_without_hubs(A: Matrix) -> int:
     return front_width(A.ptr, A.idx, A.n // 2, _HUB * A.nnz // A.n)
 
 
+class _Sample(NamedTuple):
+    is_dominant: bool
+    is_mesh: bool
+    negative: float
+    """The share of the weight beside the diagonal that is negative."""
+    ground: float
+    """The mean sum of a row, over its diagonal entry."""
+    reach: float
+    tightness: float
+    """A scaled entry that few rows exceed."""
+
+
+def _sample(A: Matrix) -> _Sample:
+    rows = sampled_rows(A, _SAMPLED_ROWS)
+    _describe_rows(rows_of(A), rows, described := np.empty((4, rows.size)))
+    (net, gross, squares, _), count = described, max(rows.size, 1)
+    ground, weight, _, reach = (described.sum(axis=1) / count).tolist()
+    is_dominant = np.count_nonzero(gross <= 2 + _NEGLIGIBLE) > MOST * count
+    is_mesh = np.count_nonzero(abs(net) <= _NEGLIGIBLE) > _BALANCED_ROWS * count
+    negative = (weight - ground) / 2 / max(weight - 1, EPSILON)
+    tightness = math.sqrt(np.sort(squares)[-1 - int(_TIGHTEST_ROWS * count) :][:1].sum())
+    return _Sample(bool(is_dominant), bool(is_mesh), negative, ground, reach, tightness)
+
+
 class Forecast:
-    """It looks at a sample of the rows. What costs more is found when it is first needed."""
+    """Each property is found when it is first needed, mostly from a sample of the rows."""
 
     def __init__(self, A: Matrix, options: Options) -> None:
-        self.A, self.options, rows = A, options, sampled_rows(A, _SAMPLED_ROWS)
-        _describe_rows(rows_of(A), rows, described := np.empty((4, rows.size)))
-        (net, gross, squares, _), count = described, max(rows.size, 1)
-        self._ground, weight, _, self.reach = (described.sum(axis=1) / count).tolist()
-        negative = (weight - self._ground) / 2 / max(weight - 1, EPSILON)
-        self.is_dominant = int((gross <= 2 + _NEGLIGIBLE).sum()) > MOST * count
-        self.is_mesh = int((abs(net) <= _NEGLIGIBLE).sum()) > _BALANCED_ROWS * count
-        self.is_second_order = negative > _SECOND_ORDER and (self.is_mesh or self.is_dominant)
+        self.A, self.options = A, options
+
+    @cached_property
+    def _rows(self) -> _Sample:
+        return _sample(self.A)
+
+    @property
+    def is_dominant(self) -> bool:
+        return self._rows.is_dominant
+
+    @property
+    def is_mesh(self) -> bool:
+        return self._rows.is_mesh
+
+    @property
+    def is_second_order(self) -> bool:
         """For one unknown a node, this means that smooth error is locally constant."""
-        self.is_diffusion = self.is_second_order and negative > MOST
-        self.is_laplacian = self.is_diffusion and self.is_dominant
-        self.is_local = is_local_reach(self.reach, A.n)
-        self._tightness = math.sqrt(np.sort(squares)[-1 - int(_TIGHTEST_ROWS * count) :][:1].sum())
+        return self._rows.negative > _SECOND_ORDER and (self.is_mesh or self.is_dominant)
+
+    @property
+    def is_diffusion(self) -> bool:
+        return self.is_second_order and self._rows.negative > MOST
+
+    @property
+    def is_laplacian(self) -> bool:
+        return self.is_diffusion and self.is_dominant
+
+    @property
+    def reach(self) -> float:
+        return self._rows.reach
+
+    @property
+    def is_local(self) -> bool:
+        return is_local_reach(self.reach, self.A.n)
 
     @cached_property
     def width(self) -> float:
@@ -105,8 +151,8 @@ class Forecast:
     def mesh_steps(self) -> float:
         """With scaling alone, if A is as ill conditioned as a mesh of its length. In a Laplacian
         whose rows have the mean sum g, a load dies away within 1/g cells."""
-        is_grounded = self.is_laplacian and self._ground * self.length > 1
-        length = 1 / self._ground if is_grounded else self.length
+        is_grounded = self.is_laplacian and self._rows.ground * self.length > 1
+        length = 1 / self._rows.ground if is_grounded else self.length
         return self.gain * (2 if self.is_second_order else _STEPS_PER_CELL) * length
 
     @property
@@ -115,7 +161,7 @@ class Forecast:
         unless some scaled entries ρ are large: they put eigenvalues beyond 1 − ρ and 1 + ρ."""
         if self.is_mesh or self.options.has_modes:
             return self.mesh_steps
-        rate = math.acosh(max(1 / max(self._tightness, EPSILON), 1 + EPSILON))
+        rate = math.acosh(max(1 / max(self._rows.tightness, EPSILON), 1 + EPSILON))
         return min(max(-math.log(EPSILON) / 2 / rate, EASY_STEPS), HARD_STEPS)
 
     @cached_property
