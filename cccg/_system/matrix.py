@@ -1,6 +1,6 @@
 """The one matrix type of the solver, and the checks that admit a matrix to it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -68,6 +68,10 @@ class Matrix:
 
     def to_scipy(self) -> Sparse:
         return to_scipy(self.ptr, self.idx, self.values, self.shape)
+
+    def copy(self) -> "Matrix":
+        """It shares no array with the caller's matrix."""
+        return replace(self, ptr=self.ptr.copy(), idx=self.idx.copy(), values=self.values.copy())
 
     def same_pattern(self, other: "Matrix") -> bool:
         return np.array_equal(self.ptr, other.ptr) and np.array_equal(self.idx, other.idx)

@@ -102,7 +102,7 @@ class CompleteCholesky(InverseOperator):
     """Get one from `cccg.cholesky`. A complex A is factored as a real one of twice the order."""
 
     def _set_up(self, A: Sparse, options: Options, earlier: Any) -> Path:
-        path = Path(admit(A.copy(), options.threads), options, earlier)
+        path = Path(admit(A, options.threads).copy(), options, earlier)
         if objection := _objection(path):
             warnings.warn(objection, LinAlgWarning, stacklevel=4 - bool(earlier))
         return path
