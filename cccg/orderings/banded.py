@@ -11,14 +11,18 @@ from cccg._jit.team import run_each
 from cccg._types import NONE, Array
 from cccg.orderings.rcm import reverse_cuthill_mckee
 
+_MANY_ROWS, _STRIDE = 500_000, 37
+"""Of more rows, every so many tell the mean well enough."""
+
 
 @kernel
-def _total_reach(ptr: Array, idx: Array) -> int:
-    total = 0
-    for i in range(ptr.size - 1):
+def _mean_reach(ptr: Array, idx: Array, stride: int) -> float:
+    total = count = 0
+    for i in range(0, ptr.size - 1, stride):
+        count += 1
         if ptr[i] < ptr[i + 1]:
             total += max(i - idx[ptr[i]], 0)
-    return total
+    return total / max(count, 1)
 
 
 def is_local_reach(reach: float, n: int) -> bool:
@@ -28,7 +32,8 @@ def is_local_reach(reach: float, n: int) -> bool:
 
 def is_local(ptr: Array, idx: Array) -> bool:
     """For sorted rows in their given order."""
-    return is_local_reach(_total_reach(ptr, idx) / max(ptr.size - 1, 1), ptr.size - 1)
+    stride = _STRIDE if ptr.size > _MANY_ROWS else 1
+    return is_local_reach(_mean_reach(ptr, idx, stride), ptr.size - 1)
 
 
 def natural_or_rcm(graph: Graph) -> Array:
