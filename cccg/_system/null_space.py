@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from cccg._jit.team import share_out
 from cccg._system.matrix import Matrix
 from cccg._system.null_modes import SIX_DIGITS, ModeJudge, Nullity
 from cccg._system.pieces import Pieces, components_of
@@ -73,12 +74,18 @@ class _Modes(NamedTuple):
     nullity: Nullity
 
 
-def _components_if_one_may_float(A: Matrix, sums: RowSums) -> Pieces | None:
+def _components_if_one_may_float(A: Matrix, sums: RowSums, threads: int) -> Pieces | None:
     """That is, if the rows of one all sum to nearly nothing."""
-    if not (is_balanced := sums.net < SIX_DIGITS * sums.gross).any():
-        return None
-    # The first row of a component has no entry before its diagonal.
-    if not (is_balanced & (abs(A.values.take(A.ptr[:-1]).real) == A.diagonal)).any():
+    is_balanced = np.empty(A.n, bool)
+
+    def starts_one(first: int, end: int) -> bool:
+        """The first row of a component has no entry before its diagonal."""
+        own = slice(first, end)
+        if not np.less(sums.net[own], SIX_DIGITS * sums.gross[own], out=is_balanced[own]).any():
+            return False
+        return (is_balanced[own] & (abs(A.values.take(A.ptr[own]).real) == A.diagonal[own])).any()
+
+    if not any(share_out(starts_one, A.n, 4 * A.n, threads)):
         return None
     pieces = components_of(A)
     is_held = np.bincount(pieces.of[~is_balanced], minlength=pieces.count)
@@ -229,7 +236,7 @@ def find_null_space(
     if not A.n:
         return None
     is_told = hints.has_modes or hints.declared is not None or hints.empty.size
-    pieces = components_of(A) if is_told else _components_if_one_may_float(A, sums)
+    pieces = components_of(A) if is_told else _components_if_one_may_float(A, sums, threads)
     if pieces is None:
         return None
     forms = [rows_of(A)] if stored is A else [rows_of(stored), rows_of(A)]
@@ -247,7 +254,7 @@ def find_floating_components(
     graph = Matrix(A.ptr, A.idx, A.values, abs(A.diagonal), symmetric_pattern=False)
     # An unknown without a diagonal entry could not be an anchor.
     sums = RowSums(np.where(A.diagonal == 0, np.inf, sums.net), sums.gross + 1e-300)
-    if not (pieces := _components_if_one_may_float(graph, sums)):
+    if not (pieces := _components_if_one_may_float(graph, sums, threads)):
         return None
     judge = ModeJudge([A, adjoint_of(A)], sums, pieces, threads)
     hints = Hints(declared=declared)
