@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cccg._jit import fast_kernel, kernel
-from cccg._jit.hints import keep_rolled
+from cccg._jit import fast_inline, fast_kernel, kernel
+from cccg._jit.hints import keep_rolled, prefetch
 from cccg._jit.lanes import at, put, zero
 from cccg._jit.member import Member, meet, own_shares, rows_in
 from cccg._jit.team import share_out
@@ -17,6 +17,8 @@ from cccg.factor.ordered import Numbering
 
 SPARE = 64
 """Coarse vectors have this many more rows, for the zeros of a transfer to point at."""
+_AHEAD = 64
+"""Rows."""
 
 
 class Transfer(NamedTuple):
@@ -59,6 +61,12 @@ def transfer_of(P: Prolongator, fine: Numbering, coarse: Numbering, threads: int
     return T
 
 
+@fast_inline
+def _fetch(T: Transfer, a: int, j: int) -> None:
+    """Each mode is a stream, and the hardware falls behind on so many."""
+    prefetch(T.values, a * T.values.shape[1] + REACH * (j + _AHEAD))
+
+
 @fast_kernel
 def restrict(T: Transfer, v: Vectors, shared: Array, coarse: Array, me: Member) -> None:
     """coarse ← Tᵀ(r − A·x). Each share adds into its own row of `shared`, which is left zero."""
@@ -68,6 +76,7 @@ def restrict(T: Transfer, v: Vectors, shared: Array, coarse: Array, me: Member) 
             residual = at(v.r, j) - at(v.q, j)
             for a in range(T.values.shape[0]):
                 keep_rolled()
+                _fetch(T, a, j)
                 for k in range(REACH):
                     column = T.columns[REACH * j + k] + a
                     put(own, column, at(own, column) + T.values[a, REACH * j + k] * residual)
@@ -90,6 +99,7 @@ def prolong(T: Transfer, v: Vectors, coarse: Array, me: Member) -> None:
             x = at(v.p, j)
             for a in range(T.values.shape[0]):
                 keep_rolled()
+                _fetch(T, a, j)
                 entry = zero(coarse)
                 for k in range(REACH):
                     entry += T.values[a, REACH * j + k] * at(coarse, T.columns[REACH * j + k] + a)

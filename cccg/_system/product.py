@@ -7,7 +7,7 @@ import numpy as np
 
 from cccg._check.sparse import SMALL_ORDER, to_scipy
 from cccg._jit import fast_inline, fused_inline, fused_kernel
-from cccg._jit.hints import keep_rolled
+from cccg._jit.hints import keep_rolled, prefetch
 from cccg._jit.lanes import as_lanes, at, inner, put, real_zero, zero
 from cccg._jit.member import Member, contribute, meet, own_shares, rows_in
 from cccg._jit.team import repaid_threads, share_out
@@ -20,6 +20,8 @@ from cccg._types import Array
 _ROW_WORK = 6
 """The vector passes cost a row as much as this many stored entries."""
 _LEAST_WORK_PER_THREAD = 30_000
+_AHEAD = 256
+"""Entries."""
 
 
 def product_work(A: Matrix) -> int:
@@ -31,6 +33,13 @@ def team_size(work: int, threads: int) -> int:
 
 
 @fused_inline
+def _fetch(A: Rows, k: int) -> None:
+    """The hardware alone falls behind on uneven rows."""
+    prefetch(A.values, k + _AHEAD)
+    prefetch(A.idx, k + _AHEAD)
+
+
+@fused_inline
 def _term(A: Rows, p: Array, k: int) -> Any:
     return A.values[k] * at(p, A.idx[k])
 
@@ -39,8 +48,10 @@ def _term(A: Rows, p: Array, k: int) -> Any:
 def _row_times(A: Rows, p: Array, k: int, stop: int) -> Any:
     """The terms go into four sums in turn, which need not wait for each other."""
     q0 = q1 = q2 = q3 = zero(p)
+    _fetch(A, k)
     while k + 3 < stop:
         keep_rolled()
+        _fetch(A, k + 4)
         q0, q1 = q0 + _term(A, p, k), q1 + _term(A, p, k + 1)
         q2, q3 = q2 + _term(A, p, k + 2), q3 + _term(A, p, k + 3)
         k += 4

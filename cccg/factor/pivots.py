@@ -10,7 +10,7 @@ most δ/(2δ − 1) whatever A is, since (D + V)(2D − I)⁻¹(D + V)ᴴ − A 
 import numpy as np
 
 from cccg._jit import fused_kernel, kernel
-from cccg._jit.hints import keep_rolled
+from cccg._jit.hints import keep_rolled, prefetch
 from cccg._jit.team import run_each
 from cccg._system.rows import Rows, rows_of
 from cccg._types import Array
@@ -20,6 +20,8 @@ from cccg.factor.seams import Stages
 
 _PER_ENTRY = 3
 """Nanoseconds."""
+_AHEAD = 8
+"""Rows to prefetch."""
 
 
 @kernel
@@ -56,8 +58,11 @@ def _factor_columns(
         weight = scale[old] / pivot
         is_reversed = j > 0 and old < perm[j - 1]
         p, stride = (A.ptr[old], 1) if is_reversed else (A.ptr[old + 1] - 1, -1)
+        ahead = A.ptr[perm[min(j + _AHEAD, perm.size - 1)]] - A.ptr[old]
         for _ in range(A.ptr[old + 1] - A.ptr[old]):
             keep_rolled()
+            prefetch(A.idx, p + ahead)
+            prefetch(A.values, p + ahead)
             i = position[A.idx[p]]
             if size < end:  # Every entry is written, and the next overwrites one that is not kept.
                 L.rows[size] = i
