@@ -1,6 +1,6 @@
 """The ordering of a pivoted factor: the caller's, or the one predicted to cost least."""
 
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 from cccg._choice import costs
@@ -46,15 +46,11 @@ def _priced(ordered: OrderedMatrix, pairing: Pairing, threads: int) -> _Priced:
     return _Priced(cost, cost - plain, ordered, pairing)
 
 
-def _by_minimum_degree(A: SymmetricMatrix, pairing: Pairing, threads: int) -> _Priced:
+def _by_minimum_degree(A: SymmetricMatrix, threads: int, pairing: Pairing) -> _Priced:
     def by_priority(k: int) -> _Priced:
         return _priced(by_amd(A, ("degree", "fill")[k], pairing.graph), pairing, threads)
 
     return _cheapest(*run_each(by_priority, 2, 2 * costs.amd(A), threads))
-
-
-def _by_dissection(A: SymmetricMatrix, pairing: Pairing, threads: int) -> _Priced:
-    return _priced(by_dissection(A, threads, pairing.graph), pairing, threads)
 
 
 def _cheapest(*rivals: _Priced) -> _Priced:
@@ -67,18 +63,24 @@ def pivoted_method(A: SymmetricMatrix, options: Options, factorizations: int = 1
     if name not in ("auto", "amd", "nd"):
         return Ldl(ordered_by(A, options.ordering))
     pairing = pair_up(A)
+    nodes = cache(lambda: equal_rows(with_unit_weights(pairing.graph), threads))
     dissection = Dissection(
         A,
         threads,
         lambda *size: factorizations * _factor_cost(A, threads, *size),
-        cache(lambda: equal_rows(with_unit_weights(pairing.graph), threads).n),
+        lambda: nodes().n,
     )
+
+    def dissected(pairs: Pairing) -> _Priced:
+        ordered = by_dissection(A, threads, pairs.graph, nodes() if pairs is pairing else None)
+        return _priced(ordered, pairs, threads)
+
     if name == "auto" and A.n and dissection.is_surely_repaid(width_without_hubs(A)):
         name = "nd"
-    by_name = _by_dissection if name == "nd" else _by_minimum_degree
-    best = by_name(A, pairing, threads)
+    by_name = dissected if name == "nd" else partial(_by_minimum_degree, A, threads)
+    best = by_name(pairing)
     if factorizations * best.for_delays > costs.amd(A) / 2:
-        best = _cheapest(best, by_name(A, pair_up(A, with_sound=True), threads))
+        best = _cheapest(best, by_name(pair_up(A, with_sound=True)))
     if name == "auto" and dissection.is_repaid(best.ordered.tree.nnz, best.ordered.tree.flops):
-        best = _cheapest(best, _by_dissection(A, best.pairing, threads))
+        best = _cheapest(best, dissected(best.pairing))
     return Ldl(best.ordered)
