@@ -71,7 +71,7 @@ class AdaptiveEta:
 
     def next_method(self, inverse: Any, max_memory: int | None) -> Pcg:
         """That for the next system. An η that does not fit counts as a trial that went badly."""
-        ordered, options, _ = present = inverse.method
+        ordered, options, *_ = present = inverse.method
         while True:
             options = replace(options, eta=self._next_eta(ordered.matrix.n))
             is_known = options.eta in self._trials or options.eta == present.options.eta
