@@ -104,9 +104,20 @@ def test_without_a_gauge_a_load_with_a_divergence_is_inconsistent(ungauged):
         cccg.solve(A, A @ exact + 1e-3 * G @ np.cos(np.arange(G.shape[1])))
 
 
+def test_without_a_gauge_a_weak_ground_is_still_found(ungauged):
+    A, _, exact = ungauged
+    chain = cccg.gallery.poisson(50).tolil()
+    chain[0, 0], chain[49, 49] = 1 + 1e-10, 1
+    both = sp.block_diag([A, chain], format="csr")
+    with pytest.warns(cccg.ConvergenceWarning, match="one of many"):
+        r = cccg.solve(both, both @ np.append(exact, np.ones(50)))
+    assert abs(r.x[-50:] - 1).max() < 1e-4
+
+
 def test_gradients_cease_to_be_null_in_an_update(ungauged):
     A, _, exact = ungauged
-    solver, regular = cccg.Solver(A), A + 0.1 * sp.diags_array(A.diagonal())
+    solver, regular = cccg.Solver(A, max_memory="100 MB"), A + 0.1 * sp.diags_array(A.diagonal())
+    assert solver._path.choice.inverse.method.gradients
     solver.update(regular)
     r = solver.solve(regular @ exact)
     assert r.status == "converged" and abs(r.x - exact).max() < 1e-4
