@@ -124,9 +124,8 @@ class Candidates(Forecast):
                 return None
             with phase("precondition"):
                 G = all_gradients(self.A)
-                return (
-                    self._fitted(_USUAL, gradients=G) if are_null(curvatures(self.A, G)) else None
-                )
+                is_singular = are_null(curvatures(self.A, G))
+            return self._fitted(_USUAL, gradients=G) if is_singular else None
 
         cost = costs.levels(self.A, self.threads, learns=True)  # That covers the search.
         cost += self._incomplete_cost(_USUAL, systems, self.length)

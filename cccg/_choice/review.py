@@ -193,7 +193,10 @@ class Choice:
     @property
     def _first_review(self) -> int:
         """The steps of an earlier solve with this inverse say more than the first few of this."""
-        return max(_FIRST_REVIEW * (1 + (self.inverse.method.options.relax > 0)), self._solved_in)
+        method = self.inverse.method
+        # On the range of a singular matrix the start is slow too, so it gets its predicted steps.
+        predicted = int(self.candidates.length) if method.gradients else 0
+        return max(_FIRST_REVIEW * (1 + (method.options.relax > 0)), predicted, self._solved_in)
 
     def next_review(self, steps: int) -> int:
         options = self.system.options
