@@ -209,7 +209,8 @@ def all_gradients(A: Matrix) -> Gradients:
         if not seeds.size or sweep * seeds.size > A.n:
             break
         G = _extended(A, G, seeds, spreads=True, sweep=sweep)
-    return G
+    # A node that alone was missed shows only in edges that have one end.
+    return _extended(A, G, np.flatnonzero(G.ends[:, 1] == NONE), spreads=True, sweep=_SWEEPS)
 
 
 def gradient_prolongator(A: Matrix, G: Gradients) -> tuple[Prolongator, Array]:

@@ -57,6 +57,11 @@ def test_the_gradients_are_those_of_the_nodes(is_walled, side, gauge, seed):
     assert any(np.array_equal((turn * overlaps).max(axis=1), lengths) for turn in (1, -1))
 
 
+def test_a_single_node_is_not_missed():
+    A, true = edge_elements(18, seed=20)
+    assert all_gradients(check_matrix(A)).total == true.shape[1]
+
+
 @pytest.mark.parametrize("is_walled", [True, False])
 def test_edge_elements_get_their_gradients_as_a_level(is_walled):
     A, G = edge_elements(11, is_walled=is_walled)
