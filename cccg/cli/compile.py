@@ -83,6 +83,9 @@ def _solve(dtype: type, columns: int) -> None:
 def _levels(columns: int) -> None:
     import scipy.sparse as sp
 
+    from cccg._multilevel.gradients import all_gradients, curvatures
+    from cccg._system.matrix import check_matrix
+
     grid, solid = cccg.gallery.poisson((9, 9)), cccg.gallery.elasticity(4)
     modes = np.random.default_rng(0).random((81, 9))
     many: dict[str, Any] = {"eta": 0, "near_null_space": modes}
@@ -96,6 +99,7 @@ def _levels(columns: int) -> None:
         _ = cccg.solve(A, b, levels=3, **keywords).preconditioner @ b
     cccg.preconditioner(learnt, eta=0, levels=2)
     cccg.preconditioner(grid @ grid + abs(grid), levels=2)  # It is searched for gradients.
+    curvatures(matrix := check_matrix(grid), all_gradients(matrix))
     turns = np.diag([0, 0, 0, 1, 1, 1])
     frame = sp.kron(grid, np.eye(6) - turns) + sp.kron(abs(grid), turns)
     cccg.preconditioner(frame, levels=2)
