@@ -47,7 +47,10 @@ def edge_elements(side, gauge=1e-6, is_walled=True, seed=0):
 
 
 @pytest.mark.parametrize("is_walled", [True, False])
-@pytest.mark.parametrize(("side", "gauge", "seed"), [(10, 1e-6, 1), (10, 1e-5, 2), (16, 0.0, 5)])
+@pytest.mark.parametrize(
+    ("side", "gauge", "seed"),
+    [(10, 1e-6, 0), (10, 1e-6, 1), (10, 1e-6, 2), (10, 1e-5, 2), (16, 0.0, 5)],
+)
 def test_the_gradients_are_those_of_the_nodes(is_walled, side, gauge, seed):
     """At 16 the iron is jagged, and some nodes lie between two pockets of air."""
     A, true = edge_elements(side, gauge, is_walled, seed)
