@@ -135,8 +135,6 @@ class IterativeInverse(Inverse):
         lowest = min(probed.lowest_ritz_value, slowest.lowest_ritz_value)
         curvature = min(run.curvature for run in [probed, *([] if is_sure else runs)])
         if not is_flat(curvature) or (is_sure and curvature > _RESOLVED):
-            G = self._gradients
-            return Condition(
-                is_sure, G and Flaw((G.signs * (G.ends == 0)).sum(axis=1, dtype=float)), lowest
-            )
+            flaw = Flaw(self._gradients.vector(0)) if self._gradients else None
+            return Condition(is_sure, flaw, lowest)
         return Condition(False, Flaw(mode, curvature * is_negative(curvature)), lowest)

@@ -41,6 +41,9 @@ class Gradients(NamedTuple):
     """Its entries in them."""
     total: int
 
+    def vector(self, k: int) -> Array:
+        return (self.signs * (self.ends == k)).sum(axis=1, dtype=float)
+
     def in_order(self, order: Array) -> "Gradients":
         return self._replace(ends=self.ends.take(order, 0), signs=self.signs.take(order, 0))
 
